@@ -1,0 +1,5 @@
+"""Diagrams, and the communication graphs of fleets."""
+
+from .diagram import Diagram
+
+__all__ = ["Diagram"]

@@ -1,0 +1,163 @@
+"""A block made by wiring other blocks, described by a networkx graph."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from typing import Any, TypeVar
+
+import networkx as nx
+
+from ..blocks.block import Block, Member, Part, adopt, label_of, lineage
+from ..blocks.errors import ModelError, nearest
+from ..blocks.symbols import Symbol
+from ..blocks.wiring import check_connection, driven_twice
+
+B = TypeVar("B", bound=Block)
+
+BOUNDARY = ""
+"""The node that stands for the diagram itself, where a wire ends at one of its own ports."""
+
+
+class Diagram(Block):
+    """Blocks and the wires between them.
+
+    `graph` is the description that the compiler reads: a node has `block=`, and an edge has `ports=(a, b)`, the names
+    of the two ports within their blocks.
+    """
+
+    def __init__(self) -> None:
+        self.graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
+
+    def add(self, name: str, block: B) -> B:
+        """Add a block under a name, and return it."""
+        if not isinstance(name, str) or not name:
+            raise ModelError(f"A block's name must be text that is not empty, not {name!r}: add('name', block).")
+        if not isinstance(block, Block):
+            hint = "Call the class to make one." if isinstance(block, type) else "Derive its class from Block."
+            raise ModelError(f"'{name}' must be a Block, not {block!r}. {hint}")
+        if name in self.graph or isinstance(self.__dict__.get(name), Symbol):
+            raise ModelError(f"The diagram already has a '{name}'. Give the new block another name.")
+        if self._holds(block):
+            raise ModelError(
+                f"Cannot add '{name}': this very block is already in the diagram as '{label_of(block)}'. "
+                "Construct a second one."
+            )
+        if any(block is part for part in lineage(self)):
+            raise ModelError(f"Cannot add '{name}': a diagram cannot contain itself.")
+        adopt(self, name, block)
+        self.graph.add_node(name, block=block)
+        return block
+
+    def connect(self, a: Member | str, b: Member | str) -> None:
+        """Join two ports, given as objects or by dotted name. A signal may be given in either order."""
+        source, sink = check_connection(self, self._port(a), self._port(b))
+        (tail, tail_port), (head, head_port) = self._locate(source), self._locate(sink)
+        if isinstance(sink, Symbol):
+            # The note on the port spares a search of all edges; the graph has the last word.
+            earlier = sink.__dict__.get("wire")
+            if earlier is not None and earlier[0] is self and self.graph.has_edge(*earlier[2]):
+                raise driven_twice(sink, earlier[1], source)
+        key = self.graph.add_edge(tail, head, ports=(tail_port, head_port))
+        if isinstance(sink, Symbol):
+            sink.__dict__["wire"] = (self, source, (tail, head, key))
+
+    def expose(self, name: str, port: Member | str) -> Any:
+        """Offer a port of an inner block as the diagram's own, under `name`, and return it."""
+        if name in self.graph or hasattr(self, name):
+            raise ModelError(f"The diagram already has a '{name}'. Expose the port under another name.")
+        member = self._port(port)
+        self._locate(member)
+        setattr(self, name, member)
+        return member
+
+    @classmethod
+    def from_networkx(cls, graph: nx.Graph[Any]) -> Diagram:
+        """Read a graph whose nodes have `block=` and whose edges have `ports=("y", "u")`, or a list of such pairs."""
+        diagram = Diagram()
+        for node, data in graph.nodes(data=True):
+            diagram.add(str(node), _block_of(node, data.get("block")))
+        for tail, head, data in graph.edges(data=True):
+            for a, b in _pairs(tail, head, data.get("ports")):
+                ends = (f"{tail}.{a}", f"{head}.{b}")
+                if not graph.is_directed() and a != b and tail != head:
+                    ends = diagram._oriented(ends, (f"{head}.{a}", f"{tail}.{b}"))
+                diagram.connect(*ends)
+        return diagram
+
+    def members(self) -> dict[str, Member]:
+        blocks = {str(node): self._at(node) for node in self.graph if node != BOUNDARY}
+        for name, block in blocks.items():
+            adopt(self, name, block)
+        return {**super().members(), **blocks}
+
+    def connections(self) -> Iterator[tuple[Member, Member]]:
+        for tail, head, data in self.graph.edges(data=True):
+            for a, b in _pairs(tail, head, data.get("ports")):
+                yield self._at(tail)[a], self._at(head)[b]
+
+    def _repr_html_(self) -> str:
+        from .drawing import diagram_svg
+
+        return diagram_svg(self)
+
+    def _at(self, node: str) -> Block:
+        return self if node == BOUNDARY else _block_of(node, self.graph.nodes[node].get("block"))
+
+    def _child(self, label: str) -> Member | None:
+        return self._at(label) if label != BOUNDARY and label in self.graph else super()._child(label)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "graph":
+            raise ModelError(f"{type(self).__name__}.__init__ must call super().__init__() before it adds blocks.")
+        if "graph" in self.__dict__ and not name.startswith("_") and name in self.graph:
+            return self._at(name)
+        hint = "" if name.startswith("_") else nearest(name, map(str, self.__dict__.get("graph", ())))
+        raise AttributeError(f"The diagram has no '{name}'. {hint}")
+
+    def _holds(self, member: Member) -> bool:
+        name = label_of(member)
+        return name != BOUNDARY and name in self.graph and self.graph.nodes[name].get("block") is member
+
+    def _port(self, port: Member | str) -> Member:
+        if isinstance(port, str):
+            found: Member = self[port]
+            return found
+        if not isinstance(port, (Symbol, Part)):
+            raise ModelError(
+                f"connect takes whole ports or their dotted names, not this {type(port).__name__}. "
+                "For a number, an expression or one element of a port, put a block in between."
+            )
+        return port
+
+    def _locate(self, port: Member) -> tuple[str, str]:
+        """The node that holds a port, and the port's name within it."""
+        labels: list[str] = []
+        for step in lineage(port):
+            if step is self or self._holds(step):
+                return (BOUNDARY if step is self else label_of(step)), ".".join(reversed(labels))
+            labels.append(label_of(step))
+        name = ".".join(reversed(labels[:-1])) or "a port"
+        raise ModelError(f"Cannot connect {name} of a {type(step).__name__} that is not in this diagram. Add it first.")
+
+    def _oriented(self, forward: tuple[str, str], backward: tuple[str, str]) -> tuple[str, str]:
+        """An undirected edge does not keep the order of its ends, so the ports must tell it."""
+        fits = [ends for ends in (forward, backward) if all(self._find(end) is not None for end in ends)]
+        if len(fits) == 2:
+            raise ModelError(
+                f"An undirected edge can mean {' to '.join(forward)} or {' to '.join(backward)}. "
+                "Use a networkx DiGraph or MultiDiGraph."
+            )
+        return fits[0] if fits else forward
+
+
+def _block_of(node: Hashable, block: object) -> Block:
+    if not isinstance(block, Block):
+        raise ModelError(f"Node '{node}' of the graph has no block. Give it one: add_node({node!r}, block=...).")
+    return block
+
+
+def _pairs(tail: Hashable, head: Hashable, ports: Any) -> list[tuple[str, str]]:
+    pairs = ports if isinstance(ports, (list, tuple)) and ports and not isinstance(ports[0], str) else [ports]
+    if not all(isinstance(p, (list, tuple)) and len(p) == 2 and all(isinstance(n, str) for n in p) for p in pairs):
+        raise ModelError(f"The edge from '{tail}' to '{head}' needs the names of two ports, as in ports=('y', 'u').")
+    return [(a, b) for a, b in pairs]
