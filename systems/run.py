@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -111,7 +110,7 @@ class Run:
         *,
         agents: Iterable[Hashable] | None = None,
     ) -> Path:
-        """Write `t` and `columns` to a CSV file, at full precision."""
+        """Write `t` and `columns` to a CSV file, with 15 significant digits."""
         from .storage import write_columns
 
         return write_columns(path, {"t": self.t, **self.columns(quantities, agents=agents)})
@@ -143,9 +142,11 @@ class Run:
         return f"<Run of {len(self.agents)} agents, {len(self.t)} times, {self.status}, alarms: {alarms}>"
 
     def __str__(self) -> str:
-        from .brief import brief
+        from .verdict import verdict
 
-        return brief(self)
+        return str(verdict(self))
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        from .display import run_html
+
+        return run_html(self)
