@@ -1,1 +1,15 @@
-"""report."""
+"""Figures for a paper, and the HTML report. matplotlib is imported only when a figure is asked for."""
+
+from .figures import comparison_figure, figure, figure_names, plot_files
+from .pages import comparison_html, report_html
+from .style import figure_bytes
+
+__all__ = [
+    "comparison_figure",
+    "comparison_html",
+    "figure",
+    "figure_bytes",
+    "figure_names",
+    "plot_files",
+    "report_html",
+]

@@ -1,0 +1,185 @@
+"""The HTML report of a run, and the comparison of several. Each is one file that loads nothing."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+import sys
+import tomllib
+from collections.abc import Iterator, Mapping
+from functools import cache
+from importlib import resources
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+
+from ..compile.chart import Array, Chart, chart_svg
+from ..graphs.labels import printable, shortened
+from ..systems.display import View
+from ..systems.verdict import counted, key_figures, labelled, number, point, verdict
+from .network import HEALTHY, network, roles
+from .panels import PANELS, agent_keys, largest_input, overlay, positions, threshold_share
+from .routes import playback
+
+if TYPE_CHECKING:
+    from ..systems.run import Run
+
+# The verdict and the table of agents give these.
+_TOLD = {"format", "message", "alarms", "final", "attacks", "isolated", "safe", "parts", "warnings", "limits_hit"}
+_MOST_SCENARIO = 100_000
+_MOST_ROWS = 2000
+_SIZES = {1: (760, 260), 2: (540, 210), 3: (360, 190), 4: (280, 180)}
+
+
+def _asset(name: str) -> str:
+    return (resources.files(__package__) / "templates" / name).read_text(encoding="utf-8")
+
+
+def _svg(chart: Chart, columns: int) -> Markup:
+    width, height = _SIZES[min(columns, 4)]
+    return Markup(chart_svg(chart, width=width, height=height))
+
+
+def _text(value: Any) -> Any:
+    """Every value passes through here on its way into a page, before it is escaped."""
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        finalize=_text,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(svg=_svg, shortened=shortened, counted=counted)
+    script = _asset("report.js")
+    # The page's policy admits this one script, and no request of any kind.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    environment.globals.update(
+        script=Markup(script), digest=digest, style=Markup(_asset("report.css")), healthy=HEALTHY
+    )
+    return environment
+
+
+def report_html(run: Run, *, title: str | None = None) -> str:
+    """The report of a run: the verdict, the graph, routes to play back, the signals and the settings."""
+    view = View(run)
+    scenario = (run.scenario or "")[:_MOST_SCENARIO]
+    return (
+        _environment()
+        .get_template("report.html")
+        .render(
+            title=title or "Fleet run",
+            run=run,
+            view=view,
+            verdict=verdict(run),
+            gaps=_gaps(view),
+            figures=key_figures(run),
+            network=network(view),
+            playback=playback(view),
+            keys=agent_keys(view),
+            panels={name: panel for name, make in PANELS.items() if (panel := make(view)) is not None},
+            rows=list(_rows(view)),
+            settings=list(_settings({key: value for key, value in run.summary.items() if key not in _TOLD})),
+            scenario=scenario.expandtabs(4).splitlines(),
+            scenario_cut=len(run.scenario or "") > len(scenario),
+        )
+    )
+
+
+def comparison_html(runs: Mapping[str, Run], *, title: str | None = None) -> str:
+    """Runs, by label, side by side: verdicts, key figures, common charts, graphs, routes and differing settings."""
+    views = {label: View(run) for label, run in labelled(runs).items()}
+    sides = [
+        {
+            "label": label,
+            "view": view,
+            "verdict": verdict(view.run),
+            "gaps": _gaps(view),
+            "figures": key_figures(view.run),
+            "network": network(view),
+            "playback": playback(view),
+            "keys": agent_keys(view),
+            "positions": positions(view),
+        }
+        for label, view in views.items()
+    ]
+    return (
+        _environment()
+        .get_template("comparison.html")
+        .render(title=title or "Comparison", sides=sides, overlay=overlay(views), differences=_differences(views))
+    )
+
+
+def _gaps(view: View) -> str:
+    """A warning, if a signal that should be a number is not."""
+    run, first = view.run, len(view.run.t)
+    for agent in run.agents:
+        for quantity in ("position", "input", "tracking_error", "residual_r", "residual_v", "theta"):
+            if (values := view.columns(agent, quantity)) is not None and not np.isfinite(values).all():
+                first = min(first, int(np.isfinite(values).all(axis=1).argmin()))
+    if first == len(run.t):
+        return ""
+    return f"Some values are not finite, first at {number(run.t[first], 6)} s. The charts leave gaps there."
+
+
+def _peak(values: Array | None) -> str:
+    return "" if values is None or np.isnan(values).all() else number(float(np.nanmax(values)), 3)
+
+
+def _rows(view: View) -> Iterator[tuple[str, list[str]]]:
+    """A colour and the cells for each agent: in order if there are few, else those with something to tell first."""
+    pairs = list(zip(view.run.agents, roles(view), strict=True))
+    if view.others:
+        pairs.sort(key=lambda pair: pair[1] is HEALTHY)
+    final = view.run.summary.get("final", {})
+    for agent, role in pairs[:_MOST_ROWS]:
+        alarm = view.found.alarm(agent)
+        starts = ", ".join(number(attack["start"], 6) for attack in view.found.attacked.get(agent, ()))
+        peaks = (threshold_share(view, agent), view.funnel_share(agent), largest_input(view, agent))
+        where = point(final[agent]) if agent in final else ""
+        yield (
+            role.colour,
+            [agent, role.label, starts, number(alarm["time"], 6) if alarm else "", where, *map(_peak, peaks)],
+        )
+
+
+def _leaves(value: Any, name: str = "", *, widest: int = 16) -> Iterator[tuple[str, Any]]:
+    """Nested tables as dotted names and values. A table with an entry for each of many agents is only counted."""
+    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        value = dict(enumerate(value, 1))
+    if not isinstance(value, dict):
+        yield name, value
+    elif name and len(value) > widest:
+        yield name, f"{len(value):,} entries"
+    else:
+        for key, item in value.items():
+            yield from _leaves(item, f"{name}.{key}" if name else str(key), widest=widest)
+
+
+def _settings(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, value in _leaves(summary):
+        yield name, number(value, 6) if isinstance(value, float) else _shown(value)
+
+
+def _shown(value: Any) -> str:
+    return shortened(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str), 120)
+
+
+def _differences(views: Mapping[str, View]) -> list[tuple[str, list[str]]] | None:
+    """The scenario keys whose values are not the same in all runs; None unless all the runs have a scenario."""
+    try:
+        tables = [tomllib.loads(view.run.scenario or "=") for view in views.values()]
+    except tomllib.TOMLDecodeError:
+        return None
+    flat = [dict(_leaves(table, widest=sys.maxsize)) for table in tables]
+    names = dict.fromkeys(name for table in flat for name in table)
+    differing = [name for name in names if any(table.get(name) != flat[0].get(name) for table in flat)]
+    return [(name, [_shown(table.get(name, "not set")) for table in flat]) for name in differing]

@@ -1,0 +1,137 @@
+"""How a fleet's run shows itself in a notebook, and which of its agents are worth drawing singly."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..blocks.errors import ModelError, nearest
+from ..compile.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, Mark
+from ..compile.display import card
+from .verdict import counted, end_time, incidents, number, verdict
+
+if TYPE_CHECKING:
+    from .run import Run
+
+LEVEL_COLOURS = {"good": "#2e7d32", "warning": "#b26a00", "bad": ALARM}
+ATTACK = "#6b7683"
+
+
+class View:
+    """A run, with a few agents chosen to be drawn singly. The others are drawn together, as a band."""
+
+    def __init__(self, run: Run, agents: Iterable[Hashable] | None = None) -> None:
+        self.run = run
+        self.found = incidents(run)
+        self.span = (float(run.t[0]) if len(run.t) else 0.0, end_time(run))
+        self.featured = self._notable() if agents is None else self._checked(agents)
+        self.colours = {agent: COLOURS[k % len(COLOURS)] for k, agent in enumerate(self.featured)}
+        self.others = tuple(agent for agent in run.agents if agent not in self.colours)
+        self.others_label = counted(len(self.others), "other agent")
+
+    def _checked(self, agents: Iterable[Hashable]) -> tuple[str, ...]:
+        names = [str(agents)] if isinstance(agents, (str, int)) else [str(agent) for agent in agents]
+        for name in set(names).difference(self.run.agents):
+            raise ModelError(f"The run has no agent '{name}'. {nearest(name, self.run.agents)}")
+        return tuple(dict.fromkeys(names))
+
+    def _notable(self) -> tuple[str, ...]:
+        """All of a small fleet. Of a large one, some of each kind: whoever went wrong, was caught, or was at risk."""
+        run, found = self.run, self.found
+        if len(run.agents) <= len(COLOURS):
+            return tuple(run.agents)
+        neighbours = (b for edge in run.edges for a, b in (edge[:2], edge[1::-1]) if a in found.attacked)
+        healthy = (agent for agent in chain(neighbours, run.agents) if agent not in found.attacked)
+        kinds = [
+            [max(run.agents, key=self._wall)] if run.status == "funnel" else [],
+            islice(found.false, 2),
+            found.missed[:2],
+            islice(found.caught, 4),
+            islice(healthy, 1),
+            found.false,
+            found.missed,
+            found.caught,
+            run.agents[: len(COLOURS)],
+        ]
+        chosen = set(islice(dict.fromkeys(chain(*kinds)), len(COLOURS) - 1))
+        return tuple(agent for agent in run.agents if agent in chosen)
+
+    def _wall(self, agent: str) -> float:
+        share = self.funnel_share(agent)
+        return 0.0 if share is None or not len(share) else float(np.nan_to_num(share[-1], nan=np.inf))
+
+    def columns(self, agent: str, quantity: str) -> Array | None:
+        """A signal with one row a time, or None if the agent does not have it."""
+        values = self.run.signals.get(f"{agent}.{quantity}")
+        if values is None:
+            return None
+        return np.asarray(values, dtype=float).reshape(len(values), int(np.prod(values.shape[1:])))
+
+    def column(self, agent: str, quantity: str, entry: int = 0) -> Array | None:
+        values = self.columns(agent, quantity)
+        return values[:, entry] if values is not None and entry < values.shape[1] else None
+
+    def funnel_share(self, agent: str) -> Array | None:
+        """max |z_1| / δ, which is 1 at the funnel's wall."""
+        error, funnel = self.columns(agent, "tracking_error"), self.column(agent, "funnel")
+        if error is None or funnel is None:
+            return None
+        with np.errstate(all="ignore"):
+            return np.asarray(np.abs(error).max(axis=1) / funnel)
+
+    def marks(self, agents: Iterable[str] | None = None) -> tuple[Mark, ...]:
+        """When the attacks on some agents began, and when those agents raised an alarm."""
+        marks = []
+        for agent in self.featured if agents is None else agents:
+            for attack in self.found.attacked.get(agent, ()):
+                marks.append(
+                    Mark(attack["start"], ATTACK, f"attack on {agent} at {number(attack['start'], 6)} s", True)
+                )
+            if alarm := self.found.alarm(agent):
+                marks.append(Mark(alarm["time"], ALARM, f"alarm of {agent} at {number(alarm['time'], 6)} s"))
+        return tuple(marks)
+
+    def band(self, curves: Iterable[Array | None]) -> tuple[Band, ...]:
+        """The range of the other agents' curves; nothing if there are none."""
+        low = high = None
+        for curve in curves:
+            if curve is not None:
+                finite = np.where(np.isfinite(curve), curve, np.nan)
+                low, high = (
+                    (finite, finite) if low is None or high is None else (np.fmin(low, finite), np.fmax(high, finite))
+                )
+        return () if low is None or high is None else (Band(self.run.t, low, high, GREY, self.others_label),)
+
+    def lines(self, curves: Iterable[Array | None]) -> tuple[Line, ...]:
+        """The featured agents' curves, in their colours."""
+        pairs = zip(self.featured, curves, strict=True)
+        return tuple(Line(self.run.t, y, self.colours[agent], agent) for agent, y in pairs if y is not None)
+
+    def charts(self, quantity: str, titles: Sequence[str]) -> Iterator[Chart]:
+        """The whole fleet in one chart for each entry of a quantity. Positions also show the optimum."""
+        parts = self.run.summary.get("parts", ()) if quantity == "position" else ()
+        optima = [np.array(part["optimum"], float).ravel() for part in parts[:4] if part.get("optimum") is not None]
+        for k, title in enumerate(titles):
+            goals = tuple(Line(np.array(self.span), optimum[[k, k]], ATTACK, "optimum", True) for optimum in optima)
+            lines = self.lines(self.column(agent, quantity, k) for agent in self.featured)
+            band = self.band(self.column(agent, quantity, k) for agent in self.others)
+            yield Chart(title, goals + lines, band, self.marks(), span=self.span)
+
+
+def run_html(run: Run) -> str:
+    """The verdict, and the first coordinates of the agents' positions."""
+    view, said = View(run), verdict(run)
+    footer = f"{counted(len(run.agents), 'agent')}, {counted(len(run.t), 'output time')}."
+    if view.others:
+        footer += f" The grey band holds the {view.others_label}."
+    return card(
+        LEVEL_COLOURS[said.level],
+        said.headline,
+        [*said.findings, *(f"Warning: {text}" for text in said.warnings)],
+        view.charts("position", run.coordinates[:4]),
+        footer,
+        legend=view.colours,
+    )
