@@ -65,8 +65,7 @@ def split(path: object, text: str) -> Sheet:
             lines.append((number, content))
         elif comment and not lines:
             heading = (number, comment)
-    # Titles stand at the top and may hold any sign, so the lower half decides.
-    separator = separator or _separator([line for _, line in lines[len(lines) // 2 :][-200:]])
+    separator = separator or _separator([line for _, line in lines])
     rows = [Row(number, _cells(path, number, line, separator)) for number, line in lines]
     above = Row(heading[0], _cells(path, heading[0], heading[1].replace('"', ""), separator)) if heading else None
     return Sheet([row for row in rows if row.cells], separator, above)
@@ -81,7 +80,8 @@ def _cut_comment(line: str) -> tuple[str, str]:
 
 
 def _separator(lines: list[str]) -> str:
-    bare = [_QUOTED.sub("x", line).strip() for line in lines]
+    # Titles stand at the top and may hold any sign, so the lower half decides.
+    bare = [_QUOTED.sub("x", line).strip() for line in lines[len(lines) // 2 :][-200:]]
     words = [line.split() for line in bare]
     usual = [sign for sign in "\t;," if 2 * sum(sign in line for line in bare) >= max(len(bare), 1)]
     if ";" in usual and any(line.strip(";\t ").count(";") for line in bare):
@@ -89,7 +89,7 @@ def _separator(lines: list[str]) -> str:
     # Numbers that were lined up with tabs and spaces together.
     aligned = len({len(line) for line in words}) == 1 and all(is_number(word) for line in words for word in line)
     if "\t" in usual and not all(",\t" in line for line in bare if "\t" in line):
-        spaced = any(re.search(r"\d +[-+.\d]", line) for line in bare)
+        spaced = any(re.search(r"\d +[-+.\d]", line) and all(map(is_number, line.split())) for line in lines)
         grouped = any(re.search(r"\d[^\S\t]\d{3}\b", line) for line in bare)
         return " " if aligned and spaced and not grouped else "\t"
     if "," in usual:

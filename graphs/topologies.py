@@ -146,14 +146,14 @@ def _random_regular(n: int, chance: random.Random, degree: int | None = None) ->
     return nx.random_regular_graph(degree, n, seed=chance)
 
 
-def _erdos_renyi(n: int, chance: random.Random, probability: float | None = None) -> Graph:
+def _erdos_renyi(n: int, chance: random.Random, probability: float | None = None) -> Any:
     # Twice the threshold of connectedness.
     probability = _number("probability", min(1.0, 2 * math.log(n) / n) if probability is None else probability, 1)
     _afford(probability * n * (n - 1) / 2)
     return nx.fast_gnp_random_graph(n, probability, seed=chance)
 
 
-def _small_world(n: int, chance: random.Random, degree: int | None = None, probability: float = 0.1) -> Graph:
+def _small_world(n: int, chance: random.Random, degree: int | None = None, probability: float = 0.1) -> Any:
     degree, probability = _degree(n, degree, even=True), _number("probability", probability, 1, zero=True)
     return _complete(n) if degree == n - 1 else nx.watts_strogatz_graph(n, degree, probability, seed=chance)
 
