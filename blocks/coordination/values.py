@@ -1,0 +1,105 @@
+"""Checks on the numbers and formulas that users give to the coordination blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import ModelError
+from ..symbols import Expression, Parameter, as_expression
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+def numbers(value: Any, what: str) -> Array:
+    """A finite array of any shape."""
+    try:
+        array = np.asarray(value.full() if isinstance(value, ca.DM) else value)
+    except (TypeError, ValueError):
+        array = np.array(None)
+    if array.dtype.kind not in "iuf":
+        raise ModelError(f"{what} must be a number or a list of numbers, not {value!r}.")
+    if not np.isfinite(array).all():
+        raise ModelError(f"{what} must be finite, not {value!r}.")
+    return array.astype(float)
+
+
+def vector(value: Any, size: int, what: str) -> Array:
+    """`size` finite numbers. One number alone stands for all of them."""
+    array = numbers(value, what)
+    if array.ndim == 0:
+        return np.full(size, float(array))
+    if array.size != size:
+        raise ModelError(f"{what} has {array.size} entries, but needs {size} (or one number for all).")
+    return array.reshape(size)
+
+
+def scalar(value: Any, what: str, *, above: float | None = None, least: float | None = None) -> None:
+    """Refuse all but one finite number in range. A symbol passes, as its value is not known yet."""
+    if isinstance(value, ca.SX):
+        return
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise ModelError(f"{what} must be one finite number, not {value!r}.")
+    if above is not None and float(value) <= above:
+        raise ModelError(f"{what} must be greater than {above:g}, not {float(value):g}.")
+    if least is not None and float(value) < least:
+        raise ModelError(f"{what} must be at least {least:g}, not {float(value):g}.")
+
+
+def whole(value: Any, what: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ModelError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def parameter(value: Expression, size: int | None = None, what: str = "A parameter") -> Parameter:
+    """A block's parameter. An existing `Parameter` is shared, so that one name changes it in every block."""
+    if isinstance(value, ca.SX):
+        if size is not None and value.numel() != size:
+            raise ModelError(f"{what} has {value.numel()} entries, but needs {size}.")
+        return value if isinstance(value, Parameter) else Parameter(value)
+    return Parameter(numbers(value, what) if size is None else vector(value, size, what))
+
+
+def traced(formula: Callable[..., Any], what: str, /, *arguments: Any, **named: Any) -> ca.SX:
+    """Call a user's formula with symbols, and say whose it was if that goes wrong."""
+    try:
+        value = as_expression(formula(*arguments, **named))
+    except ModelError as error:
+        raise ModelError(f"{what}: {error}") from None
+    except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        detail = (str(error).strip().splitlines() or [type(error).__name__])[-1]
+        raise ModelError(
+            f"{what} could not be evaluated on CasADi symbols: {detail.rstrip('.')}. Check its arguments and their "
+            "sizes, and use CasADi's functions (casadi.sin, casadi.if_else) in it."
+        ) from error
+    return ca.SX(ca.densify(value))
+
+
+def closed(name: str, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX], what: str) -> ca.Function:
+    """A function of `inputs` alone, with no NaN that `math` or `float` made out of a symbol."""
+    function = ca.Function(name, list(inputs), list(outputs), {"allow_free": True})
+    if function.has_free():
+        raise ModelError(f"{what} uses a symbol that is not one of its arguments. Pass that value as a number.")
+    for k in range(function.n_instructions()):
+        if function.instruction_id(k) == ca.OP_CONST and np.isnan(function.instruction_constant(k)):
+            raise ModelError(
+                f"{what} holds a NaN. The math module and float() turn a symbol into NaN: "
+                "use CasADi's functions, such as casadi.sin."
+            )
+    return function
+
+
+def stages(x: ca.SX, size: int) -> list[ca.SX]:
+    """x_1 .. x_n out of a stacked state."""
+    return list(ca.vertsplit(x, size))
+
+
+def safe_norm(value: ca.SX) -> ca.SX:
+    """The Euclidean norm for use in differential equations: that of CasADi has a NaN derivative at 0."""
+    return ca.SX(ca.sqrt(ca.sumsqr(value) + 1e-30))

@@ -1,0 +1,170 @@
+"""One agent as a diagram: its parameters, its eight blocks, and the wires between them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import casadi as ca
+
+from ..blocks.block import Block
+from ..blocks.coordination import (
+    AttackChannel,
+    Control,
+    Cost,
+    Diagnosis,
+    Dynamics,
+    Funnel,
+    InnerLoop,
+    Monitor,
+    Optimizer,
+    OuterLoop,
+    Plant,
+    SecureSwitch,
+    Threshold,
+)
+from ..blocks.coordination.dynamics import RigidBody
+from ..blocks.errors import ModelError
+from ..blocks.symbols import Expression, Input, Parameter
+from ..graphs.diagram import Diagram
+from .fleet import Fleet, concerning
+from .lyapunov import energy_bound
+from .plants import PlantModel
+
+CONTROLLER = ("outer", "inner")
+DECISION = ("optimizer", "monitor", "threshold", "switch")
+
+# Each source with its readers. A wire is laid wherever the reader has that input, so this table is all that any
+# block can know.
+WIRES = {
+    "plant.x": ("channel.x", "inner.x"),
+    "channel.y": ("optimizer.y",),
+    "optimizer.reference": ("monitor.reference", "switch.reference"),
+    "optimizer.multiplier": ("monitor.multiplier",),
+    "optimizer.gradient": ("switch.gradient",),
+    "optimizer.coupling": ("monitor.coupling", "switch.coupling"),
+    "optimizer.degree": ("monitor.degree", "threshold.degree"),
+    "optimizer.neighbour_sum": ("monitor.neighbour_sum",),
+    "monitor.residual_r": ("threshold.residual_r",),
+    "monitor.residual_v": ("threshold.residual_v",),
+    "threshold.excess": ("switch.excess",),
+    "switch.isolated": ("optimizer.isolated", "monitor.isolated", "outer.isolated", "inner.isolated"),
+    "switch.command": ("outer.command",),
+    "outer.r": ("optimizer.r",),
+    "outer.target": ("inner.target",),
+    "outer.feedforward": ("inner.feedforward",),
+    "inner.u": ("plant.u",),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class AgentSetup:
+    """What a function in `blocks` gets to make its block from.
+
+    The numbers are `Parameter`s of the agent's diagram, also those inside `control` and `cost`. `attacks` and `noise`
+    are the blocks for the channel to hold.
+    """
+
+    name: str
+    plant: PlantModel
+    control: Control
+    diagnosis: Diagnosis
+    cost: Cost
+    start: Expression
+    higher_states: Expression
+    reference: Expression
+    safe: Expression
+    offset: Expression
+    weights: Expression
+    defence: bool
+    energy_bound: Expression = None
+    attacks: Sequence[Block] = ()
+    noise: Block | None = None
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self.plant.dynamics
+
+    @property
+    def size(self) -> int:
+        return self.plant.size
+
+
+_STANDARD: dict[str, Callable[[AgentSetup], Block]] = {
+    "plant": lambda s: Plant(
+        s.dynamics,
+        s.plant.theta,
+        start=s.start,
+        higher_states=s.higher_states,
+        limits=s.plant.limits,
+        current=s.plant.current,
+    ),
+    "channel": lambda s: AttackChannel(s.dynamics, s.attacks, noise=s.noise),
+    "optimizer": lambda s: Optimizer(s.cost, s.control, weights=s.weights, start=s.reference, offset=s.offset),
+    "monitor": lambda s: Monitor(s.cost, s.control, start=s.reference),
+    "threshold": lambda s: Threshold(s.size, s.control, s.diagnosis, energy_bound=s.energy_bound),
+    "switch": lambda s: SecureSwitch(s.size, safe=s.safe, tests=len(s.diagnosis.tests), defence=s.defence),
+    "outer": lambda s: OuterLoop(s.dynamics, s.control, start=s.start, cost=s.cost),
+    "inner": lambda s: InnerLoop(s.dynamics, s.control, cost=s.cost),
+}
+
+
+def declare(diagram: Diagram, fleet: Fleet, name: str, network_storage: float | None) -> AgentSetup:
+    """Give a diagram the parameters that an agent's blocks share, so that each number has one name."""
+    agent, control = fleet.agents[name], fleet.control_of(name)
+
+    def held(label: str, value: Expression) -> Any:
+        if value is None:
+            return None
+        symbol = Parameter(value)
+        setattr(diagram, label, symbol)
+        return symbol
+
+    gains = ["c", "eta", "gamma_theta", "gamma_pi", *(["bandwidth"] if control.filtered else ["gamma_mu", "gamma_rho"])]
+    gains += ["inertia_gain"] if isinstance(agent.plant.dynamics, RigidBody) else []
+    funnel = Funnel(**{part: held(f"funnel_{part}", value) for part, value in vars(control.funnel).items()})
+    start, weights = held("start", agent.start), list(fleet.neighbours(name).values())
+    diagram.cost = cost = agent.objective.block_parameters()
+    setup = AgentSetup(
+        name=name,
+        plant=agent.plant,
+        control=replace(control, funnel=funnel, **{gain: held(gain, getattr(control, gain)) for gain in gains}),
+        diagnosis=replace(fleet.diagnosis, noise_bound=held("noise_bound", fleet.noise_bound)),
+        cost=agent.objective.with_values(**cost),
+        start=start,
+        higher_states=held("higher_states", agent.state[agent.plant.size :]) if agent.plant.order > 1 else ca.SX(0, 1),
+        reference=start if agent.reference is None else held("reference", agent.reference),
+        safe=held("safe", 0 * agent.start if agent.safe is None else agent.safe),
+        offset=held("offset", agent.offset),
+        weights=held("weights", ca.DM(weights)) if weights else [],
+        defence=bool(fleet.defence),
+    )
+    if "energy" not in fleet.diagnosis.tests:
+        return setup
+    theta_bound = held("theta_bound", fleet.diagnosis.theta_bound if control.filtered else None)
+    return replace(setup, energy_bound=energy_bound(setup, theta_bound, held("network_storage", network_storage)))
+
+
+def populate(diagram: Diagram, fleet: Fleet, setup: AgentSetup, roles: Iterable[str]) -> dict[str, Block]:
+    """Add the blocks of some roles, and lay the wires among them."""
+    makers = {**_STANDARD, **fleet.blocks, **fleet.agents[setup.name].blocks}
+    with concerning(f"Agent '{setup.name}'"):
+        blocks = {role: diagram.add(role, makers[role](setup)) for role in roles}
+        for source, reader in readers(blocks):
+            role, _, port = source.partition(".")
+            if role in blocks:
+                if getattr(blocks[role], port, None) is None:
+                    raise ModelError(f"its {role} block needs an Output named '{port}', which other blocks read.")
+                diagram.connect(getattr(blocks[role], port), reader)
+    return blocks
+
+
+def readers(blocks: dict[str, Block]) -> Iterator[tuple[str, Input]]:
+    """Every input of these blocks that the table serves, with the name of its source."""
+    for source, sinks in WIRES.items():
+        for sink in sinks:
+            role, _, name = sink.partition(".")
+            port = getattr(blocks.get(role), name, None)
+            if isinstance(port, Input):
+                yield source, port

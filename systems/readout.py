@@ -1,0 +1,96 @@
+"""A compiled model's result, read in the terms of the fleet."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..blocks.coordination.values import Array
+from ..compile import Result
+from .fleet import Fleet
+from .network import block_name
+from .optimum import TeamCost
+
+_VECTORS = {
+    "reference": "optimizer.reference",
+    "tracking_error": "inner.tracking_error",
+    "attack": "channel.a",
+    "measurement": "channel.y",
+    "multiplier": "optimizer.multiplier",
+    "theta": "inner.theta_hat",
+}
+_SCALARS = {
+    "funnel": "inner.funnel",
+    "threshold_r": "threshold.bound_r",
+    "threshold_v": "threshold.bound_v",
+    "isolated": "switch.isolated",
+    "energy": "threshold.energy",
+    "detectability": "detectability.margin",
+}
+
+
+class Readout:
+    """Numbers come from the result, since a run may have changed them. A swapped block may lack some: those are None."""
+
+    def __init__(self, fleet: Fleet, result: Result) -> None:
+        self.fleet, self.result = fleet, result
+        self.size = len(fleet.coordinates)
+
+    def final(self, agent: str, name: str) -> Array | None:
+        """A variable or parameter of an agent at the end of the run."""
+        path = f"{block_name(agent)}.{name}"
+        return np.atleast_1d(np.asarray(self.result.final[path], dtype=float)) if path in self.result else None
+
+    def vector(self, agent: str, name: str) -> Array:
+        """The first m entries of `final`, or zeros."""
+        value = self.final(agent, name)
+        return np.zeros(self.size) if value is None else value[: self.size]
+
+    def number(self, agent: str, name: str, default: float = 0.0) -> float:
+        value = self.final(agent, name)
+        return default if value is None else float(value[0])
+
+    def peak(self, agent: str, name: str) -> Array:
+        return np.atleast_1d(np.asarray(self.result.peaks.get(f"{block_name(agent)}.{name}", 0.0), dtype=float))
+
+    def team_cost(self, agents: Sequence[str]) -> TeamCost:
+        costs = []
+        for agent in agents:
+            cost = self.fleet.agents[agent].objective
+            run = {name: self.result.final[f"{block_name(agent)}.cost[{name}]"] for name in cost.parameters}
+            values = {name: np.reshape(run[name], np.shape(value)) for name, value in cost.parameters.items()}
+            costs.append(cost.with_values(**values))
+        return TeamCost(costs, np.array([self.vector(agent, "offset") for agent in agents]))
+
+    def signals(self) -> dict[str, Array]:
+        """Every signal of a `Run`."""
+        return {f"{agent}.{name}": values for agent in self.fleet.names for name, values in self._signals(agent)}
+
+    def _history(self, agent: str, name: str) -> Array | None:
+        path = f"{block_name(agent)}.{name}"
+        if path not in self.result:
+            return None
+        values = np.asarray(self.result[path], dtype=float)
+        return values[:, None] if values.ndim == 1 else values
+
+    def _signals(self, agent: str) -> Iterator[tuple[str, Array]]:
+        plant, size = self.fleet.agents[agent].plant, self.size
+        if (x := self._history(agent, "plant.x")) is not None:
+            yield "position", x[:, :size]
+            yield from ((f"x{i + 1}", x[:, i * size : (i + 1) * size]) for i in range(1, plant.order))
+            if plant.body_velocity is not None:
+                yield "velocity", plant.body_velocity(x[:, :size], x[:, size:])
+        if (u := self._history(agent, "inner.u")) is not None:
+            limits = self.final(agent, "plant.limits")
+            yield "input", u if limits is None else np.clip(u, -limits, limits)
+        if (target := self._history(agent, "outer.target")) is not None:
+            yield "command", target[:, :size]
+        for quantity in ("residual_r", "residual_v"):
+            if (residual := self._history(agent, f"monitor.{quantity}")) is not None:
+                yield quantity, np.linalg.norm(residual, axis=1)
+        for quantity, name in (_VECTORS | _SCALARS).items():
+            if (values := self._history(agent, name)) is not None:
+                yield quantity, values[:, 0] if quantity in _SCALARS else values
+        if (bound := self.final(agent, "threshold.energy_bound")) is not None:
+            yield "energy_bound", np.full(len(self.result.t), bound[0])
