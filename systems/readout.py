@@ -31,16 +31,17 @@ _SCALARS = {
 
 
 class Readout:
-    """Numbers come from the result, since a run may have changed them. A swapped block may lack some: those are None."""
+    """Numbers come from the result, as a run may have changed them. Those that a swapped block lacks are None."""
 
     def __init__(self, fleet: Fleet, result: Result) -> None:
         self.fleet, self.result = fleet, result
         self.size = len(fleet.coordinates)
+        self._known = set(result)
 
     def final(self, agent: str, name: str) -> Array | None:
         """A variable or parameter of an agent at the end of the run."""
         path = f"{block_name(agent)}.{name}"
-        return np.atleast_1d(np.asarray(self.result.final[path], dtype=float)) if path in self.result else None
+        return np.atleast_1d(np.asarray(self.result.final[path], dtype=float)) if path in self._known else None
 
     def vector(self, agent: str, name: str) -> Array:
         """The first m entries of `final`, or zeros."""
@@ -69,7 +70,7 @@ class Readout:
 
     def _history(self, agent: str, name: str) -> Array | None:
         path = f"{block_name(agent)}.{name}"
-        if path not in self.result:
+        if path not in self._known:
             return None
         values = np.asarray(self.result[path], dtype=float)
         return values[:, None] if values.ndim == 1 else values
