@@ -20,8 +20,8 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#8e5bb5", "#56b4e9", "#cc79a7", "#8
 ALARM = "#c62828"
 GREY = "#8793a1"
 
-# A range of more than this would overflow when it is padded and scaled.
-_LARGEST = 1e300
+# Axes end here at the latest, well before padding them or placing their ticks could overflow.
+LARGEST = 1e100
 _DECADES = 8
 
 
@@ -65,7 +65,13 @@ class Chart:
     marks: tuple[Mark, ...] = ()
     log: bool = False
     span: tuple[float, float] | None = None
-    limits: tuple[float, float] | None = None
+    cover: tuple[float, float] | None = None
+    """Values that a logarithmic axis must reach. It then shows nothing below the first."""
+
+    @property
+    def mark_height(self) -> float:
+        """A share of the chart's height. Many marks at full height would hide the curves."""
+        return 1.0 if len(self.marks) <= 4 else 0.07
 
     def time_range(self) -> tuple[float, float]:
         times = [line.t for line in self.lines] + [band.t for band in self.bands]
@@ -74,27 +80,28 @@ class Chart:
 
     def value_range(self) -> tuple[float, float]:
         """The ends of the vertical axis. A logarithmic one shows the highest few decades."""
-        if self.limits is not None:
-            return self.limits
         edges = [edge for band in self.bands for edge in (band.low, band.high)]
         values = np.concatenate([[], *(line.y for line in self.lines), *edges])
         if self.log:
-            low, high = extent(np.log10(values[values > 0]))
+            values = values[values > 0] if self.cover is None else np.r_[values[values > self.cover[0]], self.cover]
+            low, high = extent(np.log10(np.clip(values[np.isfinite(values)], 1 / LARGEST, LARGEST)))
+            if self.cover is not None:
+                return 10.0**low, 10.0 ** (high + 0.5)
             # A curve that runs away must not push the others, which end far below it, out of sight.
             tops = [extent(np.log10(line.y[line.y > 0]))[1] for line in self.lines if (line.y > 0).any()]
             floor = min(high - _DECADES, max(min(tops, default=high) - 1, high - 3 * _DECADES))
-            return 10.0 ** math.floor(max(low - 0.05, floor, -300)), 10.0 ** min(high + 0.3, 300)
+            return 10.0 ** math.floor(max(low - 0.05, min(floor, high - 1))), 10.0 ** (high + 0.3)
         low, high = extent(values)
         size = max(abs(low), abs(high))
         margin = (
-            0.06 * (high - low) if high - low > max(1e-9 * size, 1 / _LARGEST) else max(0.1 * size, 1e-9 + (not size))
+            0.06 * (high - low) if high - low > max(1e-9 * size, 1 / LARGEST) else max(0.1 * size, 1e-9 + (not size))
         )
         return low - margin, high + margin
 
 
 def extent(values: Array) -> tuple[float, float]:
     """The least and the greatest finite value, or zeros if there is none."""
-    finite = np.clip(values[np.isfinite(values)], -_LARGEST, _LARGEST)
+    finite = np.clip(values[np.isfinite(values)], -LARGEST, LARGEST)
     return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
 
 
@@ -188,7 +195,7 @@ def chart_svg(chart: Chart, *, width: int = 520, height: int = 210) -> str:
         )
         return np.asarray(bottom - share * (bottom - top))
 
-    columns = ticks(start, stop, max(width // 75, 2))
+    columns = ticks(start, stop, max(width // 55, 2))
     xs, ys = across(np.array([value for value, _ in columns])), up(np.array([value for value, _ in rows]))
     grid = "".join(f"M{left} {y:.1f}H{right}" for y in ys) + "".join(f"M{x:.1f} {top}V{bottom}" for x in xs)
     parts = [
@@ -212,5 +219,6 @@ def chart_svg(chart: Chart, *, width: int = 520, height: int = 210) -> str:
     for mark in chart.marks:
         if start <= mark.time <= stop:
             x, dash = across(np.array(mark.time)), ' stroke-dasharray="2 3"' if mark.dashed else ""
-            parts.append(f'<path d="M{x:.1f} {top}V{bottom}" stroke="{mark.colour}"{dash}>{_tip(mark.label)}</path>')
+            stroke = f"M{x:.1f} {top}v{chart.mark_height * (bottom - top):.0f}"
+            parts.append(f'<path d="{stroke}" stroke="{mark.colour}"{dash}>{_tip(mark.label)}</path>')
     return "".join(parts) + "</svg>"

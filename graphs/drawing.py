@@ -17,10 +17,10 @@ from .sketch import Box, Net, Pin, Sketch, inner_blocks, own_ports, sketch
 _INK, _SOFT, _SIGNAL, _PHYSICAL, _OPEN = "#20262e", "#5b6673", "#34506b", "#0a8462", "#c62828"
 _PITCH, _HEAD, _MARGIN = 20, 30, 20
 # Unless told how deep to go, a drawing opens nested diagrams while it stays within this many boxes.
-_COMFORTABLE = 20
+_COMFORTABLE = 16
 
 
-def diagram_svg(diagram: Block, *, depth: int | None = None, most: int = 60) -> str:
+def diagram_svg(diagram: Block, *, depth: int | None = None, most: int = 40) -> str:
     """Draw a diagram, or any block, with signals flowing from left to right.
 
     `depth` is how many levels of nested diagrams are opened; by default, as many as keep the picture small. Where a
@@ -30,7 +30,7 @@ def diagram_svg(diagram: Block, *, depth: int | None = None, most: int = 60) -> 
         raise ModelError(f"diagram_svg draws a Diagram or a Block, not a {type(diagram).__name__}.")
     if most < 1 or (depth is not None and depth < 0):
         raise ModelError(f"A drawing needs most >= 1 and depth >= 0, not most={most} and depth={depth}.")
-    drawn = _laid_out(diagram, own_ports(diagram), _natural_depth(diagram) if depth is None else depth, most)
+    drawn = _laid_out(diagram, own_ports(diagram), depth, most)
     notes = list(dict.fromkeys(_notes(drawn)))
     width = max([drawn.width, *(_width(note, 11) for note in notes)]) + 2 * _MARGIN
     height = drawn.height + 2 * _MARGIN + (8 + 16 * len(notes) if notes else 0)
@@ -45,12 +45,10 @@ def diagram_svg(diagram: Block, *, depth: int | None = None, most: int = 60) -> 
     )
 
 
-def _natural_depth(diagram: Block) -> int:
-    level, count, depth = [diagram], 0, -1
-    while count <= _COMFORTABLE and (level := [inner for block in level for inner in inner_blocks(block).values()]):
-        count += len(level)
-        depth += count <= _COMFORTABLE
-    return max(depth, 0)
+def _inner_count(box: Box) -> int:
+    """How many blocks the box would show if it were opened. One that stands for unlike diagrams stays shut."""
+    insides = {tuple((name, type(inner)) for name, inner in inner_blocks(block).items()) for block in box.blocks}
+    return len(insides.pop()) if len(insides) == 1 else 0
 
 
 def _notes(drawn: Sketch) -> Iterator[str]:
@@ -71,20 +69,25 @@ def _width(text: str, size: float) -> int:
 def _subtitle(box: Box) -> str:
     kind = shortened(box.kind)
     if len(box.blocks) > 1:
-        return f"{len(box.blocks):,} × {kind}"
+        return f"{len(box.blocks):,} × {kind}" + (", the first shown" if box.inside else "")
     count = len(inner_blocks(box.blocks[0]))
+    kind = "" if kind == box.name else kind
     return f"{kind}, {count:,} block{'s' * (count > 1)}" if count and not box.inside else kind
 
 
-def _laid_out(block: Block, boundary: list[Pin], depth: int, most: int, *, nested: bool = False) -> Sketch:
+def _laid_out(block: Block, boundary: list[Pin], depth: int | None, most: int, outside: int = 0) -> Sketch:
+    """`outside` counts the boxes that the drawing has apart from the inside of this block."""
     drawn = sketch(block, boundary, most)
     assign_layers(drawn)
+    nested = {box: size for box in drawn.boxes if (size := _inner_count(box))}
+    total = outside + sum(bool(box.blocks) for box in drawn.boxes) + sum(nested.values())
+    opening = total <= _COMFORTABLE if depth is None else depth > 0
     for box in drawn.boxes:
         if not box.blocks:
-            box.width, box.height = _width(shortened(box.name), 11) + (12 if nested else 22), _PITCH
+            box.width, box.height = _width(shortened(box.name), 11) + (12 if outside else 22), _PITCH
             box.pins[0].y = _PITCH // 2
-        elif depth > 0 and len(box.blocks) == 1 and inner_blocks(box.blocks[0]):
-            _open(box, depth - 1, most)
+        elif opening and box in nested:
+            _open(box, _laid_out(box.blocks[0], box.pins, depth and depth - 1, most, total - nested[box]))
         else:
             _close(box)
     arrange(drawn)
@@ -106,8 +109,8 @@ def _close(box: Box) -> None:
     box.height += -box.height % GRID
 
 
-def _open(box: Box, depth: int, most: int) -> None:
-    box.inside = inside = _laid_out(box.blocks[0], box.pins, depth, most, nested=True)
+def _open(box: Box, inside: Sketch) -> None:
+    box.inside = inside
     heights = {id(other.pins[0].members): other.y + other.pins[0].y for other in inside.boxes if other.edge}
     for pin in box.pins:
         pin.y = _HEAD + 2 * GRID + heights[id(pin.members)]
@@ -117,7 +120,8 @@ def _open(box: Box, depth: int, most: int) -> None:
 
 
 def _text(x: float, y: float, text: str, size: float, colour: str, anchor: str = "middle", extra: str = "") -> str:
-    return f'<text x="{x:g}" y="{y:g}" font-size="{size}" fill="{colour}" text-anchor="{anchor}"{extra}>{escape(text)}</text>'
+    style = f'font-size="{size}" fill="{colour}" text-anchor="{anchor}"{extra}'
+    return f'<text x="{x:g}" y="{y:g}" {style}>{escape(text)}</text>'
 
 
 def _contents(drawn: Sketch, inset: int | None = None) -> Iterator[str]:
@@ -141,7 +145,8 @@ def _wire(net: Net) -> str:
     path = "".join(f"M{x0} {y0}L{x1} {y1}" for (x0, y0), (x1, y1) in net.strokes)
     dots = "".join(f'<circle cx="{x}" cy="{y}" r="3"/>' for x, y in net.junctions)
     kind, colour = ("physical", _PHYSICAL) if net.physical else ("signal", _SIGNAL)
-    return f'<g class="{kind}" fill="{colour}"><title>{escape(shortened(ends, 300))}</title><path d="{path}" {_stroke(net.pins[0])}/>{dots}</g>'
+    tip = f"<title>{escape(shortened(ends, 300))}</title>"
+    return f'<g class="{kind}" fill="{colour}">{tip}<path d="{path}" {_stroke(net.pins[0])}/>{dots}</g>'
 
 
 def _block(box: Box) -> Iterator[str]:

@@ -9,21 +9,12 @@ import networkx as nx
 from .sketch import Box, Net, Pin, Sketch
 
 
-def _is_ground(box: Box) -> bool:
-    return bool(box.blocks) and len(box.pins) == 1 and "ground" in box.kind.lower()
-
-
-def _is_rail(net: Net) -> bool:
-    """A return path, which says nothing about what follows what."""
-    return any(_is_ground(pin.box) for pin in net.pins)
-
-
 def _walk(sketch: Sketch) -> tuple[list[Box], dict[Net, Pin]]:
     """The boxes in the order in which the flow reaches them, and the pin at which it enters each physical net."""
 
     def priority(box: Box) -> int:
         kinds = {pin.kind for pin in box.pins if pin.net}
-        return 0 if box.edge == "left" else 3 if box.edge or _is_ground(box) else 1 if kinds == {"source"} else 2
+        return 0 if box.edge == "left" else 3 if box.edge or box.ground else 1 if kinds == {"source"} else 2
 
     reached: dict[Box, None] = {}
     entries: dict[Net, Pin] = {}
@@ -38,7 +29,7 @@ def _walk(sketch: Sketch) -> tuple[list[Box], dict[Net, Pin]]:
                     continue
                 if pin.net.physical:
                     entries[pin.net] = pin
-                if not _is_rail(pin.net):
+                if not pin.net.rail:
                     queue.extend(other.box for other in pin.net.pins)
     return list(reached), entries
 
@@ -68,7 +59,7 @@ def assign_layers(sketch: Sketch) -> None:
     flow: nx.DiGraph[Box] = nx.DiGraph()
     flow.add_nodes_from(walk)
     for net in sketch.nets:
-        if not _is_rail(net):
+        if not net.rail:
             tails = [pin for pin in net.pins if pin.kind == "source" or pin is entries.get(net)]
             flow.add_edges_from(
                 (a.box, b.box) for a in tails for b in net.pins if b not in tails and a.box is not b.box
@@ -84,9 +75,9 @@ def assign_layers(sketch: Sketch) -> None:
         if not box.edge and flow.out_degree(box) > flow.in_degree(box):
             box.layer = min(other.layer for other in flow.succ[box]) - 1
     for box in order:
-        if _is_ground(box) and (net := box.pins[0].net):
+        if box.ground and (rail := box.pins[0].net):
             box.layer = 1 + max(
-                (pin.box.layer for pin in net.pins if not _is_ground(pin.box) and not pin.box.edge), default=0
+                (pin.box.layer for pin in rail.pins if not pin.box.ground and not pin.box.edge), default=0
             )
     last = 1 + max((box.layer for box in order if box.edge != "right"), default=0)
     for box in order:
@@ -98,6 +89,7 @@ def assign_layers(sketch: Sketch) -> None:
     for box in order:
         for pin in box.pins if box.blocks else ():
             pin.right = _faces_right(pin, entries)
+        box.pins.sort(key=lambda pin: pin.net is not None and pin.net.rail)
     sketch.boxes = order
 
 
@@ -106,8 +98,12 @@ def _faces_right(pin: Pin, entries: dict[Net, Pin]) -> bool:
         return pin.kind == "source"
     if pin.net is None:
         return any(other.kind == "physical" for other in pin.box.pins[: pin.box.pins.index(pin)])
-    if _is_rail(pin.net):
+    if pin.net.rail:
         # A part's return pin is opposite its other one, as in a schematic.
-        others = [other for other in pin.box.pins if other.kind == "physical" and other.net and not _is_rail(other.net)]
-        return not _is_ground(pin.box) and not any(entries.get(other.net) is other for other in others if other.net)
+        alike = (other for other in pin.box.pins if type(other.members[0]) is type(pin.members[0]))
+        others = [other for other in alike if other.net and not other.net.rail]
+        return not pin.box.ground and not any(entries.get(other.net) is other for other in others if other.net)
+    if any(other.net is pin.net for other in pin.box.pins[: pin.box.pins.index(pin)]):
+        # Blocks alike that are joined end to end.
+        return True
     return pin is entries.get(pin.net) or all(other.box.layer >= pin.box.layer for other in pin.net.pins)

@@ -6,8 +6,9 @@ layer as a box without height. So feedback, self-loops and physical connections 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
-from itertools import accumulate, combinations
+from itertools import accumulate, combinations, pairwise
 from statistics import fmean, median_low
 
 import networkx as nx
@@ -41,6 +42,14 @@ def _is_wire(box: Box) -> bool:
     return box.height == 0
 
 
+def _touches_rail(box: Box) -> bool:
+    return any(pin.net is not None and pin.net.rail for pin in box.pins)
+
+
+def _is_rail(box: Box) -> bool:
+    return box.ground or (_is_wire(box) and _touches_rail(box))
+
+
 def arrange(sketch: Sketch) -> None:
     """Give places to boxes that have their layers and sizes, and strokes to the nets."""
     layers: list[list[Box]] = [[] for _ in range(1 + max(box.layer for box in sketch.boxes))]
@@ -65,6 +74,7 @@ def arrange(sketch: Sketch) -> None:
     track_of = {pin: track for channel in channels for track in channel for pin in track.left + track.right}
     _untangle(layers, channels, track_of)
     _align(layers, track_of)
+    _straighten(layers)
     slots = [_assign_slots(channel, layers[k:]) for k, channel in enumerate(channels)]
     _route(sketch, layers, channels, slots)
 
@@ -74,7 +84,7 @@ def _gap(above: Box, below: Box) -> int:
 
 
 def _offsets(layer: list[Box]) -> list[int]:
-    return [0, *accumulate(above.height + _gap(above, below) for above, below in zip(layer, layer[1:], strict=False))]
+    return [0, *accumulate(above.height + _gap(above, below) for above, below in pairwise(layer))]
 
 
 def _pulls(box: Box, track_of: dict[Pin, _Track], rightwards: bool | None) -> list[int]:
@@ -85,6 +95,8 @@ def _pulls(box: Box, track_of: dict[Pin, _Track], rightwards: bool | None) -> li
             track = track_of[pin]
             across, beside = (track.right, track.left) if pin.right else (track.left, track.right)
             others = across or [other for other in beside if other.box is not box]
+            if track.net.rail:
+                others = [other for other in others if _is_rail(box) and _is_rail(other.box)]
             pulls += [_height(other) - pin.y for other in others]
     return pulls
 
@@ -110,10 +122,13 @@ def _untangle(layers: list[list[Box]], channels: list[list[_Track]], track_of: d
         for box, offset in zip(layer, offsets, strict=True):
             box.y = offset - (offsets[-1] + layer[-1].height) // 2
 
-    def wish(box: Box, rightwards: bool) -> float:
-        return fmean(_pulls(box, track_of, rightwards) or [box.y]) + box.height / 2
+    def wish(box: Box, rightwards: bool) -> tuple[bool, float]:
+        # Of two boxes that want the same place, the one with a wire to the rail goes below.
+        sag = 4 * GRID * _touches_rail(box)
+        return _is_rail(box), fmean(_pulls(box, track_of, rightwards) or [box.y]) + box.height / 2 + sag
 
     for layer in layers:
+        layer.sort(key=lambda box: (_is_rail(box), _touches_rail(box)))
         stack(layer)
     fewest, best = _crossings(channels), [list(layer) for layer in layers]
     for sweep in range(8):
@@ -146,6 +161,36 @@ def _align(layers: list[list[Box]], track_of: dict[Pin, _Track]) -> None:
     for rightwards in (True, False, True, None, None, None):
         for layer in layers[::-1] if rightwards is False else layers:
             _settle(layer, [_pulls(box, track_of, rightwards) or [box.y] for box in layer])
+
+
+def _straighten(layers: list[list[Box]]) -> None:
+    """Bring the stretches of a long wire to one height, for as far as there is room beside them."""
+    wires: dict[Net | None, list[Box]] = {}
+    beside: dict[Box, tuple[list[Box], list[Box]]] = {}
+    for layer in layers:
+        for k, box in enumerate(layer):
+            if _is_wire(box) or box.ground:
+                wires.setdefault(box.pins[0].net, []).append(box)
+                beside[box] = layer[:k][-1:], layer[k + 1 : k + 2]
+
+    def room(box: Box) -> tuple[float, float]:
+        above, below = beside[box]
+        low = max((other.y + other.height + _gap(other, box) for other in above), default=-math.inf)
+        high = min((other.y - box.height - _gap(box, other) for other in below), default=math.inf)
+        return low + box.pins[0].y, high + box.pins[0].y
+
+    # A wire that moves makes room for its neighbour, hence the repeats.
+    for wire in 4 * list(wires.values()):
+        start = 0
+        while start < len(wire):
+            stop, low, high = start, -math.inf, math.inf
+            while stop < len(wire) and max(low, (free := room(wire[stop]))[0]) <= min(high, free[1]):
+                stop, low, high = stop + 1, max(low, free[0]), min(high, free[1])
+            run, start = wire[start:stop], max(stop, start + 1)
+            heights = [_height(box.pins[0]) for box in run]
+            for box in run:
+                level = low if _is_rail(box) and low > -math.inf else min(max(median_low(heights), low), high)
+                box.y = int(level) - box.pins[0].y
 
 
 def _assign_slots(channel: list[_Track], beyond: list[list[Box]]) -> int:
@@ -210,10 +255,13 @@ def _route(sketch: Sketch, layers: list[list[Box]], channels: list[list[_Track]]
         for track in channel:
             x, (low, high), net = start + _TRACK * track.slot, track.span(), track.net
             heights = [_height(pin) for pin in track.left + track.right]
-            for pin, y in zip(track.left + track.right, heights, strict=True):
-                # The stroke over a layer is drawn once, from the wire's left end.
-                end = pin.box.x + (pin.box.width if pin.right or _is_wire(pin.box) else 0)
-                net.strokes.append([(x, y), (end, y)])
-            if low < high:
-                net.strokes.append([(x, low), (x, high)])
+            # The stroke over a layer is drawn once, as part of the channel before it.
+            ends = [
+                (pin.box.x + (pin.box.width if pin.right or _is_wire(pin.box) else 0), _height(pin))
+                for pin in track.left + track.right
+            ]
+            if low == high and len(ends) == 2:
+                net.strokes.append(ends)
+            else:
+                net.strokes += [[(x, low), (x, high)], *([(x, end[1]), end] for end in ends)]
             net.junctions += [(x, y) for y in dict.fromkeys(heights) if heights.count(y) + (y > low) + (y < high) > 2]

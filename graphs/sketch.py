@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from networkx.utils import UnionFind
@@ -34,7 +35,7 @@ class Pin:
 
 @dataclass(eq=False)
 class Box:
-    """A block, or several alike. Without blocks it is a port of the diagram itself, or a wire on its way past a layer."""
+    """A block, or several alike. Without blocks it is a port of the diagram itself, or a wire passing a layer."""
 
     name: str
     blocks: list[Block] = field(default_factory=list)
@@ -52,6 +53,10 @@ class Box:
     def kind(self) -> str:
         return type(self.blocks[0]).__name__
 
+    @property
+    def ground(self) -> bool:
+        return bool(self.blocks) and [pin.kind for pin in self.pins] == ["physical"] and "ground" in self.kind.lower()
+
 
 @dataclass(eq=False)
 class Net:
@@ -64,6 +69,11 @@ class Net:
     @property
     def physical(self) -> bool:
         return self.pins[0].kind == "physical"
+
+    @cached_property
+    def rail(self) -> bool:
+        """Whether this is a return path, which says nothing about what follows what and belongs at the bottom."""
+        return any(pin.box.ground for pin in self.pins)
 
 
 @dataclass(eq=False)
@@ -105,7 +115,17 @@ def _groups(blocks: dict[str, Block], most: int) -> list[list[str]]:
             groups.setdefault(key(name), []).append(name)
         if len(groups) <= most:
             break
-    return list(groups.values())
+    # One box alone cannot show how physical parts follow each other, so the first two stand apart where there is room.
+    chains = {
+        key for key, names in groups.items() if any(isinstance(p, Connector) for p in ports(blocks[names[0]]).values())
+    }
+    apart = [
+        part
+        for key, names in groups.items()
+        for part in ([names[:1], names[1:2], names[2:]] if key in chains else [names])
+        if part
+    ]
+    return apart if len(apart) <= min(most, 16) else list(groups.values())
 
 
 def _add_pins(box: Box, named: Iterable[tuple[str, Member]]) -> None:
@@ -123,10 +143,10 @@ def own_ports(block: Block) -> list[Pin]:
     """The pins that a block would have, seen from outside."""
     box = Box("", [block])
     _add_pins(box, ports(block).items())
+    physical = [pin for pin in box.pins if pin.kind == "physical"]
+    driven = len(physical) == 1 and any(pin.kind == "sink" for pin in box.pins)
     for pin in box.pins:
-        pin.right = pin.kind == "source" or (
-            pin.kind == "physical" and pin is not next(p for p in box.pins if p.kind == "physical")
-        )
+        pin.right = pin.kind == "source" or (pin.kind == "physical" and (driven or pin is not physical[0]))
     return box.pins
 
 

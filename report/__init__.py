@@ -3,6 +3,7 @@
 from .figures import comparison_figure, figure, figure_names, plot_files
 from .pages import comparison_html, report_html
 from .style import figure_bytes
+from .sweep_plot import sweep_figure
 
 __all__ = [
     "comparison_figure",
@@ -12,4 +13,5 @@ __all__ = [
     "figure_names",
     "plot_files",
     "report_html",
+    "sweep_figure",
 ]

@@ -12,7 +12,7 @@ from ..compile.chart import ALARM, GREY, Array, Chart, thinned
 from ..graphs.labels import shortened
 from ..systems.display import View
 from ..systems.verdict import labelled
-from .network import HEALTHY, network
+from .network import HEALTHY, LABEL_LENGTH, network
 from .panels import PANELS, Key, Panel, agent_keys, overlay, positions
 from .routes import bounds, landmarks, routes
 from .style import PAGE_WIDTH, check_format, figure_bytes, new_figure, plain, style_axes, styled
@@ -39,7 +39,7 @@ def figure_names(run: Run) -> tuple[str, ...]:
 
 def _names(view: View) -> tuple[str, ...]:
     names = [name for name, panel in PANELS.items() if panel(view) is not None]
-    return (*names, *(["routes"] if "states" in names else []), "graph")
+    return (*names, *(["routes"] if np.isfinite(routes(view)[1]).any() else []), "graph")
 
 
 def figure(run: Run, name: str, *, agents: Iterable[Hashable] | None = None) -> Figure:
@@ -116,7 +116,7 @@ def _legend(made: Figure, entries: Sequence[Entry], *, beside: bool = False) -> 
     legend = made.legend(
         [handle for _, handle in entries],
         [""] * len(entries),
-        loc="outside center right" if beside else "outside lower center",
+        loc="outside right center" if beside else "outside lower center",
         ncols=-(-len(entries) // rows),
         frameon=False,
         handlelength=1.7,
@@ -137,6 +137,8 @@ def _panel(panel: Panel) -> Figure:
     for k, chart in enumerate(panel.charts):
         axes = made.add_subplot(grid[divmod(k, columns)])
         _chart(axes, chart, 44 if columns < 3 else 28)
+        if k % columns == 0:
+            axes.set_ylabel(panel.measure, labelpad=2)
         if k + columns >= len(panel.charts):
             axes.set_xlabel("time (s)", labelpad=2)
     _legend(made, [_entry(key) for key in panel.keys])
@@ -162,8 +164,8 @@ def _chart(axes: Axes, chart: Chart, letters: int) -> None:
         axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
     axes.xaxis.set_major_locator(MaxNLocator(letters // 7, steps=[1, 2, 5, 10]))
     axes.set(xlim=chart.time_range(), ylim=(low, high))
-    # A fixed height spares matplotlib measuring every label to find one, and the right leaves the left to the scale.
-    axes.set_title(plain(shortened(chart.title, letters)), loc="right", y=1.0, pad=3)
+    # A fixed height spares matplotlib measuring every label to find one.
+    axes.set_title(plain(shortened(chart.title, letters)), y=1.0, pad=3)
     for band in chart.bands:
         kept = np.union1d(thinned(band.low, _BUCKETS), thinned(band.high, _BUCKETS))
         axes.fill_between(
@@ -182,7 +184,11 @@ def _chart(axes: Axes, chart: Chart, letters: int) -> None:
         )
     for mark in chart.marks:
         axes.axvline(
-            mark.time, color=mark.colour, linewidth=0.7, linestyle=_DASHES["dotted" if mark.dashed else "solid"]
+            mark.time,
+            ymin=1 - chart.mark_height,
+            color=mark.colour,
+            linewidth=0.7,
+            linestyle=_DASHES["dotted" if mark.dashed else "solid"],
         )
 
 
@@ -248,8 +254,6 @@ def _style_box(axes: Any) -> None:
         axis.set_pane_color("#f7f8fa")
         axis.line.set(linewidth=0.6, color="#555555")
         axis.labelpad = -3
-    axes.grid(True)
-    axes.tick_params(grid_color="#e2e5e9", grid_linewidth=0.4)
 
 
 def _graph(view: View) -> Figure:
@@ -301,15 +305,15 @@ def _graph(view: View) -> Figure:
                 )
             )
         entries.append((role.label, _sign(role.colour, marker="X" if role.crossed else "o", markersize=6)))
-    for k in drawn.labelled:
-        x, y = drawn.places[k]
+    for k, above in drawn.labels.items():
+        x, y = drawn.places[k] + [0, (radii[k] + 0.025) * (1 if above else -1)]
         box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.6}
         axes.text(
             x,
-            y + radii[k] + 0.02,
-            plain(shortened(view.run.agents[k], 14)),
+            y,
+            plain(shortened(view.run.agents[k], LABEL_LENGTH)),
             ha="center",
-            va="bottom",
+            va="bottom" if above else "top",
             color=_INK,
             bbox=box,
             zorder=5,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..systems.display import View
 
 MOST_EDGES = 4000
 MOST_LABELS = 40
+LABEL_LENGTH = 12
 _PIVOTS = 30
 _EXACT = 120
 
@@ -56,7 +58,8 @@ class Network:
     kept: NDArray[np.intp]
     dropped: NDArray[np.intp]
     """Edges, as pairs of indices: those still in use, and those of isolated agents."""
-    labelled: list[int]
+    labels: dict[int, bool]
+    """For each agent whose name is shown, whether that stands above it."""
     caption: str
 
     @property
@@ -84,7 +87,29 @@ def network(view: View) -> Network:
         edges = edges[np.random.default_rng(0).choice(len(edges), MOST_EDGES, replace=False)]
     cut = np.array([role.crossed for role in marked])[edges].any(axis=1)
     named = [k for k, role in enumerate(marked) if len(agents) <= MOST_LABELS or role is not HEALTHY]
-    return Network(places, marked, edges[~cut], edges[cut], named if len(named) <= MOST_LABELS else [], caption)
+    labels = _labels(agents, named, places, edges) if len(named) <= MOST_LABELS else {}
+    return Network(places, marked, edges[~cut], edges[cut], labels, caption)
+
+
+def _labels(agents: Sequence[str], named: list[int], places: Array, edges: NDArray[np.intp]) -> dict[int, bool]:
+    """A name that would run into another changes sides, or is left out."""
+    labels: dict[int, bool] = {}
+    taken: list[tuple[float, float, float]] = []
+    for k in named:
+        above, reach = _clearer_above(k, places, edges), 0.02 * min(len(agents[k]), LABEL_LENGTH) + 0.01
+        for side in (above, not above):
+            x, y = places[k] + [0, 0.08 if side else -0.08]
+            if all(abs(x - a) > reach + r or abs(y - b) > 0.07 for a, b, r in taken):
+                labels[k] = side
+                taken.append((x, y, reach))
+                break
+    return labels
+
+
+def _clearer_above(agent: int, places: Array, edges: NDArray[np.intp]) -> bool:
+    away = places[np.r_[edges[edges[:, 0] == agent, 1], edges[edges[:, 1] == agent, 0]]] - places[agent]
+    rises = away[:, 1] / np.maximum(np.hypot(*away.T), 1e-9)
+    return bool(rises.max(initial=0) <= 0.05 - rises.min(initial=0))
 
 
 def layout(count: int, edges: NDArray[np.intp]) -> Array:
@@ -137,10 +162,7 @@ def _spread(places: Array) -> Array:
     from scipy.spatial import KDTree
 
     room = 1.5 / np.sqrt(len(places))
-    if (
-        np.median(KDTree(places).query(places, k=2)[0][:, 1]) < room / 30
-        and len(np.unique(places.round(1), axis=0)) < 60
-    ):
+    if len(np.unique(places.round(1), axis=0)) < 15:
         # The graph tells few nodes apart, as in a star. Pushing would take long to clear such heaps.
         places = places + np.random.default_rng(1).normal(scale=0.3, size=places.shape)
     for _ in range(40):

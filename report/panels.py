@@ -35,6 +35,8 @@ class Panel:
     caption: str
     charts: tuple[Chart, ...]
     keys: tuple[Key, ...]
+    measure: str = ""
+    """What the vertical axes show, where the charts' titles do not say."""
 
     @property
     def columns(self) -> int:
@@ -42,7 +44,7 @@ class Panel:
         return min(count, 2) if count in (1, 2, 4) else 3 if count in (3, 5, 6, 9) else 4
 
 
-def _panel(title: str, caption: str, charts: Iterable[Chart], keys: Iterable[Key]) -> Panel | None:
+def _panel(title: str, caption: str, charts: Iterable[Chart], keys: Iterable[Key], measure: str = "") -> Panel | None:
     drawn = tuple(chart for chart in charts if chart.bands or any(line.label != "optimum" for line in chart.lines))
     keys = list(keys)
     if any(line.label == "optimum" and line.dashed for chart in drawn for line in chart.lines):
@@ -51,7 +53,7 @@ def _panel(title: str, caption: str, charts: Iterable[Chart], keys: Iterable[Key
     keys += [Key("attack starts", ATTACK, "dotted")] * (True in dashes) + [Key("alarm", ALARM, "instant")] * (
         False in dashes
     )
-    return Panel(title, caption, drawn, tuple(keys)) if drawn else None
+    return Panel(title, caption, drawn, tuple(keys), measure) if drawn else None
 
 
 def _others_key(view: View) -> list[Key]:
@@ -141,21 +143,22 @@ def _monitor_panel(
             Line(view.run.t, y, key.colour, key.label, key.style == "dashed") for key, y in curves if y is not None
         ]
         charts.append(_agent_chart(view, agent, lines))
-    # One scale for all, which reaches a little below the lowest threshold: lower than that is only the solver's noise.
+    # The scale ends a few decades below the lowest final threshold: further down is only the solver's noise.
     bounds = [line.y[np.isfinite(line.y) & (line.y > 0)] for chart in charts for line in chart.lines if line.dashed]
     lowest = min((float(bound[-1]) for bound in bounds if bound.size), default=1.0)
-    for k, chart in enumerate(charts):
-        highest = extent(np.concatenate([[lowest], *bounds, *(line.y for line in chart.lines)]))[1]
-        charts[k] = replace(chart, log=True, limits=(max(min(lowest, highest) / 2000, 1e-300), 3 * highest))
+    cover = (lowest / 2000, extent(np.concatenate([[lowest], *bounds]))[1])
+    charts = [replace(chart, log=True, cover=cover) for chart in charts]
     shares = (threshold_share(view, agent, tests) for agent in view.others)
     charts += _others_chart(view, "share of threshold", shares, ATTACK)
-    return _panel(title, caption, charts, [*styles.values(), *_others_key(view)])
+    return _panel(
+        title, caption, charts, [*styles.values(), *_others_key(view)], next(iter(tests))[0].removesuffix("_r")
+    )
 
 
 def residuals(view: View) -> Panel | None:
     caption = (
-        "An agent raises an alarm when a residual (solid) rises above its threshold (dashed). The scale is logarithmic, "
-        "and an agent's curves end when it leaves the network."
+        "An agent raises an alarm when a residual (solid) rises above its threshold (dashed). The scale is "
+        "logarithmic, and an agent's curves end when it leaves the network."
     )
     labels = (("residual r", "threshold r"), ("residual v", "threshold v"))
     return _monitor_panel(view, "Residuals against thresholds", caption, dict(zip(_TESTS, labels, strict=True)))
@@ -185,7 +188,9 @@ def tracking(view: View) -> Panel | None:
     caption = (
         "How far each plant is from its command. The controller keeps every coordinate inside the grey funnel." + cut
     )
-    return _panel("Tracking errors in their funnels", caption, charts, [*keys, Key("funnel", GREY, "band")])
+    return _panel(
+        "Tracking errors in their funnels", caption, charts, [*keys, Key("funnel", GREY, "band")], "tracking error"
+    )
 
 
 def _keyed(t: Array, values: Array, keys: Iterable[Key]) -> list[Line]:
@@ -204,16 +209,16 @@ def estimates(view: View) -> Panel | None:
         "Each controller's estimates of its plant's parameters. They need not reach the true values for it to work."
     )
     caption += f" The first {len(keys)} of {most} are shown." * (most > len(keys))
-    return _panel("Estimates", caption, charts, keys)
+    return _panel("Estimates", caption, charts, keys, "estimate")
 
 
 PANELS: dict[str, Callable[[View], Panel | None]] = {
-    "states": states,
     "residuals": residuals,
     "energy": energy,
     "tracking": tracking,
     "inputs": inputs,
     "estimates": estimates,
+    "states": states,
 }
 
 

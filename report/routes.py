@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compile.chart import Array, Chart, Line, ticks
+from ..compile.chart import LARGEST, Array, Chart, Line, ticks
 from ..graphs.labels import shortened
 from ..systems.display import View
 
@@ -26,7 +26,7 @@ def routes(view: View) -> tuple[Array, Array]:
     for k, agent in enumerate(run.agents):
         if (position := view.columns(agent, "position")) is not None:
             paths[:, k] = position[:, :size]
-    paths[~(np.abs(paths) < 1e300).all(axis=2)] = np.nan
+    paths[~(np.abs(paths) < LARGEST).all(axis=2)] = np.nan
     kept = _frames(paths, int(np.clip(_BUDGET // (len(run.agents) * size), _FEWEST_FRAMES, _MOST_FRAMES)))
     return run.t[kept], paths[kept]
 

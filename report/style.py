@@ -48,6 +48,8 @@ def styled() -> AbstractContextManager[None]:
         "legend.fontsize": 7.5,
         "xtick.labelsize": 7,
         "ytick.labelsize": 7,
+        "grid.color": "#dcdfe4",
+        "grid.linewidth": 0.5,
         # Users' names must reach neither LaTeX nor, by way of `plain`, mathtext.
         "text.usetex": False,
         "text.parse_math": True,

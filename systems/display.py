@@ -85,7 +85,11 @@ class View:
     def marks(self, agents: Iterable[str] | None = None) -> tuple[Mark, ...]:
         """When the attacks on some agents began, and when those agents raised an alarm."""
         marks = []
-        for agent in self.featured if agents is None else agents:
+        if agents is None:
+            # Each mark is an element of every chart, so a great many are cut down to those of the featured agents.
+            involved = dict.fromkeys([*self.found.attacked, *self.found.false])
+            agents = involved if len(involved) <= 20 else self.featured
+        for agent in agents:
             for attack in self.found.attacked.get(agent, ()):
                 marks.append(
                     Mark(attack["start"], ATTACK, f"attack on {agent} at {number(attack['start'], 6)} s", True)

@@ -24,7 +24,7 @@ _ENDINGS = {"funnel": "ended at a funnel wall", "failed": "failed", "interrupted
 
 @dataclass(frozen=True)
 class Verdict:
-    """A run in words. `level` is "good" only if the run completed, with no miss and no false alarm, and the fleet met."""
+    """A run in words. `level` is "good" only if it completed, with no miss and no false alarm, and the fleet met."""
 
     level: Literal["good", "warning", "bad"]
     headline: str
@@ -155,7 +155,8 @@ def _parking(run: Run, found: Incidents) -> Iterator[str]:
     if not found.isolated:
         return
     final, safe = run.summary.get("final", {}), run.summary.get("safe", {})
-    text = f"{_agents(found.isolated)} left the network"
+    many = len(found.isolated) > _MOST and set(found.isolated) == {*found.caught, *found.false}
+    text = f"{f'all {len(found.isolated):,} flagged agents' if many else _agents(found.isolated)} left the network"
     if all(agent in final and agent in safe for agent in found.isolated):
         offsets = [np.array(final[agent], float) - np.array(safe[agent], float) for agent in found.isolated]
         distance = number(np.max([math.hypot(*np.ravel(offset)) for offset in offsets]), 2)

@@ -2,6 +2,7 @@
 
 import networkx as nx
 import numpy as np
+
 from shoal.systems.run import Run
 
 ODD_NAMES = [
@@ -73,3 +74,36 @@ def made_run(graph=None, *, size=4, order=2, samples=161, end=80.0, attacks=None
     coordinates = ("x", "y", "z", "psi")[:size] if size <= 4 else tuple(f"x_{k}" for k in range(size))
     edges = tuple((a, b, 1.0) for a, b in graph.edges)
     return Run(t, agents, coordinates, edges, signals, summary, f"format = 1\nduration = {end}\n")
+
+
+def _spoilt():
+    run = made_run(size=3, order=1, samples=9, status="failed", peak_input=None)
+    for values in run.signals.values():
+        values[4], values[6], values[7], values[8] = np.nan, 1e308, -np.inf, np.inf
+    run.summary["final"]["4"] = [None, float("inf"), 0]
+    run.summary["parts"][0].update(meeting_point=[None] * 3, error=None)
+    return run
+
+
+def _mixed():
+    run = made_run(size=2, order=3, samples=9)
+    for key in ("1.x2", "1.x3", "2.x3", "3.theta"):
+        del run.signals[key]
+    run.signals["2.theta"], run.signals["4.theta"] = np.ones((9, 20)), np.ones((9, 0))
+    return run
+
+
+def _bare():
+    run = made_run(size=1, samples=3)
+    return Run(run.t, run.agents, run.coordinates, (), {}, {"status": "completed"})
+
+
+AWKWARD = {
+    "no sample": lambda: made_run(size=3, samples=0, end=0.0, status="failed"),
+    "one sample": lambda: made_run(size=3, order=1, samples=1, end=0.0, status="interrupted"),
+    "one agent": lambda: made_run(nx.empty_graph(1), size=1, order=5, samples=9, attacks={}),
+    "not finite": _spoilt,
+    "mixed plants": _mixed,
+    "no signals": _bare,
+    "nobody left": lambda: made_run(nx.path_graph(2), size=2, order=1, samples=9, attacks={"0": 1.0, "1": 2.0}),
+}
