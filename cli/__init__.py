@@ -1,1 +1,5 @@
-"""cli."""
+"""The `shoal` command."""
+
+from .main import main
+
+__all__ = ["main"]

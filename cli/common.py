@@ -6,6 +6,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 Subparsers: TypeAlias = "argparse._SubParsersAction[Any]"
 
 COMPLETED, ENDED_EARLY, BAD_INPUT = 0, 1, 2
+
+RUNS = Path("runs")
+"""Where results go without --out."""
 
 
 def add_command(
@@ -40,11 +44,14 @@ def add_command(
 
 def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help="a scenario file, or a built-in name (see shoal list)")
+    add_set_argument(parser)
+
+
+def add_set_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set",
         metavar="KEY=VALUE",
-        action="extend",
-        nargs="+",
+        action="append",
         default=[],
         help="change keys of the scenario, such as control.eta=3 or agent.4.safe=[0,0,1,0]",
     )
@@ -61,10 +68,39 @@ def add_backend_argument(parser: argparse.ArgumentParser) -> None:
 
 def load_scenario(args: argparse.Namespace) -> Scenario:
     """The scenario that `add_scenario_arguments` asked for."""
-    from ..systems.keys import parse_setting
     from ..systems.scenario import Scenario
 
-    return Scenario.load(args.scenario, dict(map(parse_setting, args.set)))
+    return Scenario.load(args.scenario, settings(args))
+
+
+def settings(args: argparse.Namespace) -> dict[str, Any]:
+    """What --set gave. A key that is set twice takes effect at its later place."""
+    from ..systems.keys import parse_setting
+
+    found: dict[str, Any] = {}
+    for key, value in map(parse_setting, args.set):
+        found.pop(key, None)
+        found[key] = value
+    return found
+
+
+def say(kind: str, message: object) -> None:
+    """A note, warning or error on standard error. A file's text cannot send codes to the terminal through it."""
+    text = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(message))
+    print(f"shoal: {kind}: {text}", file=sys.stderr)
+
+
+def new_folder(parent: Path, name: str) -> Path:
+    """Make parent/name, or parent/name-2, -3, ... where that is taken."""
+    parent.mkdir(parents=True, exist_ok=True)
+    count = 1
+    while True:
+        folder = parent / (name if count == 1 else f"{name}-{count}")
+        try:
+            folder.mkdir()
+            return folder
+        except FileExistsError:
+            count += 1
 
 
 @contextmanager

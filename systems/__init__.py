@@ -1,1 +1,127 @@
-"""systems."""
+"""Fleets: their description, scenario files, simulation, analysis and sweeps."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .agent import AgentSetup
+    from .attacks import (
+        ATTACKS,
+        Attack,
+        Bias,
+        Exponential,
+        Formula,
+        Freeze,
+        Noise,
+        Ramp,
+        Replay,
+        Scaling,
+        SensorNoise,
+        Sine,
+        Stealthy,
+        Table,
+    )
+    from .checks import Check, CheckReport, check_fleet, fleet_warnings
+    from .costs import Cost, huber, log_sum_exp, quadratic
+    from .derivation import Derivation, derive, format_derivation
+    from .diagnosis import HiddenBias, hidden_bias
+    from .fleet import Agent, Control, Diagnosis, Fleet, Funnel
+    from .network import block_name, build_diagram, controller_diagram, decision_diagram
+    from .optimum import central_optimum
+    from .plants import PlantModel, benchmark_plant, strict_feedback
+    from .run import Run
+    from .scenario import Scenario, ScenarioError
+    from .simulation import CompiledFleet, FleetInterrupted, compile_fleet, simulate_fleet
+    from .sweep import (
+        Choice,
+        Distribution,
+        LogUniform,
+        Normal,
+        SweepError,
+        SweepInterrupted,
+        SweepResult,
+        Uniform,
+        run_sweep,
+    )
+    from .vehicles import VEHICLES, vehicle
+
+__all__ = [
+    "ATTACKS",
+    "VEHICLES",
+    "Agent",
+    "AgentSetup",
+    "Attack",
+    "Bias",
+    "Check",
+    "CheckReport",
+    "Choice",
+    "CompiledFleet",
+    "Control",
+    "Cost",
+    "Derivation",
+    "Diagnosis",
+    "Distribution",
+    "Exponential",
+    "Fleet",
+    "FleetInterrupted",
+    "Formula",
+    "Freeze",
+    "Funnel",
+    "HiddenBias",
+    "LogUniform",
+    "Noise",
+    "Normal",
+    "PlantModel",
+    "Ramp",
+    "Replay",
+    "Run",
+    "Scaling",
+    "Scenario",
+    "ScenarioError",
+    "SensorNoise",
+    "Sine",
+    "Stealthy",
+    "SweepError",
+    "SweepInterrupted",
+    "SweepResult",
+    "Table",
+    "Uniform",
+    "benchmark_plant",
+    "block_name",
+    "build_diagram",
+    "central_optimum",
+    "check_fleet",
+    "compile_fleet",
+    "controller_diagram",
+    "decision_diagram",
+    "derive",
+    "fleet_warnings",
+    "format_derivation",
+    "hidden_bias",
+    "huber",
+    "log_sum_exp",
+    "quadratic",
+    "run_sweep",
+    "simulate_fleet",
+    "strict_feedback",
+    "vehicle",
+]
+
+# Searched in this order, the quickest to import first: opening a saved run does not load the compiler.
+_MODULES = (
+    *("run", "plants", "vehicles", "costs", "attacks", "fleet", "optimum", "agent", "network", "diagnosis"),
+    *("derivation", "checks", "scenario", "simulation", "sweep"),
+)
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module in _MODULES if name in __all__ else ():
+            members = vars(import_module(f".{module}", __name__))
+            if name in members:
+                return globals().setdefault(name, members[name])
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -33,18 +33,14 @@ def _clip(x: ca.SX, low: ca.SX, high: ca.SX) -> Any:
     return ca.fmin(ca.fmax(x, low), high)
 
 
-def _huber(x: ca.SX, width: ca.SX | float = 1.0) -> Any:
-    inner = _clip(x, -ca.SX(width), ca.SX(width))
-    return ca.sum1(ca.vec(inner * (x - inner / 2)))
-
-
 def _extreme(pair: Callable[..., Any]) -> _Function:
     """Over the entries of one argument, or entry by entry over several."""
     return _Function(lambda *xs: reduce(pair, xs if len(xs) > 1 else ca.vertsplit(ca.vec(xs[0]))), 1, None)
 
 
 def _logsumexp(x: ca.SX) -> Any:
-    largest = reduce(ca.fmax, ca.vertsplit(ca.vec(x)))  # taken out, so that exp cannot overflow
+    # Taken out, so that exp cannot overflow. It is a smooth maximum, as the derivative of fmax would make events.
+    largest = reduce(lambda a, b: (a + b + ca.hypot(a - b, 1)) / 2, ca.vertsplit(ca.vec(x)))
     return largest + ca.log(ca.sum1(ca.exp(ca.vec(x) - largest)))
 
 
@@ -68,13 +64,18 @@ FUNCTIONS: dict[str, _Function] = {
     "sumsqr": _Function(ca.sumsqr),
     "norm": _Function(lambda x: ca.sqrt(ca.sumsqr(x))),
     "dot": _Function(lambda a, b: ca.sum1(ca.vec(a * b)), 2, 2),
-    "huber": _Function(_huber, 1, 2),
     "logsumexp": _Function(_logsumexp),
 }
 _ALIASES = {
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
-    **{"ln": "log", "fabs": "abs", "fmin": "min", "fmax": "max", "norm_2": "norm", "where": "if_else"},
+    "ln": "log",
+    "fabs": "abs",
+    "fmin": "min",
+    "fmax": "max",
+    "norm_2": "norm",
+    "where": "if_else",
 }
+_PREFIXES: dict[str, Callable[..., Any]] = {"-": operator.neg, "+": ca.SX, "not": ca.logic_not}
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -137,8 +138,7 @@ class _Evaluation:
         if node.kind == "list":
             return self.stacked(node, values)
         if node.kind == "prefix":
-            sign = {"-": operator.neg, "+": ca.SX, "not": ca.logic_not}[node.text]
-            return self.entrywise(node.text, sign, values, node.position)
+            return self.entrywise(node.text, _PREFIXES[node.text], values, node.position)
         return self.part(node, values[0])
 
     def named(self, node: Node) -> ca.SX:
@@ -165,7 +165,7 @@ class _Evaluation:
         apply, least, most = FUNCTIONS[name]
         count = len(node.children)
         if count < least or (most is not None and count > most):
-            takes = "1 argument" if most == 1 else f"{least} arguments" if least == most else "1 or 2 arguments"
+            takes = "1 argument" if most == 1 else f"{least} arguments"
             advice = " Decimals are written with a point." if most and count > most else ""
             raise self.fault(f"{name} takes {takes}, not {count}.{advice}", node.position)
         values = [self.value(child) for child in node.children]
@@ -227,7 +227,8 @@ class _Evaluation:
 
     def finite(self, value: ca.SX, position: int) -> ca.SX:
         value = ca.SX(ca.densify(value))
-        if any(entry.is_constant() and not math.isfinite(float(entry)) for entry in value.nonzeros()):
+        entries: list[Any] = list(value.nonzeros())
+        if any(entry.is_constant() and not math.isfinite(float(entry)) for entry in entries):
             raise self.fault(
                 "This has no finite value: a division by zero, an overflow, or a function outside its domain.", position
             )

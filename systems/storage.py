@@ -45,8 +45,11 @@ def write_columns(path: str | PathLike[str], columns: Mapping[str, NDArray[np.fl
     return Path(path)
 
 
-def check_folder(folder: str | PathLike[str]) -> list[Path]:
-    """Refuse a folder that cannot take a run. Returns the files of an earlier run that saving would replace."""
+def check_folder(folder: str | PathLike[str], *, fresh: bool = False, own: Iterable[str] = ()) -> list[Path]:
+    """Refuse a folder that cannot take results. Returns the earlier results that writing would replace.
+
+    These are a saved run's files, unless `own` names others. With `fresh`, the results go into a new folder inside.
+    """
     folder = Path(folder)
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists() or path.is_symlink())
     if not existing.is_dir():
@@ -55,16 +58,15 @@ def check_folder(folder: str | PathLike[str]) -> list[Path]:
         tempfile.TemporaryFile(dir=existing, prefix=PARTIAL).close()
     except OSError as error:
         raise FolderError(f"Cannot write into {existing}: {error.strerror}. Choose another place.") from None
-    if existing != folder:
+    if fresh or existing != folder:
         return []
-    own, other = _sort_contents(folder, folder, _own_files(folder))
+    earlier, other = _sort_contents(folder, folder, set(own) or _own_files(folder))
     if other:
         names = listed(sorted(path.relative_to(folder).as_posix() for path in other), 4)
         raise FolderError(
-            f"{folder} holds things that are not part of a saved run: {names}. Nothing was changed. "
-            "Choose a new or empty folder."
+            f"{folder} is not empty: it holds {names}. Nothing in it was changed. Choose a new or empty folder."
         )
-    return own
+    return earlier
 
 
 def save_run(run: Run, folder: str | PathLike[str]) -> Path:

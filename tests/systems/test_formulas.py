@@ -5,6 +5,7 @@ import time
 import casadi as ca
 import numpy as np
 import pytest
+
 from shoal.systems.formula_syntax import MAX_DEPTH, MAX_LENGTH
 from shoal.systems.formulas import FUNCTIONS, FormulaError, evaluate_formula, names_in
 
@@ -70,9 +71,9 @@ def test_precedence_and_spellings(text, expected):
         ("min(v, 0)", [0, -2, 0]),
         ("clip(v, -1, 2)", [1, -1, 2]),
         ("if_else(v > 0, v, 9)", [1, 9, 4]),
-        ("huber(v, 2)", 0.5 + 2 + 6),
         ("logsumexp(v)", math.log(math.e + math.exp(-2) + math.exp(4))),
         ("logsumexp(1000*v)", 4000),
+        ("logsumexp(1000*v - 9000)", -5000),
     ],
 )
 def test_vectors_and_matrices(text, expected):

@@ -1,0 +1,28 @@
+"""The built-in scenarios."""
+
+from __future__ import annotations
+
+import tomllib
+from importlib.resources import files
+
+from ..blocks.errors import ModelError, nearest
+
+BUILT_IN = ("rov-healthy", "rov-unprotected", "rov-secure", "rov-filtered", "own-plant", "rov-swarm")
+
+
+def builtin_name(name: str) -> str | None:
+    """The built-in scenario that `name` spells, in any letter case."""
+    name = name.strip().lower().replace("_", "-")
+    return name if name in BUILT_IN else None
+
+
+def builtin_text(name: str) -> str:
+    """The file of a built-in scenario, with its comments."""
+    found = builtin_name(name)
+    if found is None:
+        raise ModelError(f"There is no built-in scenario '{name}'. {nearest(name.lower(), BUILT_IN)}")
+    return files(__package__).joinpath("scenarios", f"{found}.toml").read_text(encoding="utf-8")
+
+
+def descriptions() -> dict[str, str]:
+    return {name: tomllib.loads(builtin_text(name))["description"] for name in BUILT_IN}

@@ -1,0 +1,90 @@
+"""From a scenario's plant table to a plant model."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from .plants import PlantModel, benchmark_plant, strict_feedback
+from .scenario_formulas import Numbers, PlantFormula, frozen, numbers, states
+from .scenario_schema import MAX_ORDER, MAX_PARAMETERS, PlantTable
+from .scenario_values import ScenarioError, located, only_keys, unexpected
+from .vehicles import vehicle
+
+_KEYS = {
+    "strict-feedback": ("phi", "theta", "size", "order", "beta", "drift", "limits", "coordinates"),
+    "benchmark": ("order", "theta", "limits"),
+}
+_VEHICLE_KEYS = ("unknown_inertia", "limits", "current", "theta")
+
+
+def plant_model(table: PlantTable, key: str, constants: Mapping[str, Numbers]) -> PlantModel:
+    """`key` is where the table stands in the file."""
+    model = table.model or ("strict-feedback" if table.phi is not None else None)
+    if model is None:
+        raise ScenarioError(f'{key}.model: this key is missing. Give a model such as "rov", or "strict-feedback".')
+    only_keys(table.given("model"), _KEYS.get(model, _VEHICLE_KEYS), key, f"the model '{model}'")
+    given: dict[str, Any] = {}
+    for name in ("theta", "limits", "current"):
+        with located(f"{key}.{name}"):
+            if getattr(table, name) is not None:
+                given[name] = _vector(getattr(table, name), constants)
+    theta = given.pop("theta", None)
+    theta = (theta,) if isinstance(theta, float) else theta
+    if model == "strict-feedback":
+        return _from_formulas(table, key, constants, theta, given)
+    with located(key):
+        if model == "benchmark":
+            plant = benchmark_plant(table.order or 2)
+        else:
+            plant = vehicle(model, unknown_inertia=bool(table.unknown_inertia), **given)
+            given = {}
+    if theta is not None:
+        if len(theta) != len(plant.theta):
+            raise ScenarioError(f"{key}.theta: {unexpected(theta, f'the {len(plant.theta)} parameters of this model')}")
+        given["theta"] = theta
+    with located(key):
+        return dataclasses.replace(plant, **given) if given else plant
+
+
+def _vector(value: Any, constants: Mapping[str, Numbers]) -> Any:
+    result = numbers(value, constants)
+    if result.ndim > 1:
+        raise unexpected(value, "a number or a plain list of numbers")
+    return frozen(result)
+
+
+def _from_formulas(
+    table: PlantTable, key: str, constants: Mapping[str, Numbers], theta: Any, given: dict[str, Any]
+) -> PlantModel:
+    for name, value in (("phi", table.phi), ("theta", theta)):
+        if value is None:
+            raise ScenarioError(f"{key}.{name}: this key is missing, and a strict-feedback plant needs it.")
+    with located(f"{key}.theta"):
+        if len(theta) > MAX_PARAMETERS:
+            raise ScenarioError(f"found {len(theta):,} parameters, and the limit is {MAX_PARAMETERS}.")
+    with located(f"{key}.phi"):
+        if not isinstance(table.phi, tuple) or not table.phi:
+            raise unexpected(table.phi, 'a list with one matrix for each stage, as in [[["sin(x1)"]], [["x1*x2"]]]')
+        order = len(table.phi)
+        if order > MAX_ORDER:
+            raise ScenarioError(f"found {order:,} stages, and the limit of a plant's order is {MAX_ORDER}.")
+        if table.order not in (None, order):
+            raise ScenarioError(f"found {order} stages, expected {table.order}, as order says.")
+    size = table.size or len(table.coordinates or "x")
+    x = states(order, size)
+
+    def formula(entries: Any, place: str, shape: tuple[int, int], identity: bool = False) -> PlantFormula:
+        with located(f"{key}.{place}"):
+            made = PlantFormula(entries, constants, shape, identity)
+            made(x)
+        return made
+
+    phi = [formula(stage, f"phi[{k}] (φ_{k + 1})", (size, len(theta))) for k, stage in enumerate(table.phi)]
+    if table.beta is not None:
+        given["beta"] = formula(table.beta, "beta", (size, size), identity=True)
+    if table.drift is not None:
+        given["drift"] = formula(table.drift, "drift", (size, 1))
+    with located(key):
+        return strict_feedback(phi, theta, size=size, coordinates=table.coordinates, **given)
