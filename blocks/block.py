@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from .equations import Eq, When
 from .errors import ModelError, nearest
-from .symbols import Symbol
+from .symbols import Expression, Symbol
 
 Member: TypeAlias = "Symbol | Part"
 
@@ -108,6 +108,10 @@ class Block(Part):
 
     def initial_equations(self) -> Iterable[Eq]:
         """Yield what holds at t = 0 only."""
+        return ()
+
+    def assertions(self) -> Iterable[tuple[Expression, str]]:
+        """Yield conditions on parameters, each with what to say if it is false. They are checked before every run."""
         return ()
 
     def connections(self) -> Iterable[tuple[Member, Member]]:

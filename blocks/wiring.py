@@ -75,7 +75,9 @@ def check_connection(level: Block, a: Member, b: Member) -> tuple[Member, Member
         _check_connectors(a, b)
         return a, b
     if not (isinstance(a, Symbol) and isinstance(b, Symbol)):
-        raise _refuse(a, b, "one is a signal and the other a physical connector. Put a sensor or a source between them.")
+        raise _refuse(
+            a, b, "one is a signal and the other a physical connector. Put a sensor or a source between them."
+        )
     if _drives(a, level) == _drives(b, level):
         both = "drive" if _drives(a, level) else "read"
         raise _refuse(a, b, f"both {both} a signal. A wire runs from an output to an input.")

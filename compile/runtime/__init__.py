@@ -1,1 +1,1 @@
-"""."""
+"""Running a lowered system: initial values, integration, events, and what went wrong."""

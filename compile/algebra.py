@@ -1,0 +1,150 @@
+"""Operations on single terms. Each is worked out once for a form and remembered on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+
+import casadi as ca
+
+from .expressions import DIV, LEAF, NEG, SUB, Form, Graph, Term, record
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+IDENTITY = Form(((LEAF, 0, -1),))
+DIFFERENCE = Form(((LEAF, 0, -1), (LEAF, 1, -1), (SUB, 0, 1)))
+
+
+def _remembered(function: Callable[Concatenate[Form, P], R]) -> Callable[Concatenate[Form, P], R]:
+    @wraps(function)
+    def wrapper(form: Form, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        key = (function, *args)
+        if key not in form.memo:
+            form.memo[key] = function(form, *args, **kwargs)
+        result: R = form.memo[key]
+        return result
+
+    return wrapper
+
+
+def _opened(form: Form) -> tuple[Graph, int]:
+    graph = Graph()
+    return graph, graph.splice(form, [graph.leaf(k) for k in range(form.arity)])
+
+
+def constant(value: float) -> Term:
+    graph = Graph()
+    return graph.term(graph.constant(value))
+
+
+def combination(weights: Mapping[int, float]) -> Term:
+    """The sum of weight times slot."""
+    return _combination(IDENTITY, tuple(weights.values())).on(list(weights))
+
+
+@_remembered
+def _combination(_: Form, weights: tuple[float, ...]) -> Term:
+    graph = Graph()
+    return graph.term(graph.total((weight, graph.leaf(k)) for k, weight in enumerate(weights)))
+
+
+def difference(slot: int, term: Term) -> Term:
+    graph = Graph()
+    return graph.term(graph.raw(SUB, graph.leaf(slot), graph.add(term)))
+
+
+class Affine(NamedTuple):
+    """A form as the sum of `coefficients[k]` times hole k, plus `rest`. All arguments are holes of that form."""
+
+    coefficients: dict[int, Term]
+    rest: Term
+
+
+@_remembered
+def affine(form: Form, holes: tuple[int, ...]) -> Affine | None:
+    graph, root = _opened(form)
+    split = graph.affine(root, set(holes))
+    if split is None:
+        return None
+    return Affine({k: graph.term(c) for k, c in split[0].items()}, graph.term(split[1]))
+
+
+@_remembered
+def linear(form: Form) -> tuple[dict[int, float], float] | None:
+    """The numeric weights of the holes and the offset, if the form is no more than that."""
+    split = affine(form, tuple(range(form.arity)))
+    if split is None:
+        return None
+    return {k: c.form.evaluate(()) for k, c in split.coefficients.items()}, split.rest.form.evaluate(())
+
+
+@_remembered
+def solved(form: Form, hole: int) -> Term | None:
+    """The value of a hole that makes the form zero, if the form is affine in it."""
+    split = affine(form, (hole,))
+    if split is None or hole not in split.coefficients:
+        return None
+    graph = Graph()
+    return graph.term(graph.op(DIV, graph.op(NEG, graph.add(split.rest)), graph.add(split.coefficients[hole])))
+
+
+def renamed(form: Form, args: Sequence[int]) -> Term:
+    """A form on slots that may repeat. What cancels for that reason is dropped."""
+    distinct = tuple(dict.fromkeys(args))
+    if len(distinct) == len(args):
+        return Term(form, distinct)
+    place = {slot: k for k, slot in enumerate(distinct)}
+    return _merged(form, tuple(place[slot] for slot in args)).on(distinct)
+
+
+@_remembered
+def _merged(form: Form, holes: tuple[int, ...]) -> Term:
+    graph = Graph()
+    return tidied(graph.term(graph.splice(form, [graph.leaf(k) for k in holes])))
+
+
+def tidied(term: Term) -> Term:
+    """The term without the arguments that cancel out of it."""
+    holes = [k for k in range(term.form.arity) if (a := affine(term.form, (k,))) and not a.coefficients]
+    split = affine(term.form, tuple(holes)) if holes else None
+    return split.rest.on(term.args) if split and not split.coefficients else term
+
+
+def _through_casadi(form: Form, operation: Callable[[ca.SX, list[ca.SX]], Any]) -> list[Term]:
+    """Apply a CasADi operation to a form. Symbols beyond its arity are the operation's to use."""
+    graph, root = _opened(form)
+    symbols = [ca.SX.sym(str(k)) for k in range(2 * form.arity)]
+    tape = record(ca.vec(operation(graph.to_casadi([root], symbols.__getitem__), symbols)))
+    leaves = [graph.leaf(int(name)) for name in tape.symbols]
+    return [graph.term(node) for node in graph.replay(tape, leaves, [graph.constant(c) for c in tape.constants])]
+
+
+@_remembered
+def partial(form: Form, hole: int) -> Term:
+    return _through_casadi(form, lambda value, symbols: ca.jacobian(value, symbols[hole]))[0]
+
+
+@_remembered
+def _tangent(form: Form, moving: tuple[int, ...], unit: int) -> Term:
+    def directional(value: ca.SX, symbols: list[ca.SX]) -> Any:
+        rates = [ca.SX(1.0) if k == unit else symbols[form.arity + k] for k in moving]
+        return ca.jtimes(value, ca.vcat([symbols[k] for k in moving]), ca.vcat(rates))
+
+    return _through_casadi(form, directional)[0] if moving else constant(0.0)
+
+
+def tangent(term: Term, rates: Mapping[int, int], unit: int = -1) -> Term:
+    """The derivative of a term when each slot in `rates` moves at the rate in another, and slot `unit` at rate 1."""
+    moving = tuple(k for k, slot in enumerate(term.args) if slot in rates or slot == unit)
+    local = _tangent(term.form, moving, term.args.index(unit) if unit in term.args else -1)
+    slots = (*term.args, *(rates.get(slot, -1) for slot in term.args))
+    return renamed(local.form, [slots[k] for k in local.args])
+
+
+def known_value(term: Term, values: Mapping[int, float]) -> float | None:
+    """The term's value, if `values` has all its arguments."""
+    if all(slot in values for slot in term.args):
+        return term.form.evaluate([values[slot] for slot in term.args])
+    return None

@@ -1,0 +1,279 @@
+"""Scalar expressions as plain data, so that equal ones are recognised and worked on once.
+
+A `Form` is the shape of an expression, with numbered holes; a `Term` fills the holes with a model's slots. A thousand
+resistors share one form for Ohm's law. The operations are CasADi's own, and CasADi takes every derivative.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import reduce
+from typing import Any, NamedTuple, TypeAlias
+from weakref import WeakValueDictionary
+
+import casadi as ca
+
+from .calls import Callee, callee
+
+Node: TypeAlias = tuple[int, Any, int]
+"""(operation, first operand, second operand or -1). A leaf holds its slot, and a constant its value."""
+
+LEAF, CONSTANT = ca.OP_INPUT, ca.OP_CONST
+ADD, SUB, MUL, DIV, NEG = ca.OP_ADD, ca.OP_SUB, ca.OP_MUL, ca.OP_DIV, ca.OP_NEG
+CALL, PAIR = ca.OP_CALL, ca.OP_VERTCAT
+"""A call's operands are a constant that holds its `Callee`, and its arguments, chained in pairs."""
+
+_ARITHMETIC: dict[int, Callable[[float, float], float]] = {ADD: operator.add, SUB: operator.sub, MUL: operator.mul}
+
+
+def _listed(arguments: Any) -> tuple[Any, ...]:
+    return arguments if isinstance(arguments, tuple) else (arguments,)
+
+
+def apply(op: int, a: Any, b: Any = None) -> Any:
+    """One operation on numbers, with IEEE results in place of Python's exceptions."""
+    if op == PAIR:
+        return (*_listed(a), b)
+    if op == CALL:
+        return float(a.outputs(_listed(b))[a.output])
+    if b is None:
+        return -a if op == NEG else float(ca.DM.unary(op, a))
+    if op in _ARITHMETIC:
+        return _ARITHMETIC[op](a, b)
+    return a / b if op == DIV and b else float(ca.DM.binary(op, a, b))
+
+
+class Form:
+    """An expression in holes 0 to `arity` - 1. Equal forms are one object, so they compare by identity."""
+
+    __slots__ = ("__weakref__", "arity", "memo", "nodes")
+    _known: WeakValueDictionary[tuple[Node, ...], Form] = WeakValueDictionary()
+    nodes: tuple[Node, ...]
+    arity: int
+    memo: dict[Any, Any]
+
+    def __new__(cls, nodes: tuple[Node, ...]) -> Form:
+        form = cls._known.get(nodes)
+        if form is None:
+            form = cls._known[nodes] = super().__new__(cls)
+            form.nodes, form.arity, form.memo = nodes, sum(node[0] == LEAF for node in nodes), {}
+        return form
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Form, (self.nodes,)
+
+    def evaluate(self, arguments: Sequence[float]) -> float:
+        values: list[float] = []
+        for op, a, b in self.nodes:
+            if op == LEAF:
+                values.append(arguments[a])
+            else:
+                values.append(a if op == CONSTANT else apply(op, values[a], values[b] if b >= 0 else None))
+        return values[-1]
+
+
+class Term(NamedTuple):
+    """A form applied to distinct slots."""
+
+    form: Form
+    args: tuple[int, ...]
+
+    def on(self, slots: Sequence[int]) -> Term:
+        """This term, whose arguments are positions in `slots`, on those slots."""
+        return Term(self.form, tuple([slots[k] for k in self.args]))
+
+
+class Graph:
+    """A scratch pad on which expressions are built. Nodes are numbers, and equal subexpressions get the same one."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._numbers: dict[Node, int] = {}
+        self.zero, self.one = self.constant(0.0), self.constant(1.0)
+
+    def raw(self, op: int, a: Any, b: int = -1) -> int:
+        node = (op, a, b)
+        number = self._numbers.get(node)
+        if number is None:
+            number = self._numbers[node] = len(self.nodes)
+            self.nodes.append(node)
+        return number
+
+    def leaf(self, slot: int) -> int:
+        return self.raw(LEAF, slot)
+
+    def constant(self, value: float) -> int:
+        return self.raw(CONSTANT, float(value))
+
+    def value(self, node: int) -> float | None:
+        """The node's number, if it is a constant."""
+        op, a, _ = self.nodes[node]
+        return a if op == CONSTANT else None
+
+    def op(self, op: int, a: int, b: int = -1) -> int:
+        """An operation, with constants folded and zeros and ones dropped."""
+        x, y = self.value(a), self.value(b) if b >= 0 else None
+        if x is not None and (b < 0 or y is not None):
+            return self.constant(apply(op, x, y))
+        if op == NEG and self.nodes[a][0] == NEG:
+            return int(self.nodes[a][1])
+        if op in (ADD, SUB):
+            if y == 0 or x == 0:
+                return a if y == 0 else b if op == ADD else self.op(NEG, b)
+            if op == SUB and a == b:
+                return self.zero
+            if self.nodes[b][0] == NEG:
+                return self.op(ADD + SUB - op, a, self.nodes[b][1])
+        elif op in (MUL, DIV):
+            if x == 0 or (op == MUL and y == 0):
+                return self.zero
+            if y in (1, -1):
+                return a if y == 1 else self.op(NEG, a)
+            if op == MUL and x in (1, -1):
+                return b if x == 1 else self.op(NEG, b)
+            if self.nodes[b][0] == NEG:
+                return self.op(op, self.op(NEG, a), self.nodes[b][1])
+        elif op == ca.OP_IF_ELSE_ZERO and y == 0:
+            return self.zero
+        return self.raw(op, a, b)
+
+    def total(self, weighted: Iterable[tuple[float, int]]) -> int:
+        """The sum of weight times node."""
+        total = self.zero
+        for weight, node in weighted:
+            total = self.op(SUB if weight < 0 else ADD, total, self.op(MUL, self.constant(abs(weight)), node))
+        return total
+
+    def splice(self, form: Form, arguments: Sequence[int]) -> int:
+        """Copy a form in, with the given nodes in its holes."""
+        made: list[int] = []
+        raw = self.raw
+        for op, a, b in form.nodes:
+            if op == LEAF:
+                made.append(arguments[a])
+            else:
+                made.append(raw(op, a) if op == CONSTANT else raw(op, made[a], made[b] if b >= 0 else -1))
+        return made[-1]
+
+    def add(self, term: Term) -> int:
+        return self.splice(term.form, [self.leaf(slot) for slot in term.args])
+
+    def below(self, roots: Iterable[int]) -> list[int]:
+        """The nodes that the roots need, operands first, in an order that depends on their shape alone."""
+        order: list[int] = []
+        seen: set[int] = set()
+        stack = list(roots)[::-1]
+        while stack:
+            node = stack.pop()
+            if node < 0:
+                order.append(~node)
+            elif node not in seen:
+                seen.add(node)
+                op, a, b = self.nodes[node]
+                stack.append(~node)
+                if op not in (LEAF, CONSTANT):
+                    stack.extend((b, a) if b >= 0 else (a,))
+        return order
+
+    def term(self, root: int) -> Term:
+        place: dict[int, int] = {}
+        nodes: list[Node] = []
+        args: list[int] = []
+        for node in self.below([root]):
+            op, a, b = self.nodes[node]
+            place[node] = len(nodes)
+            if op == LEAF:
+                nodes.append((LEAF, len(args), -1))
+                args.append(a)
+            else:
+                nodes.append((op, a, -1) if op == CONSTANT else (op, place[a], place.get(b, -1)))
+        return Term(Form(tuple(nodes)), tuple(args))
+
+    def affine(self, root: int, unknowns: Collection[int]) -> tuple[dict[int, int], int] | None:
+        """Write a node as the sum of coefficient times unknown, plus a rest. None if it is not of that kind."""
+        parts: dict[int, tuple[dict[int, int], int]] = {}
+        for node in self.below([root]):
+            op, a, b = self.nodes[node]
+            if op == LEAF and a in unknowns:
+                parts[node] = ({a: self.one}, self.zero)
+            if op in (LEAF, CONSTANT) or (a not in parts and b not in parts):
+                continue
+            (left, left_rest), (right, right_rest) = parts.get(a, ({}, a)), parts.get(b, ({}, b))
+            if op in (ADD, SUB):
+                both = {**left, **{k: self.op(op, left.get(k, self.zero), c) for k, c in right.items()}}
+                parts[node] = (both, self.op(op, left_rest, right_rest))
+            elif op in (NEG, ca.OP_TWICE) or (op in (MUL, DIV) and b not in parts):
+                parts[node] = ({k: self.op(op, c, b) for k, c in left.items()}, self.op(op, left_rest, b))
+            elif op in (MUL, ca.OP_IF_ELSE_ZERO) and a not in parts:
+                parts[node] = ({k: self.op(op, a, c) for k, c in right.items()}, self.op(op, a, right_rest))
+            else:
+                return None
+        coefficients, rest = parts.get(root, ({}, root))
+        return {k: c for k, c in coefficients.items() if c != self.zero}, rest
+
+    def to_casadi(self, roots: Sequence[int], symbol: Callable[[int], ca.SX]) -> ca.SX:
+        """The roots as a column of SX, with `symbol(slot)` for each leaf."""
+        made: dict[int, Any] = {}
+        calls: dict[tuple[bytes, int], ca.SX] = {}
+        binary, unary = ca.SX.binary, ca.SX.unary
+        for node in self.below(roots):
+            op, a, b = self.nodes[node]
+            if op in (LEAF, CONSTANT):
+                made[node] = symbol(a) if op == LEAF else a if isinstance(a, Callee) else ca.SX(a)
+            elif op == PAIR:
+                made[node] = apply(op, made[a], made[b])
+            elif op == CALL:
+                if (made[a].digest, b) not in calls:
+                    calls[made[a].digest, b] = made[a].outputs(_listed(made[b]))
+                made[node] = calls[made[a].digest, b][made[a].output]
+            else:
+                made[node] = binary(op, made[a], made[b]) if b >= 0 else unary(op, made[a])
+        return ca.SX(ca.vcat([made[root] for root in roots])) if roots else ca.SX(0, 1)
+
+    def replay(self, tape: Tape, leaves: Sequence[int], constants: Sequence[int]) -> list[int]:
+        """Copy a tape in, with the given nodes for its symbols and its constants. Returns its outputs."""
+        work: dict[int, int] = {}
+        outputs: dict[int, int] = {}
+        next_leaf, next_constant = iter(leaves), iter(constants)
+        for op, target, *operands in tape.instructions:
+            if op == ca.OP_OUTPUT:
+                outputs[target] = work[operands[0]]
+            elif op in (ca.OP_PARAMETER, CONSTANT):
+                work[target] = next(next_constant if op == CONSTANT else next_leaf)
+            elif op == CALL:
+                arguments = reduce(lambda a, b: self.raw(PAIR, a, b), [work[k] for k in operands])
+                work.update({place: self.raw(CALL, self.raw(CONSTANT, called), arguments) for place, called in target})
+            else:
+                work[target] = self.raw(op, *[work[k] for k in operands])
+        return [outputs[k] for k in range(len(outputs))]
+
+
+class Tape(NamedTuple):
+    """CasADi's instructions for a column of expressions, apart from the symbols and constants that they load."""
+
+    instructions: tuple[tuple[Any, ...], ...]
+    symbols: list[str]
+    constants: tuple[float, ...]
+
+
+def record(column: ca.SX) -> Tape:
+    function = ca.Function("tape", [], [column if column.is_dense() else ca.densify(column)], {"allow_free": True})
+    kind, reads, writes = function.instruction_id, function.instruction_input, function.instruction_output
+    instructions: list[tuple[Any, ...]] = []
+    nodes = None
+    constants = []
+    for k in range(function.n_instructions()):
+        op = kind(k)
+        if op == CONSTANT:
+            constants.append(function.instruction_constant(k))
+        if op in (CONSTANT, ca.OP_PARAMETER):
+            instructions.append((op, writes(k)[0]))
+        elif op == CALL:
+            nodes = function.instructions_sx() if nodes is None else nodes
+            called = nodes[k].which_function()
+            targets = tuple((place, callee(called, n)) for n, place in enumerate(writes(k)) if place >= 0)
+            instructions.append((op, targets, *reads(k)))
+        else:
+            instructions.append((op, writes(k)[-1], *reads(k)))
+    return Tape(tuple(instructions), list(function.get_free()), tuple(constants))

@@ -1,0 +1,168 @@
+"""A compiled model, and `compile_diagram`, which makes one."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..blocks.block import Block
+from ..blocks.errors import ModelError, nearest
+from .pipeline import build_system, collector_paused
+from .result import Result
+from .runtime.consistency import Inconsistent
+from .runtime.events import EventFailure
+from .runtime.interpreted import InterpretedProblem
+from .runtime.native import Compiled, NativeProblem, hot_batches
+from .runtime.point import Point, seeded_vector
+from .runtime.routines import Routines
+from .runtime.settings import Settings
+from .runtime.simulation import Simulation
+from .runtime.steppers import sundials_available
+from .runtime.toolchain import CompilerError
+from .structure import System
+
+_BACKENDS = ("auto", "c", "vm")
+_LEAST_WORK = 400
+"""Below this many instructions an evaluation, a run is over before the C compiler would be."""
+_MOST_CODE = 150_000
+"""Above this many distinct instructions, the C compiler takes longer than most runs."""
+
+_log = logging.getLogger("shoal")
+
+
+def compile_diagram(
+    diagram: Block, backend: str = "auto", *, inputs: Mapping[str, ArrayLike] | None = None, tuned: bool = True
+) -> Model:
+    """Compile a diagram, or any block. Raises `ModelError` if it is faulty.
+
+    `backend` is "c", "vm" (CasADi's virtual machine), or "auto": C where a compiler is found and it pays.
+    `inputs` names the inputs that are left open, with their values; a run can change them like parameters.
+    `tuned=False` is the plain path, for comparison: one flat graph, BDF, and a whole factorisation.
+    """
+    if backend not in _BACKENDS:
+        raise ModelError(f"There is no backend {backend!r}. {nearest(str(backend), _BACKENDS)}")
+    with collector_paused():
+        model = Model(build_system(diagram, inputs or {}), backend, tuned)
+        try:
+            Point(model._routines, {})
+        except (Inconsistent, EventFailure) as error:
+            # A search that merely failed may succeed with the parameters of a run.
+            if isinstance(error, Inconsistent) and error.certain:
+                raise ModelError(str(error)) from None
+    return model
+
+
+class Model:
+    """A compiled diagram. It keeps nothing from one run to the next, and can be pickled."""
+
+    def __init__(self, system: System, backend: str, tuned: bool = True) -> None:
+        self._system, self._routines = system, Routines(system, tuned)
+        self._compiled = self._compile(backend)
+
+    def _compile(self, backend: str) -> Compiled | None:
+        groups = hot_batches(self._routines)
+        work = sum(batch.function.n_instructions() * len(batch.gather) for batch in groups[0])
+        code = sum(batch.function.n_instructions() for group in groups for batch in group)
+        if backend == "vm" or (backend == "auto" and (work < _LEAST_WORK or code > _MOST_CODE)):
+            return None
+        try:
+            return Compiled(self._routines)
+        except CompilerError as error:
+            if backend == "c":
+                raise ModelError(f"backend='c' is not possible: {error}. backend='vm' needs no compiler.") from None
+            _log.warning("Running on CasADi's virtual machine, which is slower than C: %s.", error)
+            return None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The process that unpickles may have no compiler.
+        return Model, (self._system, "auto" if self._compiled else "vm", self._routines.tuned)
+
+    def __repr__(self) -> str:
+        return f"<Model: {len(self._system.states)} states, {self.integrator}, {self.backend}>"
+
+    @property
+    def backend(self) -> str:
+        return "c" if self._compiled else "vm"
+
+    @property
+    def integrator(self) -> str:
+        """ "cvodes" for an ODE, "idas" where algebraic unknowns or constraints remain."""
+        if not sundials_available():
+            return "radau"
+        return "cvodes" if self._system.size == len(self._system.states) else "idas"
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the scalar states, in the order of `linearize` and `function`."""
+        return tuple(name for slot in self._system.states if (name := self._system.slots.names[slot]))
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(name for name, quantity in self._system.quantities.items() if quantity.kind != "Parameter")
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """What a run can change, with the defaults: the parameters that follow from no other, and the open inputs."""
+        defaults = self._system.defaults
+        return {
+            name: np.array([defaults[slot] for slot in q.slots]).reshape(q.shape, order="F")
+            if q.shape
+            else defaults[q.slots[0]]
+            for name, q in self._system.quantities.items()
+            if q.slots[0] in defaults
+        }
+
+    def simulate(
+        self,
+        stop: float,
+        *,
+        times: ArrayLike | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        rtol: float = 1e-8,
+        atol: float = 1e-10,
+        method: str = "auto",
+        linear_solver: str = "auto",
+        max_step: float | None = None,
+        event_resolution: float | None = None,
+        max_events: int = 100_000,
+        peaks: Iterable[str] = (),
+        progress: Callable[[float], object] | None = None,
+    ) -> Result:
+        """Run from t = 0 to `stop`. Raises `SimulationError`, whose `result` holds the run so far.
+
+        `times` is the output grid (501 even points by default); the solution and its events do not depend on it.
+        `method` is "adams" or "bdf", and `linear_solver` "direct" or "blocks"; "auto" chooses as the run goes.
+        A crossing is sure to be found if it lasts longer than `event_resolution` (`stop` / 1000 by default).
+        `peaks` names variables whose largest magnitude over all steps goes into `result.peaks`.
+        `progress` is called now and then with the time reached.
+        """
+        settings = Settings(stop, rtol, atol, method, linear_solver, max_step, event_resolution, max_events)
+        if self.integrator == "idas" and (method == "adams" or linear_solver == "blocks"):
+            raise ModelError("This model has algebraic unknowns, which need method='bdf' and linear_solver='direct'.")
+        watched = {name: self._system.quantity(name).slots for name in ([peaks] if isinstance(peaks, str) else peaks)}
+        return Simulation(self._problem(parameters), settings, settings.grid(times), watched, progress).run(
+            times is None
+        )
+
+    def _problem(self, parameters: Mapping[str, ArrayLike] | None) -> NativeProblem | InterpretedProblem:
+        vector = seeded_vector(self._routines, parameters or {})
+        if self._compiled:
+            return NativeProblem(self._routines, vector, self._compiled)
+        return InterpretedProblem(self._routines, vector)
+
+    def evaluate(
+        self,
+        names: Iterable[str],
+        values: Mapping[str, ArrayLike] | None = None,
+        *,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        time: float = 0.0,
+    ) -> dict[str, Any]:
+        """Variables, or `der(state)`, at one point. `values` sets states and discretes; the rest keep their start."""
+        point = Point.at(self._routines, parameters or {}, values or {}, time)
+        return {name: point[name] for name in ([names] if isinstance(names, str) else names)}

@@ -1,0 +1,140 @@
+"""Ask one block for its equations, and record them as a tape."""
+
+from __future__ import annotations
+
+import threading
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+from ...blocks.block import Block
+from ...blocks.equations import Eq, Set, Stop, When
+from ...blocks.errors import ModelError
+from ...blocks.symbols import as_expression
+from ..expressions import Tape, record
+
+_USE_CASADI = (
+    "float() and the math module turn a symbol into NaN. Use CasADi's functions: casadi.sin(x), casadi.exp(x), ..."
+)
+_PYTHON_CHOICE = (
+    "Python's if, and, or, not, min and max need a value, but a variable has none until the model runs. "
+    "Use casadi.if_else, logic_and, logic_or, logic_not, fmin and fmax"
+)
+_patching = threading.RLock()
+
+
+class Layout(NamedTuple):
+    """How a tape's outputs divide: two for each scalar equation, then for each initial one, then events and assertions."""
+
+    equations: int
+    initial: int
+    sets: tuple[int, ...]
+    """For each `When`, after its condition, this many pairs of target and value."""
+    assertions: int
+
+
+class Captured(NamedTuple):
+    tape: Tape
+    layout: Layout
+    whens: list[When]
+    messages: list[str]
+    """One for each assertion."""
+
+
+@contextmanager
+def symbols_refuse_float() -> Iterator[None]:
+    """CasADi answers `float(symbol)`, and so `math.sin(symbol)`, with NaN. Within this context that is an error."""
+    with _patching:
+        original = ca.SX.__float__
+
+        def checked(self: ca.SX) -> float:
+            if not self.is_constant():
+                raise ModelError(_USE_CASADI)
+            return float(original(self))
+
+        ca.SX.__float__ = checked  # type: ignore[method-assign,assignment]
+        try:
+            yield
+        finally:
+            ca.SX.__float__ = original  # type: ignore[method-assign]
+
+
+def _line(error: BaseException) -> str:
+    """Where in the user's code an error arose."""
+    ours = (str(Path(__file__).parent), str(Path(ca.__file__).parent))
+    language = {Eq.__init__.__code__.co_filename, Path(Eq.__init__.__code__.co_filename).with_name("symbols.py")}
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith(ours) and frame.filename not in map(str, language)
+    ]
+    return f"\n    {Path(frames[-1].filename).name}, line {frames[-1].lineno}: {frames[-1].line}" if frames else ""
+
+
+def _ask(block: Block, method: str, name: str, allowed: tuple[type, ...]) -> list[Any]:
+    where = f"In {method}() of '{name}' ({type(block).__name__})"
+    try:
+        answer: Iterable[Any] | None = getattr(block, method)()
+        items = [answer] if isinstance(answer, (Eq, When)) else None if answer is None else list(answer)
+    except ModelError as error:
+        raise ModelError(f"{where}: {error}{_line(error)}") from error
+    except (RuntimeError, NotImplementedError) as error:
+        if "truth value" not in str(error):
+            raise ModelError(f"{where}, CasADi refused an operation:{_line(error)}\n{error}") from error
+        raise ModelError(f"{where}: {_PYTHON_CHOICE}.{_line(error)}") from error
+    if items is None:
+        raise ModelError(f"{where}: it gave nothing. Put `yield` before each Eq(...).")
+    for item in items:
+        if not isinstance(item, allowed):
+            remedy = (
+                "Put it inside a When(condition, ...)."
+                if isinstance(item, (Set, Stop))
+                else "Write Eq(a, b) for a == b, and `yield from` for a list."
+            )
+            kinds = " or ".join(kind.__name__ for kind in allowed)
+            raise ModelError(f"{where}: it yielded a {type(item).__name__}, but must yield {kinds}. {remedy}")
+    return items
+
+
+def checked_tape(columns: list[ca.SX], where: str) -> Tape:
+    tape = record(ca.vcat(columns))
+    if any(value != value for value in tape.constants):
+        raise ModelError(f"There is a NaN in {where}. The likely cause: {_USE_CASADI}")
+    return tape
+
+
+def _column(value: ca.SX) -> ca.SX:
+    return value if value.is_column() else ca.vec(value)
+
+
+def capture(block: Block, name: str) -> Captured | None:
+    """The block's own equations and events, or None if it has none."""
+    items = _ask(block, "equations", name, (Eq, When))
+    initial = _ask(block, "initial_equations", name, (Eq,))
+    assertions = _ask(block, "assertions", name, (tuple,))
+    if not items and not initial and not assertions:
+        return None
+    whens = [item for item in items if isinstance(item, When)]
+    columns: list[ca.SX] = []
+
+    def pairs(sides: list[tuple[ca.SX, ca.SX]]) -> int:
+        for side in (0, 1):
+            columns.extend(_column(pair[side]) for pair in sides)
+        return sum(pair[0].numel() for pair in sides)
+
+    equations = pairs([(item.left, item.right) for item in items if isinstance(item, Eq)])
+    initial_count = pairs([(item.left, item.right) for item in initial])
+    sets = []
+    for when in whens:
+        columns.append(when.condition)
+        sets.append(pairs([(a.variable, a.value) for a in when.actions if isinstance(a, Set)]))
+    messages = []
+    for condition, message in assertions:
+        columns.append(_column(as_expression(condition)))
+        messages += [str(message)] * columns[-1].numel()
+    tape = checked_tape(columns, f"the equations of '{name}' ({type(block).__name__})")
+    return Captured(tape, Layout(equations, initial_count, tuple(sets), len(messages)), whens, messages)

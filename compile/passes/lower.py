@@ -1,0 +1,161 @@
+"""The last pass: give everything that a run evaluates a slot, and classify the events."""
+
+from __future__ import annotations
+
+import casadi as ca
+
+from ...blocks.errors import ModelError, listed
+from ..algebra import IDENTITY, constant, difference, partial
+from ..expressions import ADD, MUL, Graph, Term
+from ..structure import TIME, Action, Equation, Handler, Relation, Role, Switch, System, inline, needed
+from .sort import Sorted
+
+_CONSTANT, _DISCRETE, _TIMED, _CONTINUOUS = range(4)
+"""What a slot depends on at the most: parameters, discrete variables, time, or the states."""
+
+
+def lower(source: Sorted) -> System:
+    return _Lowering(source).run()
+
+
+class _Lowering:
+    def __init__(self, source: Sorted) -> None:
+        self.source, self.model = source, source.reduced.model
+        self.slots = self.model.slots.copy()
+        self.assignments, self.origins = dict(source.assignments), dict(source.origins)
+        self.groups = {slot: equation.group for slot, equation in source.origins.items() if equation.group >= 0}
+        by_role = {Role.PARAMETER: _CONSTANT, Role.DISCRETE: _DISCRETE, Role.TIME: _TIMED, Role.UNKNOWN: _CONTINUOUS}
+        self.varies = [by_role[role] for role in self.slots.roles]
+        for slot, term in self.assignments.items():
+            self.varies[slot] = self._variation(term)
+
+    def _variation(self, term: Term) -> int:
+        return max([self.varies[slot] for slot in term.args], default=_CONSTANT)
+
+    def _leaf(self, name: str) -> int:
+        self.varies.append(_CONTINUOUS)
+        return self.slots.add(name)
+
+    def _define(self, name: str, term: Term, origin: Equation | None = None) -> int:
+        if term.form is IDENTITY and origin is None:
+            return term.args[0]
+        slot = self._leaf(name)
+        self.assignments[slot], self.varies[slot] = term, self._variation(term)
+        if origin is not None:
+            self.origins[slot] = origin
+            if origin.group >= 0:
+                self.groups[slot] = origin.group
+        return slot
+
+    def run(self) -> System:
+        model, reduced = self.model, self.source.reduced
+        states = list(reduced.states)
+        rates = [self.slots.rate[state] for state in states]
+        if not states:
+            # The integrators need something to integrate, to find events and follow algebraic unknowns.
+            states, rates = [self._leaf("")], [self._define("", constant(0.0))]
+        residuals = [self._define(f"a residual of {e.origin}", term, e) for term, e in self.source.residuals]
+        invariants = [self._define(f"a constraint of {e.origin}", e.term, e) for e in reduced.invariants]
+        multipliers = [self._leaf(f"the drift of a constraint of {e.origin}") for e in reduced.invariants]
+        held_rates = self._hold(states, rates, invariants, multipliers)
+        discretes = [slot for slot, role in enumerate(self.slots.roles) if role is Role.DISCRETE]
+        seeds, fixed, initial = self._initial({*states, *discretes})
+        declared = {s for quantity in model.quantities.values() if quantity.kind == "Discrete" for s in quantity.slots}
+        mentioned = {slot for residual in initial for slot in self.assignments[residual].args}
+        acting = {slot for equation in model.equations for slot in equation.term.args}
+        return System(
+            slots=self.slots,
+            quantities=model.quantities,
+            assignments=self.assignments,
+            groups=self.groups,
+            origins=self.origins,
+            states=states,
+            rates=rates,
+            algebraic=self.source.algebraic,
+            residuals=residuals,
+            invariants=invariants,
+            multipliers=multipliers,
+            held_rates=held_rates,
+            discretes=discretes,
+            defaults=model.defaults,
+            inputs=model.inputs,
+            seeds=seeds,
+            fixed=fixed,
+            free_discretes=sorted((declared & mentioned) - fixed.keys()),
+            initial=initial,
+            switches=[self._switch(relation, relation.mode in acting) for relation in model.relations],
+            counters=[(slot, self._define(self.slots.names[slot], term)) for slot, term in model.counters],
+            actions=[self._action(handler) for handler in model.handlers],
+            assertions=[(self._define(text, term), text) for term, text in model.assertions],
+            tied=self._tied(set(states)),
+        )
+
+    def _hold(self, states: list[int], rates: list[int], invariants: list[int], multipliers: list[int]) -> list[int]:
+        """x' = f + Gᵀμ with g(x) = 0, after Gear, Gupta and Leimkuhler (1985): no drift, and no choice of states."""
+        pulls: dict[int, list[tuple[Term, int]]] = {}
+        for invariant, multiplier in zip(invariants, multipliers, strict=True):
+            graph, (root,) = inline(self.assignments, [invariant])
+            form, args = graph.term(root)
+            for hole, slot in enumerate(args):
+                if self.slots.roles[slot] is Role.UNKNOWN:
+                    pulls.setdefault(slot, []).append((partial(form, hole).on(args), multiplier))
+        held = list(rates)
+        for k, state in enumerate(states):
+            if state in pulls:
+                graph = Graph()
+                total = graph.leaf(rates[k])
+                for slope, multiplier in pulls[state]:
+                    total = graph.op(ADD, total, graph.op(MUL, graph.add(slope), graph.leaf(multiplier)))
+                held[k] = self._define(self.slots.names[rates[k]], graph.term(total))
+        return held
+
+    def _initial(self, fixable: set[int]) -> tuple[dict[int, int], dict[int, str], list[int]]:
+        seeds = {
+            slot: self._define("a guess", term) for slot, term in self.model.guesses if slot not in self.assignments
+        }
+        fixed: dict[int, str] = {}
+        equations = list(self.model.initial)
+        for slot, term, name in self.model.starts:
+            known = self._variation(term) == _CONSTANT
+            if known and slot not in self.assignments and slot not in fixed:
+                seeds[slot] = self._define(f"the start of {name}", term)
+                if slot in fixable:
+                    fixed[slot] = name
+                    continue
+            equations.append(Equation(difference(slot, term), f"the start of {name}"))
+        return seeds, fixed, [self._define(e.origin, e.term, e) for e in equations]
+
+    def _switch(self, relation: Relation, acts: bool) -> Switch:
+        name = self.slots.names[relation.mode]
+        guard = self._define(name, relation.guard)
+        timing = None
+        if self.varies[guard] == _TIMED:
+            graph, (root,) = inline(self.assignments, [guard])
+            split = graph.affine(root, (TIME,))
+            if split is not None:
+                offset, slope = split[1], split[0].get(TIME, graph.zero)
+                timing = (self._define(name, graph.term(offset)), self._define(name, graph.term(slope)))
+        return Switch(relation.mode, guard, timing, relation.strict, self.varies[guard] >= _TIMED, acts)
+
+    def _action(self, handler: Handler) -> Action:
+        names = self.slots.names
+        moving = [names[slot] for slot in handler.condition.args if self.varies[slot] >= _TIMED]
+        if moving:
+            equality = any(node[0] in (ca.OP_EQ, ca.OP_NE) for node in handler.condition.form.nodes)
+            raise ModelError(
+                f"The condition of the event '{handler.name}' depends on {listed(moving)} "
+                f"{'through ==, != or no_event' if equality else 'without a comparison'}, so the moment that it turns "
+                "true cannot be found. Write it with <, <=, > or >=."
+            )
+        sets = tuple((target, self._define(f"the new value of {names[target]}", term)) for target, term in handler.sets)
+        return Action(handler.name, self._define(handler.name, handler.condition), sets, handler.stop, handler.at_start)
+
+    def _tied(self, states: set[int]) -> list[int]:
+        """Of the demoted states, those that depend on a true state and on something that can jump."""
+        tied = self.source.reduced.tied
+        flags: dict[int, int] = {}
+        for slot in needed(self.assignments, tied):
+            flags[slot] = (slot in states) | (self.slots.roles[slot] is Role.DISCRETE) << 1
+            for arg in self.assignments[slot].args if slot in self.assignments else ():
+                flags[slot] |= flags[arg]
+        return [slot for slot in tied if flags[slot] == 3]

@@ -1,0 +1,155 @@
+"""Find how often each equation must be differentiated before the highest derivatives can be solved for.
+
+Pantelides, "The consistent initialization of differential-algebraic systems" (1988), with all singular subsets of a
+round differentiated at once. Structure alone misses constraints that cancel numerically, as in a loop of capacitors or a
+cut set of inductors. Those are brought into the open by the linear-combination method of Tan, Nedialkov and Pryce,
+"Conversion methods for improving structural analysis of differential-algebraic equation systems" (2017).
+"""
+
+from __future__ import annotations
+
+import random
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from ...blocks.errors import ModelError
+from ..algebra import affine, known_value, tangent, tidied
+from ..expressions import Graph, Term
+from ..printing import equation_lines, written
+from ..structure import TIME, Equation, FlatModel, Role
+from .balance import check_balance, variables_of
+from .elimination import Row, dependencies
+from .matching import Matching, numbered
+
+_LARGEST_WITH_PARAMETERS = 60
+
+
+@dataclass(frozen=True)
+class Differentiated:
+    model: FlatModel
+    chains: list[list[Equation]]
+    """Each equation and its derivatives, as far as they are needed."""
+    orders: list[list[int]]
+    """Each variable and its derivatives, as far as they occur."""
+    matching: Matching
+    """Of the last in each chain to the last in each order."""
+    written_states: frozenset[int]
+    """The slots that the user differentiated."""
+
+
+def differentiate(model: FlatModel) -> Differentiated:
+    written_states = frozenset(model.slots.rate)
+    model = replace(model, slots=model.slots.copy())
+    equations = list(model.equations)
+    while True:
+        check_balance(model, equations)
+        result = _pantelides(model, equations, written_states)
+        revealed = dict(_hidden_constraints(result))
+        if not revealed:
+            return result
+        equations = [revealed.get(row, equation) for row, equation in enumerate(equations)]
+
+
+def _pantelides(model: FlatModel, equations: list[Equation], written_states: frozenset[int]) -> Differentiated:
+    slots = model.slots
+    # An earlier round may have left derivatives behind that are no longer needed.
+    used = {slot for equation in equations if equation.sources for slot in equation.term.args}
+    used.update(slots.rate[slot] for slot in written_states)
+    orders = []
+    for variable in variables_of(model):
+        order = [variable]
+        while order[-1] in slots.rate:
+            order.append(slots.rate[order[-1]])
+        while len(order) > 1 and order[-1] not in used:
+            order.pop()
+        orders.append(order)
+    chains = [[equation] for equation in equations]
+    while True:
+        matching = Matching([chain[-1].term.args for chain in chains], numbered(o[-1] for o in orders), len(orders))
+        if matching.perfect:
+            return Differentiated(model, chains, orders, matching, written_states)
+        rows, columns = matching.overdetermined()
+        for column in columns:
+            orders[column].append(slots.rate_of(orders[column][-1]))
+        for row in rows:
+            last = chains[row][-1]
+            chains[row].append(
+                Equation(tangent(last.term, slots.rate, TIME), last.origin, last.group, (*written([last]),))
+            )
+        _refuse_input_rates(model, [chains[row][-2] for row in rows])
+
+
+def _refuse_input_rates(model: FlatModel, differentiated: list[Equation]) -> None:
+    inputs = {slot: name for name in model.inputs for slot in model.quantities[name].slots}
+    for equation in differentiated if inputs else ():
+        for slot in equation.term.args:
+            if slot in inputs:
+                raise ModelError(
+                    f"The model needs the rate of the open input {inputs[slot]}, which is not known, because it must "
+                    f"differentiate\n{equation_lines([equation], model.slots.names)}\n"
+                    "Drive it through a filter or an integrator."
+                )
+
+
+def coefficients(term: Term, unknowns: Mapping[int, object], values: Mapping[int, float]) -> Row | None:
+    """The term's coefficients on the unknowns, if it is affine in them and `values` is enough to evaluate them."""
+    split = affine(term.form, tuple(k for k, slot in enumerate(term.args) if slot in unknowns))
+    if split is None:
+        return None
+    row = {}
+    for hole, coefficient in split.coefficients.items():
+        value = known_value(coefficient.on(term.args), values)
+        if value is None or not abs(value) < float("inf"):
+            return None
+        if value:
+            row[term.args[hole]] = value
+    return row
+
+
+def _hidden_constraints(result: Differentiated) -> Iterator[tuple[int, Equation]]:
+    """Within each loop, replace every equation that only repeats others by what is left of their combination."""
+    chains, roles = result.chains, result.model.slots.roles
+    draw = random.Random(0)
+    for block in result.matching.blocks():
+        if len(block) == 1:
+            continue
+        orders = {(order := result.orders[result.matching.column_of[row]])[-1]: order for row in block}
+        # The replaced equation must be the least differentiated of its combination.
+        block.sort(key=lambda row: (-len(chains[row]), len(chains[row][-1].term.args)))
+        terms = {row: chains[row][-1].term for row in block}
+        found = list(dependencies(_rows(terms, orders, {}), block))
+        if not found and len(block) <= _LARGEST_WITH_PARAMETERS:
+            # A combination that vanishes for two random sets of parameters vanishes for all.
+            parameters = [s for term in terms.values() for s in term.args if roles[s] is Role.PARAMETER]
+            first, second = (_rows(terms, orders, {s: draw.uniform(1, 2) for s in parameters}) for _ in range(2))
+            found = [(row, weights) for row, weights in dependencies(first, block) if _vanishes(weights, second)]
+        for row, weights in found:
+            combined = _combine(row, weights, chains, list(orders.values()))
+            if combined is not None:
+                yield row, combined
+
+
+def _rows(terms: Mapping[int, Term], unknowns: Mapping[int, object], values: Mapping[int, float]) -> dict[int, Row]:
+    rows = {row: coefficients(term, unknowns, values) for row, term in terms.items()}
+    return {row: entries for row, entries in rows.items() if entries is not None}
+
+
+def _vanishes(weights: Row, rows: Mapping[int, Row]) -> bool:
+    columns = ChainMap(*(rows.get(row, {-1: 1.0}) for row in weights))
+    products = ([weight * rows.get(row, {-1: 1.0}).get(c, 0.0) for row, weight in weights.items()] for c in columns)
+    return all(abs(sum(column)) <= 1e-10 * sum(map(abs, column)) for column in products)
+
+
+def _combine(row: int, weights: Row, chains: Sequence[list[Equation]], orders: list[list[int]]) -> Equation | None:
+    depth = len(chains[row])
+    cancelled = {order[-depth] for order in orders if len(order) >= depth}
+    graph = Graph()
+    rests = []
+    for other, weight in sorted(weights.items()):
+        split = graph.affine(graph.add(chains[other][-depth].term), cancelled)
+        if split is None:
+            return None
+        rests.append((round(weight) if abs(weight - round(weight)) < 1e-12 else weight, split[1]))
+    sources = tuple(written(chains[other][0] for other in sorted(weights)))
+    return Equation(tidied(graph.term(graph.total(rests))), chains[row][0].origin, -1, sources)

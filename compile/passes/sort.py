@@ -1,0 +1,71 @@
+"""Match and sort the equations, and solve each for its unknown where a formula does that."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...blocks.errors import ModelError, listed
+from ..algebra import known_value, solved
+from ..expressions import Term
+from ..printing import equation_lines
+from ..structure import Equation, needed
+from .balance import floating
+from .loops import Singular, Solution, solve_loop
+from .matching import Matching, numbered
+from .states import Reduced
+
+
+@dataclass(frozen=True)
+class Sorted:
+    reduced: Reduced
+    assignments: dict[int, Term]
+    """In the order of evaluation."""
+    origins: dict[int, Equation]
+    algebraic: list[int]
+    """The unknowns that no formula gives."""
+    residuals: list[tuple[Term, Equation]]
+
+
+def sort_equations(reduced: Reduced) -> Sorted:
+    model, equations = reduced.model, reduced.equations
+    matching = Matching([e.term.args for e in equations], numbered(reduced.unknowns), len(reduced.unknowns))
+    if not matching.perfect:
+        rows, columns = matching.underdetermined()
+        raise _singular(reduced, [equations[row] for row in rows], [reduced.unknowns[k] for k in columns])
+    bindings = {slot: model.bindings[slot] for slot in needed(model.bindings, model.bindings) if slot in model.bindings}
+    result = Sorted(reduced, bindings, {}, [], [])
+    nominal = dict(reduced.nominal)
+    hinted = {entry[0] for entry in (*model.guesses, *model.starts)}
+    unknown_of = [reduced.unknowns[k] for k in matching.column_of.tolist()]
+    for block in matching.blocks():
+        if len(block) == 1:
+            (form, args), unknown = equations[block[0]].term, unknown_of[block[0]]
+            value = solved(form, args.index(unknown))
+            solution = (
+                Solution([], [(unknown, value.on(args), 0)], [])
+                if value
+                else Solution([unknown], [], [(Term(form, args), 0)])
+            )
+        else:
+            unknowns = [unknown_of[row] for row in block]
+            try:
+                solution = solve_loop([equations[row].term for row in block], unknowns, nominal, hinted)
+            except Singular:
+                raise _singular(reduced, [equations[row] for row in block], unknowns) from None
+        result.algebraic.extend(solution.implicit)
+        result.residuals.extend((term, equations[block[row]]) for term, row in solution.residuals)
+        for slot, term, row in solution.assignments:
+            result.assignments[slot], result.origins[slot] = term, equations[block[row]]
+            if (known := known_value(term, nominal)) is not None:
+                nominal[slot] = known
+    return result
+
+
+def _singular(reduced: Reduced, equations: list[Equation], unknowns: list[int]) -> ModelError:
+    names = reduced.model.slots.names
+    return ModelError(
+        floating(reduced.model)
+        or f"These equations do not determine {listed(names[slot] for slot in unknowns)}, because they repeat or "
+        f"contradict each other:\n{equation_lines(equations, names)}\n"
+        "Look for a parameter that is zero, a loop whose gain is exactly one, or one law stated twice."
+    )

@@ -1,0 +1,106 @@
+"""Choose the states of a differentiated model.
+
+Mattsson and Söderlind, "Index reduction in differential-algebraic equations using dummy derivatives" (1993): each
+differentiated equation stays in the model and turns one state into an algebraic unknown. That choice must hold for a
+whole run, so it is made only on coefficients that are constant. A constraint without one, like a pendulum's length,
+keeps all its states and becomes an invariant, which the integrator holds.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import isfinite, nan
+
+from ...blocks.errors import ModelError, listed
+from ..algebra import known_value, partial
+from ..structure import Equation, FlatModel, needed
+from .elimination import Echelon, Row
+from .pantelides import Differentiated
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """A model of index one: given the states, its equations determine its unknowns."""
+
+    model: FlatModel
+    equations: list[Equation]
+    unknowns: list[int]
+    states: list[int]
+    invariants: list[Equation]
+    tied: list[int]
+    nominal: dict[int, float]
+    """The value of every parameter, by default."""
+
+
+def nominal_values(model: FlatModel) -> dict[int, float]:
+    values = dict(model.defaults)
+    for slot in needed(model.bindings, model.bindings):
+        if slot in model.bindings:
+            value = known_value(model.bindings[slot], values)
+            if value is None:
+                raise ModelError(f"The parameter {model.slots.names[slot]} depends on itself. Give it a number.")
+            values[slot] = value
+    return values
+
+
+def select_states(source: Differentiated) -> Reduced:
+    model, nominal = source.model, nominal_values(source.model)
+    equations = [chain[-1] for chain in source.chains]
+    below = {rate: slot for order in source.orders for slot, rate in zip(order, order[1:], strict=False)}
+    wish = _wishes(source, below)
+    candidates = {order[-1] for order in source.orders if len(order) > 1}
+    active = [chain for chain in source.chains if len(chain) > 1]
+    demoted: set[int] = set()
+    invariants: list[Equation] = []
+    added: list[Equation] = []
+    level = 1
+    while active:
+        echelon, chosen, deeper = Echelon(), set(), []
+        for number, chain in enumerate(active):
+            # The derivative of an equation has the same coefficients on the rates as the equation has on the variables.
+            equation = chain[-level - 1]
+            row: Row = {}
+            for hole, slot in enumerate(equation.term.args):
+                if model.slots.rate.get(slot) in candidates:
+                    value = known_value(partial(equation.term.form, hole).on(equation.term.args), nominal)
+                    if value != 0:
+                        row[slot] = value if value is not None and isfinite(value) else nan
+            pivot = echelon.add(number, row, lambda safe: min(safe, key=wish.__getitem__))
+            if pivot is None:
+                invariants += chain[:-level]
+                continue
+            chosen.add(pivot)
+            added.append(equation)
+            if len(chain) > level + 1:
+                deeper.append(chain)
+        demoted |= chosen
+        candidates, active, level = chosen & below.keys(), deeper, level + 1
+    states = [slot for order in source.orders for slot in order[:-1] if slot not in demoted]
+    _check_targets(model, set(states))
+    unknowns = [order[-1] for order in source.orders] + sorted(demoted)
+    tied = sorted(demoted & source.written_states)
+    return Reduced(model, equations + added, unknowns, states, invariants, tied, nominal)
+
+
+def _wishes(source: Differentiated, below: dict[int, int]) -> dict[int, tuple[int, str]]:
+    """How much each slot deserves to stay a state. Names break ties, so the order of the blocks does not matter."""
+    model = source.model
+    rank = {slot: -1 if slot in below else int(slot in source.written_states) for slot in below.values()}
+    targets = [target for handler in model.handlers for target, _ in handler.sets]
+    for bonus, slots in ((2, [g[0] for g in model.guesses]), (4, [s[0] for s in model.starts]), (8, targets)):
+        for slot in rank.keys() & slots:
+            rank[slot] += bonus
+    return {slot: (value, model.slots.names[slot]) for slot, value in rank.items()}
+
+
+def _check_targets(model: FlatModel, states: set[int]) -> None:
+    settable = states | {
+        s for quantity in model.quantities.values() if quantity.kind == "Discrete" for s in quantity.slots
+    }
+    for handler in model.handlers:
+        wrong = [model.slots.names[target] for target, _ in handler.sets if target not in settable]
+        if wrong:
+            raise ModelError(
+                f"The event '{handler.name}' sets {listed(wrong)}, which is neither a Discrete nor a state: it is a "
+                "parameter, or the equations determine it. Declare it as a Discrete, or set the state it follows from."
+            )

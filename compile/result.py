@@ -1,0 +1,167 @@
+"""What a run gives back, also when it fails."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..blocks.errors import ModelError
+from .kernels import Indices
+from .structure import UnknownName
+from .values import Vector
+
+if TYPE_CHECKING:
+    from .runtime.routines import Routines
+
+_CHUNK = 2_000_000
+"""The most inputs that are gathered at once."""
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    name: str
+    kind: str
+    """"when" for a `When`, and "switch" for a discontinuity in an equation."""
+
+
+class Samples(NamedTuple):
+    """The vector of a run at several times, with what seldom or never changes stored only as often as it does."""
+
+    moving: Vector
+    discrete: Vector
+    epoch: NDArray[np.intp]
+    """For each row of `moving`, its row of `discrete`."""
+    constant: Vector
+
+    def gather(self, rows: slice, positions: Indices) -> Vector:
+        first = self.moving.shape[1]
+        second = first + self.discrete.shape[1]
+        moving, constant = positions < first, positions >= second
+        discrete = ~(moving | constant)
+        out = np.empty((len(self.epoch[rows]), len(positions)))
+        out[:, moving] = self.moving[rows, positions[moving]]
+        out[:, discrete] = self.discrete[np.ix_(self.epoch[rows], positions[discrete] - first)]
+        out[:, constant] = self.constant[positions[constant] - second]
+        return out
+
+
+def read(routines: Routines, samples: Samples, name: str, rows: slice) -> Vector:
+    """A quantity at some of the samples. What the run did not store is computed now."""
+    quantity = routines.system.quantity(name)
+    first, last, _ = rows.indices(len(samples.epoch))
+    if all(slot in routines.system.position for slot in quantity.slots):
+        values = samples.gather(rows, routines.positions(quantity.slots))
+    else:
+        values = np.empty((last - first, len(quantity.slots)))
+        for function, gather, scatter in routines.plan(quantity.slots).batches:
+            chunk = max(1, _CHUNK // max(gather.size, 1))
+            for start in range(first, last, chunk):
+                inputs = samples.gather(slice(start, min(start + chunk, last)), gather.ravel())
+                outputs = np.empty((len(inputs), scatter.size))
+                buffer, trigger = function.map(len(inputs) * len(gather)).buffer()
+                if inputs.size:
+                    buffer.set_arg(0, memoryview(inputs.ravel()))
+                buffer.set_res(0, memoryview(outputs.ravel()))
+                trigger()
+                values[start - first : start - first + len(inputs), scatter.ravel()] = outputs
+    shaped = values.reshape(len(values), *quantity.shape[::-1])
+    return shaped.swapaxes(1, 2) if len(quantity.shape) == 2 else shaped
+
+
+class _Final(Mapping[str, Any]):
+    def __init__(self, routines: Routines, samples: Samples) -> None:
+        self._routines, self._samples = routines, samples
+
+    def __getitem__(self, name: str) -> Any:
+        return read(self._routines, self._samples, name, slice(-1, None))[0]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._routines.system.quantities)
+
+    def __len__(self) -> int:
+        return len(self._routines.system.quantities)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """`result["a.b"]` is any variable or parameter of the model, with time along the first axis."""
+
+    _routines: Routines
+    _samples: Samples
+    t: Vector
+    events: tuple[Event, ...]
+    status: str
+    """"completed", "stopped" by a `Stop`, "failed" or "interrupted"."""
+    reason: str
+    peaks: dict[str, Vector]
+    stats: dict[str, float | str]
+
+    def __getitem__(self, name: str) -> Vector:
+        values = read(self._routines, self._samples, name, slice(len(self.t)))
+        if np.isnan(values).any():
+            first = self.t[np.isnan(values).reshape(len(values), -1).any(axis=1)][0]
+            warnings.warn(
+                f"{name} is NaN, first at t = {first:.6g}: its equation is undefined there.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return values
+
+    def __contains__(self, name: str) -> bool:
+        try:
+            self._routines.system.quantity(name)
+        except UnknownName:
+            return False
+        return True
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._routines.system.quantities)
+
+    @property
+    def end_time(self) -> float:
+        return float(self._samples.moving[-1, 0])
+
+    @property
+    def final(self) -> Mapping[str, Any]:
+        """Every variable at `end_time`, whether or not that is on the grid."""
+        return _Final(self._routines, self._samples)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The variables that hold the model's states."""
+        return self._routines.system.state_names
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.status} at t = {self.end_time:g}, {len(self.t)} points, {len(self.events)} events>"
+
+    def _repr_html_(self) -> str:
+        from .display import result_html
+
+        return result_html(self)
+
+
+class _CarriesResult(BaseException):
+    def __init__(self, message: str, result: Result) -> None:
+        super().__init__(message)
+        self.result = result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.result)
+
+
+class SimulationError(_CarriesResult, RuntimeError):
+    """A run failed. `result` holds it up to that time."""
+
+
+class InitialValueError(SimulationError, ModelError):
+    """The starts contradict each other with the parameters of this run."""
+
+
+class Interrupted(_CarriesResult, KeyboardInterrupt):
+    """Ctrl-C during a run. `result` holds it up to that time."""

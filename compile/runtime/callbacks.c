@@ -1,0 +1,149 @@
+/* What SUNDIALS calls on the C path, so that no Python runs within a step. interpreted.py is its twin.
+ *
+ * Both integrators solve with the matrix  alpha E - beta J,  where J is the Jacobian of the model's equations F and E
+ * picks the states: CVODES has y' = F(y), IDAS has E y' = F(y). The matrix is factorised by CSparse, whole or block by
+ * block, and that preconditions GMRES. No header is included, which halves the time of a first compilation.
+ */
+#define DATA(vector) ((*(struct content **)(vector))->data)
+#define COPY(to, from, n) __builtin_memcpy(to, from, sizeof(double) * (n))
+
+struct content { long length; int own_data; double *data; };
+struct sparse { int nzmax, m, n, *p, *i; double *x; int nz; };
+struct ordering { int *pinv, *q, *parent, *cp, *leftmost, m2; double lnz, unz; };
+struct factors { struct sparse *L, *U; int *pinv; double *B; };
+
+struct batch {
+    void (*run)(int, const int *, const int *, const double *, double *);
+    int count;
+    const int *gather, *scatter;
+};
+struct routine { int count; struct batch *batches; };
+
+struct problem {
+    int size, states, guard_count;
+    struct routine equations, jacobian, guards;
+    double *vector, *bad_vector, *guard_values, *nonzeros, *work, *matrix;
+    const double *levels;
+    const char *modes;
+    const int *row_starts, *columns;
+    int *matrix_starts, *matrix_rows, *order;
+    const int *taken, *diagonal;
+    struct factors *(*factorise)(const struct sparse *, const struct ordering *, double);
+    void *(*release)(struct factors *);
+    struct factors *factors;
+    long evaluations;
+};
+
+void evaluate(const struct routine *routine, const double *vector, double *out) {
+    for (const struct batch *b = routine->batches; b < routine->batches + routine->count; b++)
+        b->run(b->count, b->gather, b->scatter, vector, out);
+}
+
+static void load(struct problem *p, double t, const double *y) {
+    p->vector[0] = t;
+    COPY(p->vector + 1, y, p->size);
+}
+
+/* Evaluates the guards at the vector, and says whether any disagrees with its mode. */
+int crossed(struct problem *p) {
+    int any = 0;
+    evaluate(&p->guards, p->vector, p->guard_values);
+    for (int k = 0; k < p->guard_count; k++) any |= (p->guard_values[k] > p->levels[k]) != p->modes[k];
+    return any;
+}
+
+/* A value that is not finite is a recoverable error: the integrator tries a shorter step. */
+int rates(double t, void *y, void *out, struct problem *p) {
+    double *f = DATA(out);
+    int bad = 0;
+    load(p, t, DATA(y));
+    evaluate(&p->equations, p->vector, f);
+    p->evaluations++;
+    for (int k = 0; k < p->size; k++) bad |= !(__builtin_fabs(f[k]) <= 1.7e308);
+    if (bad) COPY(p->bad_vector, p->vector, p->size + 1);
+    return bad;
+}
+
+int residuals(double t, void *y, void *yp, void *out, struct problem *p) {
+    double *f = DATA(out), *slope = DATA(yp);
+    int bad = rates(t, y, out, p);
+    for (int k = 0; k < p->size; k++) f[k] = (k < p->states ? slope[k] : 0) - f[k];
+    return bad;
+}
+
+static void differentiate(struct problem *p, double t, void *y) {
+    load(p, t, DATA(y));
+    evaluate(&p->jacobian, p->vector, p->nonzeros);
+    /* Newton's method needs no exact Jacobian, and the slope of sqrt or norm_2 at zero must not stop it. */
+    for (int k = 0; k < p->row_starts[p->size]; k++)
+        if (!(__builtin_fabs(p->nonzeros[k]) <= 1.7e308)) p->nonzeros[k] = 0;
+}
+
+static int factorise(struct problem *p, double alpha, double beta) {
+    int n = p->size, count = p->matrix_starts[n];
+    struct sparse matrix = {count, n, n, p->matrix_starts, p->matrix_rows, p->matrix, -1};
+    struct ordering ordering = {0, p->order, 0, 0, 0, 0, 2.0 * count + n, 2.0 * count + n};
+    for (int k = 0; k < count; k++) p->matrix[k] = p->taken[k] < 0 ? 0 : -beta * p->nonzeros[p->taken[k]];
+    for (int k = 0; k < p->states; k++) p->matrix[p->diagonal[k]] += alpha;
+    if (p->factors) p->release(p->factors);
+    p->factors = p->factorise(&matrix, &ordering, 1e-3);
+    return !p->factors;
+}
+
+/* CSparse keeps the diagonal first in each column of L, and last in each column of U. */
+static int solve(struct problem *p, const double *b, double *out) {
+    if (!p->factors) return 1;
+    const struct sparse *L = p->factors->L, *U = p->factors->U;
+    const int n = p->size, *lp = L->p, *li = L->i, *up = U->p, *ui = U->i, *pinv = p->factors->pinv;
+    const double *lx = L->x, *ux = U->x;
+    double *x = p->work;
+    for (int k = 0; k < n; k++) x[pinv[k]] = b[k];
+    for (int j = 0; j < n; j++) {
+        double xj = x[j];
+        for (int k = lp[j] + 1; k < lp[j + 1]; k++) x[li[k]] -= lx[k] * xj;
+    }
+    for (int j = n - 1; j >= 0; j--) {
+        double xj = out[p->order[j]] = x[j] / ux[up[j + 1] - 1];
+        for (int k = up[j]; k < up[j + 1] - 1; k++) x[ui[k]] -= ux[k] * xj;
+    }
+    return 0;
+}
+
+static void multiply(const struct problem *p, const double *v, double *out) {
+    for (int row = 0; row < p->size; row++) {
+        double sum = 0;
+        for (int k = p->row_starts[row]; k < p->row_starts[row + 1]; k++) sum += p->nonzeros[k] * v[p->columns[k]];
+        out[row] = sum;
+    }
+}
+
+int cvodes_setup(double t, void *y, void *f, int reuse, int *fresh, double gamma, struct problem *p) {
+    if (!reuse) differentiate(p, t, y);
+    *fresh = !reuse;
+    return factorise(p, 1, gamma);
+}
+
+int cvodes_solve(double t, void *y, void *f, void *r, void *z, double gamma, double delta, int side, struct problem *p) {
+    return solve(p, DATA(r), DATA(z));
+}
+
+int cvodes_multiply(void *v, void *out, double t, void *y, void *f, struct problem *p) {
+    multiply(p, DATA(v), DATA(out));
+    return 0;
+}
+
+int idas_setup(double t, void *y, void *yp, void *f, double cj, struct problem *p) {
+    differentiate(p, t, y);
+    return factorise(p, cj, 1);
+}
+
+int idas_solve(double t, void *y, void *yp, void *f, void *r, void *z, double cj, double delta, struct problem *p) {
+    return solve(p, DATA(r), DATA(z));
+}
+
+int idas_multiply(double t, void *y, void *yp, void *f, void *v, void *out, double cj, struct problem *p) {
+    double *x = DATA(v), *product = DATA(out);
+    multiply(p, x, product);
+    for (int k = 0; k < p->size; k++) product[k] = (k < p->states ? cj * x[k] : 0) - product[k];
+    return 0;
+}

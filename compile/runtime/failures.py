@@ -1,0 +1,74 @@
+"""Say why the integrator failed, in the user's names."""
+
+from __future__ import annotations
+
+from math import isfinite
+
+import numpy as np
+
+from ...blocks.errors import listed
+from ..printing import equation_lines
+from ..structure import Role, System
+from ..values import Vector
+from .problem import Problem
+
+
+def not_finite(system: System, vector: Vector, outputs: list[int]) -> str | None:
+    """Trace the first output that is not finite back to the equation in which that arose."""
+    names, values = system.slots.names, {}
+    for slot in system.needed(outputs):
+        term = system.assignments.get(slot)
+        values[slot] = (
+            term.form.evaluate([values[arg] for arg in term.args]) if term else float(vector[system.position[slot]])
+        )
+    culprit = next((slot for slot in outputs if not isfinite(values[slot])), None)
+    if culprit is None:
+        return None
+    while culprit in system.assignments:
+        args = system.assignments[culprit].args
+        deeper = next((arg for arg in args if not isfinite(values[arg])), None)
+        if deeper is None:
+            shown = sorted(args, key=lambda arg: system.slots.roles[arg] is Role.PARAMETER)
+            given = listed(
+                f"{names[arg]} = {values[arg]:.6g}" for arg in shown if not names[arg].lstrip("-")[:1].isdigit()
+            )
+            where = f", in\n{equation_lines([system.origins[culprit]], names)}\n" if culprit in system.origins else " "
+            return (
+                f"{names[culprit]} is {values[culprit]}{where}{f'with {given}. ' if given else ''}"
+                "Look for a division by zero, or a root, logarithm or inverse function outside its domain."
+            )
+        culprit = deeper
+    return f"{names[culprit]} is {values[culprit]}."
+
+
+def explain(problem: Problem, errors: Vector, weights: Vector, test: str) -> str:
+    """`errors` are the integrator's last estimates, and the vector holds its last good point."""
+    system, t = problem.routines.system, float(problem.vector[0])
+    names = [system.slots.names[slot] for slot in system.leaves[1 : 1 + system.size]]
+    values = problem.unknowns
+    largest = int(np.argmax(np.abs(values)))
+    if abs(values[largest]) > 1e150 or (abs(values[largest]) > 1e8 and _escaping(problem, largest)):
+        return (
+            f"{names[largest]} grows without bound (it has reached {values[largest]:.3g}). The model is unstable, or "
+            "its solution escapes in finite time: check the signs and gains that feed it."
+        )
+    if abs(problem.bad_vector[0] - t) <= 1e-6 * max(t, 1e-3):
+        trial = problem.vector.copy()
+        trial[: 1 + system.size] = problem.bad_vector
+        if found := not_finite(system, trial, [*system.rates, *system.residuals]):
+            return found
+    if test == "accuracy":
+        return "The tolerances ask for more digits than a float has. Raise rtol or atol."
+    worst = np.argsort(-np.nan_to_num(np.abs(errors) / weights))[:3]
+    hardest = listed(f"{names[k]} = {values[k]:.6g}" for k in worst if names[k])
+    cause = (
+        "the algebraic equations may have become singular or lost their solution"
+        if system.size > len(system.states)
+        else "look for a singularity there, or a jump that no_event or == hides from the solver"
+    )
+    return f"The step size has shrunk to nothing. The variables that are hardest to follow are {hardest}: {cause}."
+
+
+def _escaping(problem: Problem, index: int) -> bool:
+    rate = problem.equations()[index]
+    return index < problem.states and not rate / problem.unknowns[index] * max(float(problem.vector[0]), 1e-9) < 1e6

@@ -1,0 +1,74 @@
+"""Notice events that never let time go on: chattering, and Zeno behaviour like that of a bouncing ball."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+
+from ...blocks.errors import listed
+from ..result import Event
+from .events import EventFailure
+
+_RAPID = 1e-9
+"""Two occurrences of an event are in rapid succession if they are this close, relative to the time."""
+_MOST_RAPID = {"when": 3, "switch": 40}
+_COLLAPSE = 1e-5
+"""Gaps that shrink steadily to this part of the first one are taken to go on shrinking for ever."""
+
+
+@dataclass
+class _History:
+    time: float
+    gap: float = inf
+    ratio: float = 1.0
+    first_gap: float = inf
+    """Of the present run of steadily shrinking gaps."""
+    shrinks: int = 0
+    rapid: int = 0
+
+
+class PileUp:
+    def __init__(self, stop: float, max_events: int) -> None:
+        self._floor, self._max_events = 1e-6 * stop, max_events
+        self._histories: dict[str, _History] = {}
+        self._seen = 0
+        self._instants = 0
+        self.gap = inf
+        """The shortest time since an event of the last instant occurred before."""
+
+    def note(self, log: Sequence[Event]) -> None:
+        """Look at the events of the instant that has just settled."""
+        fresh, self._seen, self.gap = log[self._seen :], len(log), inf
+        self._instants += 1
+        if self._instants > self._max_events:
+            busiest = listed(name for name, _ in Counter(event.name for event in log).most_common(3))
+            raise EventFailure(
+                f"There have been more than {self._max_events} events, most of them {busiest}. If that is chattering, "
+                "add hysteresis; if it is intended, raise max_events."
+            )
+        for event in fresh:
+            history = self._histories.setdefault(event.name, _History(event.time))
+            if event.time > history.time:
+                self._check(event, history)
+                self.gap = min(self.gap, history.gap)
+
+    def _check(self, event: Event, history: _History) -> None:
+        gap = event.time - history.time
+        ratio = gap / history.gap
+        steady = 0 < ratio < 1 and (not history.shrinks or 1 / 3 < ratio / history.ratio < 3)
+        history.first_gap, history.shrinks = (history.first_gap, history.shrinks + 1) if steady else (gap, 0)
+        history.rapid = history.rapid + 1 if gap < _RAPID * max(event.time, self._floor) else 0
+        history.time, history.gap, history.ratio = event.time, gap, ratio
+        if history.shrinks >= 3 and gap < _COLLAPSE * history.first_gap:
+            raise EventFailure(
+                f"The event {event.name} comes ever faster, and piles up without end at "
+                f"t = {event.time + gap * ratio / (1 - ratio):.6g} (Zeno behaviour). Give the model a state of rest, "
+                "or end the run with Stop once the motion is small."
+            )
+        if history.rapid >= _MOST_RAPID[event.kind]:
+            raise EventFailure(
+                f"The event {event.name} is chattering: it recurs without end while time stands still. Add hysteresis, "
+                "or replace the jump by a steep smooth function such as tanh."
+            )

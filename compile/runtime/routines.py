@@ -1,0 +1,144 @@
+"""The functions that a run evaluates, each built when it is first needed and then kept with the model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..kernels import Indices, Plan
+from ..structure import TIME, System
+from ..values import Vector
+from . import linear
+
+
+def bind(function: ca.Function, vector: Vector, out: Vector | None = None) -> Callable[[], Vector]:
+    """A call that evaluates a plan's function at `vector` as it then is, without converting or allocating."""
+    result = np.zeros(function.nnz_out(0)) if out is None else out
+    if not result.size:
+        return lambda: result
+    buffer, trigger = function.buffer()
+    buffer.set_arg(0, memoryview(vector))
+    buffer.set_res(0, memoryview(result))
+
+    def call(_alive: object = (buffer, vector)) -> Vector:
+        trigger()
+        return result
+
+    return call
+
+
+def bind_jacobian(plan: Plan, vector: Vector) -> Callable[[], csr_array[np.float64]]:
+    nonzeros, layout = bind(plan.jacobian_function, vector), plan.jacobian
+    return lambda: csr_array((nonzeros().copy(), layout.columns, layout.row_starts), shape=(plan.size, plan.leaves))
+
+
+class Routines:
+    """`tuned=False` is the plain path: one flat graph, whose Jacobian is factorised whole."""
+
+    def __init__(self, system: System, tuned: bool = True) -> None:
+        self.system, self.tuned = system, tuned
+        self._plans: dict[tuple[tuple[int, ...], tuple[int, ...]], Plan] = {}
+        self._patterns: dict[str, linear.Pattern] = {}
+        switches = system.switches
+        self.watched = [k for k, switch in enumerate(switches) if switch.moves and switch.timing is None]
+        """The switches whose guards are looked at after every step."""
+        self.timed = [k for k, switch in enumerate(switches) if switch.timing is not None]
+        self.initial_choice: tuple[Indices, Indices, Indices] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Routines, (self.system, self.tuned)
+
+    def plan(self, outputs: Sequence[int], wrt: Sequence[int] = ()) -> Plan:
+        key = (tuple(outputs), tuple(wrt))
+        if key not in self._plans:
+            self._plans[key] = Plan(self.system, outputs, wrt, self.tuned)
+        return self._plans[key]
+
+    def positions(self, slots: Sequence[int]) -> Indices:
+        return np.array([self.system.position[slot] for slot in slots], dtype=np.int32)
+
+    @cached_property
+    def equations(self) -> Plan:
+        system = self.system
+        outputs = [*system.held_rates, *system.residuals, *system.invariants]
+        return self.plan(outputs, system.leaves[1 : 1 + system.size])
+
+    @cached_property
+    def watched_guards(self) -> Plan:
+        return self.plan([self.system.switches[k].guard for k in self.watched])
+
+    @cached_property
+    def guards(self) -> Plan:
+        """Every guard, then the offsets and the slopes of the timed ones."""
+        switches = self.system.switches
+        timings = [timing[side] for side in (0, 1) for switch in switches if (timing := switch.timing)]
+        return self.plan([switch.guard for switch in switches] + timings)
+
+    @cached_property
+    def conditions(self) -> Plan:
+        """The conditions of the events, then the values of the counters."""
+        system = self.system
+        return self.plan([action.condition for action in system.actions] + [value for _, value in system.counters])
+
+    @cached_property
+    def new_values(self) -> Plan:
+        return self.plan([value for action in self.system.actions for _, value in action.sets])
+
+    @cached_property
+    def seeds(self) -> Plan:
+        """The seeds, then the assertions."""
+        return self.plan([*self.system.seeds.values(), *(condition for condition, _ in self.system.assertions)])
+
+    @cached_property
+    def algebraic(self) -> Plan:
+        system = self.system
+        return self.plan(system.residuals, [TIME, *system.states, *system.algebraic])
+
+    @cached_property
+    def constraints(self) -> Plan:
+        return self.plan(self.system.invariants, self.system.states)
+
+    @cached_property
+    def initial(self) -> Plan:
+        system = self.system
+        outputs = [*system.residuals, *system.initial, *system.invariants]
+        return self.plan(outputs, [*system.states, *system.algebraic, *system.free_discretes])
+
+    @cached_property
+    def subsystems(self) -> Indices:
+        return linear.subsystems(self.system)
+
+    @cached_property
+    def linear_solver(self) -> str:
+        """What `linear_solver="auto"` starts with. A block of a DAE's Jacobian may be singular, so not for those."""
+        ode = self.system.size == len(self.system.states)
+        worthwhile = self.tuned and ode and self.system.size > 100
+        return "blocks" if worthwhile and linear.fills_in(self.equations.jacobian, self.subsystems) else "direct"
+
+    def pattern(self, solver: str) -> linear.Pattern:
+        if solver not in self._patterns:
+            self._patterns[solver] = linear.pattern(
+                self.equations.jacobian, self.subsystems if solver == "blocks" else None
+            )
+        return self._patterns[solver]
+
+    @cached_property
+    def template(self) -> Vector:
+        """The vector of a run, with the parameters at their defaults and all else zero."""
+        vector = np.zeros(len(self.system.leaves))
+        vector[len(vector) - len(self.system.defaults) :] = list(self.system.defaults.values())
+        return vector
+
+    @cached_property
+    def driven(self) -> bool:
+        """Whether time itself is among what the equations read."""
+        return any((batch.gather == TIME).any() for batch in self.equations.batches)
+
+    @cached_property
+    def seeded(self) -> Indices:
+        return self.positions(list(self.system.seeds))

@@ -1,0 +1,173 @@
+"""CVODES and IDAS, one step at a time."""
+
+from __future__ import annotations
+
+import ctypes
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..values import Vector
+from .problem import Problem
+from .sundials import library, view
+
+_ADAMS, _BDF, _FUNCTIONAL, _NEWTON, _ONE_STEP, _LEFT = 1, 2, 1, 2, 2, 1
+_KRYLOV = 10
+_MOST_FAILURES = 30
+"""In one step. SUNDIALS gives up after 7 to 10, which is too soon when a step must shrink by many orders."""
+
+
+class StepFailure(Exception):
+    """The integrator could not take a step. The argument says which of its tests failed."""
+
+
+class Stepper(ABC):
+    """An integrator with dense output. `step` and `seek` leave time and unknowns in the problem's vector."""
+
+    @abstractmethod
+    def restart(self, horizon: float, scale: float, slope: Vector | None) -> None:
+        """Start from the vector, never to pass `horizon`. The first step is a small part of `scale`."""
+
+    @abstractmethod
+    def step(self) -> float: ...
+
+    @abstractmethod
+    def seek(self, t: float) -> None:
+        """Interpolate within the last step."""
+
+    @abstractmethod
+    def local_errors(self) -> Vector: ...
+
+    def linear_effort(self) -> tuple[int, int, int]:
+        """Since the restart: Newton iterations, GMRES iterations, and failures of GMRES."""
+        return 0, 0, 0
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class _Sundials(Stepper):
+    plugin: str
+    prefix: str
+    linear_prefix: str
+    _memory: int
+
+    def __init__(self, problem: Problem) -> None:
+        loaded = library(self.plugin)
+        assert loaded is not None
+        self._library, self._problem = loaded, problem
+        self._vector, self._unknowns = problem.vector, problem.unknowns
+        self._owned = [loaded.N_VNew_Serial(problem.size) for _ in range(3)]
+        self._y, self._slope, self._scratch = self._owned
+        self._y_values = view(self._y)
+        self._time = ctypes.c_double()
+        self._time_address = ctypes.addressof(self._time)
+        self._interpolate = getattr(loaded, self.prefix + "GetDky")
+        self._implicit = False
+
+    def _call(self, name: str, *arguments: Any) -> None:
+        flag = getattr(self._library, name)(self._memory, *arguments)
+        if flag < 0:
+            raise RuntimeError(f"{name} returned {flag}")
+
+    def _configure(self, rtol: float, atol: Vector, max_step: float) -> None:
+        view(self._scratch)[:] = atol
+        self._call(self.prefix + "SVtolerances", rtol, self._scratch)
+        self._call(self.prefix + "SetUserData", self._problem.user_data)
+        self._call(self.prefix + "SetErrFile", None)
+        self._call(self.prefix + "SetMaxStep", max_step if max_step < np.inf else 0.0)
+        self._call(self.prefix + "SetMaxErrTestFails", _MOST_FAILURES)
+        self._call(self.prefix + "SetMaxConvFails", _MOST_FAILURES)
+
+    def _attach_linear_solver(self, name: str) -> None:
+        callback = self._problem.callback
+        self._call(self.linear_prefix + "SetPreconditioner", callback(name + "_setup"), callback(name + "_solve"))
+        self._call(self.linear_prefix + "SetJacTimesVecFn", callback(name + "_multiply"))
+        self._implicit = True
+
+    def _arrived(self, flag: int) -> float:
+        if flag < 0:
+            raise StepFailure("accuracy" if flag == -2 else "error test" if flag == -3 else "iteration")
+        t = self._vector[0] = self._time.value
+        self._unknowns[:] = self._y_values
+        return t
+
+    def seek(self, t: float) -> None:
+        if self._interpolate(self._memory, t, 0, self._y) < 0:
+            raise RuntimeError(f"t = {t!r} is outside the integrator's last step")
+        self._vector[0] = t
+        self._unknowns[:] = self._y_values
+
+    def local_errors(self) -> Vector:
+        self._call(self.prefix + "GetEstLocalErrors", self._scratch)
+        return view(self._scratch).copy()
+
+    def linear_effort(self) -> tuple[int, int, int]:
+        names = (
+            self.prefix + "GetNumNonlinSolvIters",
+            *(self.linear_prefix + n for n in ("GetNumLinIters", "GetNumConvFails")),
+        )
+        counts = [ctypes.c_long() for _ in names]
+        for name, count in zip(names, counts, strict=True) if self._implicit else ():
+            self._call(name, ctypes.byref(count))
+        return counts[0].value, counts[1].value, counts[2].value
+
+    def close(self) -> None:
+        if self._owned:
+            getattr(self._library, self.prefix + "Free")(ctypes.byref(ctypes.c_void_p(self._memory)))
+        while self._owned:
+            self._library.N_VDestroy_Serial(self._owned.pop())
+
+
+class Cvodes(_Sundials):
+    plugin, prefix, linear_prefix = "integrator_cvodes", "CVode", "CVSpils"
+
+    def __init__(self, problem: Problem, stiff: bool, rtol: float, atol: Vector, max_step: float) -> None:
+        super().__init__(problem)
+        self._memory = self._library.CVodeCreate(*((_BDF, _NEWTON) if stiff else (_ADAMS, _FUNCTIONAL)))
+        self._advance = self._library.CVode
+        self._y_values[:] = problem.unknowns
+        self._call("CVodeInit", problem.callback("rates"), 0.0, self._y)
+        self._configure(rtol, atol, max_step)
+        if stiff:
+            self._call("CVSpgmr", _LEFT, _KRYLOV)
+            self._attach_linear_solver("cvodes")
+
+    def restart(self, horizon: float, scale: float, slope: Vector | None) -> None:
+        self._y_values[:] = self._unknowns
+        self._call("CVodeReInit", self._vector[0], self._y)
+        self._call("CVodeSetStopTime", horizon)
+        self._towards = min(horizon, float(self._vector[0]) + scale)
+
+    def step(self) -> float:
+        return self._arrived(self._advance(self._memory, self._towards, self._y, self._time_address, _ONE_STEP))
+
+
+class Idas(_Sundials):
+    plugin, prefix, linear_prefix = "integrator_idas", "IDA", "IDASpils"
+
+    def __init__(self, problem: Problem, rtol: float, atol: Vector, max_step: float) -> None:
+        super().__init__(problem)
+        self._memory = self._library.IDACreate()
+        self._advance = self._library.IDASolve
+        self._y_values[:], view(self._slope)[:] = problem.unknowns, 0.0
+        self._call("IDAInit", problem.callback("residuals"), 0.0, self._y, self._slope)
+        self._configure(rtol, atol, max_step)
+        self._call("IDASpgmr", _KRYLOV)
+        self._attach_linear_solver("idas")
+
+    def restart(self, horizon: float, scale: float, slope: Vector | None) -> None:
+        self._y_values[:], view(self._slope)[:] = self._unknowns, 0.0 if slope is None else slope
+        self._call("IDAReInit", self._vector[0], self._y, self._slope)
+        self._call("IDASetStopTime", horizon)
+        self._towards = min(horizon, float(self._vector[0]) + scale)
+
+    def step(self) -> float:
+        return self._arrived(
+            self._advance(self._memory, self._towards, self._time_address, self._y, self._slope, _ONE_STEP)
+        )
+
+
+def sundials_available() -> bool:
+    return library(Cvodes.plugin) is not None
