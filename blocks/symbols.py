@@ -49,6 +49,18 @@ def as_expression(value: Expression) -> ca.SX:
     )
 
 
+def _direct(name: str) -> Any:
+    """An arithmetic operator that skips the search among overloads, which is most of the time to build a circuit."""
+    op, general = getattr(ca, "OP_" + name.removeprefix("true").upper()), getattr(ca.SX, f"__{name}__")
+
+    def operator(self: ca.SX, other: Any) -> Any:
+        if isinstance(other, ca.SX) and other.shape == self.shape:
+            return ca.SX.binary(op, self, other)
+        return general(self, other)
+
+    return operator
+
+
 class Symbol(ca.SX):
     """What variables and parameters share: an identity, an owner and a unit."""
 
@@ -68,7 +80,10 @@ class Symbol(ca.SX):
             raise ModelError(f"A unit is text, such as 'N.m', not {unit!r}.")
         self.key = f"_{self.role}{next(_serial)}"
         self.unit = unit
-        super().__init__(ca.SX.sym(self.key, int(rows), columns))
+        # Taking over the wrapped pointer is ten times as fast as SX's constructor, which probes every overload.
+        self.this = ca.SX.sym(self.key, int(rows), columns).this  # type: ignore[attr-defined]
+
+    __add__, __sub__, __mul__, __truediv__ = (_direct(name) for name in ("add", "sub", "mul", "truediv"))
 
     def __setitem__(self, index: Any, value: Any) -> NoReturn:
         raise ModelError(f"'{self.label}' cannot be assigned to. Yield Eq({self.label}[...], ...) from equations().")

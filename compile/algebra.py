@@ -123,6 +123,8 @@ def _through_casadi(form: Form, operation: Callable[[ca.SX, list[ca.SX]], Any]) 
 
 @_remembered
 def partial(form: Form, hole: int) -> Term:
+    if split := affine(form, (hole,)):
+        return split.coefficients.get(hole, constant(0.0))
     return _through_casadi(form, lambda value, symbols: ca.jacobian(value, symbols[hole]))[0]
 
 

@@ -19,7 +19,7 @@ class Callee:
 
     digest: bytes
     output: int
-    function: ca.Function = field(compare=False)
+    function: ca.Function = field(compare=False, repr=False)
 
     def outputs(self, arguments: tuple[Any, ...]) -> Any:
         """All output nonzeros as a column, from all input nonzeros: numbers or SX."""

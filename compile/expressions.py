@@ -9,7 +9,8 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import reduce
-from typing import Any, NamedTuple, TypeAlias
+from hashlib import sha256
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
 import casadi as ca
@@ -48,7 +49,7 @@ class Form:
     """An expression in holes 0 to `arity` - 1. Equal forms are one object, so they compare by identity."""
 
     __slots__ = ("__weakref__", "arity", "memo", "nodes")
-    _known: WeakValueDictionary[tuple[Node, ...], Form] = WeakValueDictionary()
+    _known: ClassVar[WeakValueDictionary[tuple[Node, ...], Form]] = WeakValueDictionary()
     nodes: tuple[Node, ...]
     arity: int
     memo: dict[Any, Any]
@@ -59,6 +60,11 @@ class Form:
             form = cls._known[nodes] = super().__new__(cls)
             form.nodes, form.arity, form.memo = nodes, sum(node[0] == LEAF for node in nodes), {}
         return form
+
+    def __repr__(self) -> str:
+        if "digest" not in self.memo:
+            self.memo["digest"] = sha256(repr(self.nodes).encode()).hexdigest()[:24]
+        return f"Form({self.memo['digest']})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Form, (self.nodes,)

@@ -16,7 +16,7 @@ from networkx.utils import UnionFind
 from numpy.typing import NDArray
 
 from .expressions import Form, Graph
-from .structure import System, needed
+from .structure import TIME, System, needed
 
 Indices: TypeAlias = NDArray[np.int32]
 
@@ -145,7 +145,7 @@ def _assemble(batches: list[Batch], leaves: int, size: int) -> ca.Function:
     pieces = []
     for function, gather, _ in batches:
         count, width = gather.shape
-        inputs = ca.reshape(vector.nz[gather.ravel().tolist()], width, count) if width else ca.MX(0, count)
+        inputs = ca.reshape(vector.nz[gather.ravel().tolist()], width, count)
         pieces.append(ca.vec(function.map(count)(inputs)))
     order = np.argsort(np.concatenate([batch.scatter.ravel() for batch in batches]))
     return ca.Function("plan", [vector], [ca.vec(ca.vcat(pieces).nz[order.tolist()])])
@@ -168,13 +168,17 @@ def _describe(system: System, outputs: list[int], varying: frozenset[int]) -> tu
             leaves.append(position[slot])
         else:
             steps.append((term.form, tuple([step_of[arg] for arg in term.args])))
+    if not leaves:
+        # CasADi maps a function without inputs to nothing at all.
+        steps.append(False)
+        leaves.append(position[TIME])
     return Description(tuple(steps), tuple(step_of[slot] for slot in outputs)), leaves
 
 
 def _clusters(system: System, outputs: Sequence[int]) -> list[list[int]]:
     """The positions in `outputs`, grouped."""
     assignments: Mapping[int, tuple[Form, tuple[int, ...]]] = system.assignments
-    merged = UnionFind()
+    merged: UnionFind[int] = UnionFind()
     chain: dict[int, int] = {}
     costly: dict[int, int] = {}
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from .structure import System
 
 _BACKENDS = ("auto", "c", "vm")
 _LEAST_WORK = 400
-"""Below this many instructions an evaluation, a run is over before the C compiler would be."""
+"""Below this many instructions an evaluation, an ODE's run is over before the C compiler would be."""
 _MOST_CODE = 150_000
 """Above this many distinct instructions, the C compiler takes longer than most runs."""
 
@@ -68,7 +69,8 @@ class Model:
         groups = hot_batches(self._routines)
         work = sum(batch.function.n_instructions() * len(batch.gather) for batch in groups[0])
         code = sum(batch.function.n_instructions() for group in groups for batch in group)
-        if backend == "vm" or (backend == "auto" and (work < _LEAST_WORK or code > _MOST_CODE)):
+        pays = (work >= _LEAST_WORK or self.integrator == "idas") and code <= _MOST_CODE
+        if backend == "vm" or (backend == "auto" and not pays):
             return None
         try:
             return Compiled(self._routines)
@@ -80,10 +82,15 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The process that unpickles may have no compiler.
-        return Model, (self._system, "auto" if self._compiled else "vm", self._routines.tuned)
+        return Model, (self._system, "c if possible" if self._compiled else "vm", self._routines.tuned)
 
     def __repr__(self) -> str:
         return f"<Model: {len(self._system.states)} states, {self.integrator}, {self.backend}>"
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the model's equations, events, names and defaults, which is the same in every process."""
+        return sha256(repr(self._system).encode()).hexdigest()
 
     @property
     def backend(self) -> str:

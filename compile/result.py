@@ -5,18 +5,16 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..blocks.errors import ModelError
 from .kernels import Indices
+from .runtime.routines import Routines, bind
 from .structure import UnknownName
 from .values import Vector
-
-if TYPE_CHECKING:
-    from .runtime.routines import Routines
 
 _CHUNK = 2_000_000
 """The most inputs that are gathered at once."""
@@ -60,15 +58,11 @@ def read(routines: Routines, samples: Samples, name: str, rows: slice) -> Vector
     else:
         values = np.empty((last - first, len(quantity.slots)))
         for function, gather, scatter in routines.plan(quantity.slots).batches:
-            chunk = max(1, _CHUNK // max(gather.size, 1))
+            chunk = max(1, _CHUNK // gather.size)
             for start in range(first, last, chunk):
                 inputs = samples.gather(slice(start, min(start + chunk, last)), gather.ravel())
                 outputs = np.empty((len(inputs), scatter.size))
-                buffer, trigger = function.map(len(inputs) * len(gather)).buffer()
-                if inputs.size:
-                    buffer.set_arg(0, memoryview(inputs.ravel()))
-                buffer.set_res(0, memoryview(outputs.ravel()))
-                trigger()
+                bind(function.map(len(inputs) * len(gather)), inputs.ravel(), outputs.ravel())()
                 values[start - first : start - first + len(inputs), scatter.ravel()] = outputs
     shaped = values.reshape(len(values), *quantity.shape[::-1])
     return shaped.swapaxes(1, 2) if len(quantity.shape) == 2 else shaped

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -256,7 +256,8 @@ class System:
 class UnknownName(ModelError, KeyError):
     """A name that the model does not have."""
 
-    __str__: Callable[[UnknownName], str] = Exception.__str__
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 def needed(assignments: Mapping[int, Term], outputs: Iterable[int]) -> list[int]:

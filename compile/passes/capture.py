@@ -56,7 +56,7 @@ def symbols_refuse_float() -> Iterator[None]:
                 raise ModelError(_USE_CASADI)
             return float(original(self))
 
-        ca.SX.__float__ = checked  # type: ignore[method-assign,assignment]
+        ca.SX.__float__ = checked  # type: ignore[method-assign]
         try:
             yield
         finally:

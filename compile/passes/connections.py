@@ -31,7 +31,7 @@ class Connections:
 
     def __init__(self, slots: Mapping[str, Sequence[int]], names: Mapping[int, str]) -> None:
         self._slots, self._names = slots, names
-        self._sets = UnionFind()
+        self._sets: UnionFind[tuple[int, bool]] = UnionFind()
         self._sources: dict[int, tuple[Symbol, Symbol]] = {}
 
     def add(self, level: Block, pairs: Iterable[tuple[Member, Member]]) -> None:
@@ -56,8 +56,8 @@ class Connections:
             if isinstance(symbol, Input):
                 name, wired = self._names[id(symbol)], id(symbol) in self._sources
                 if wired and name in open_inputs:
-                    source = self._names[id(self._sources[id(symbol)][0])]
-                    raise ModelError(f"'{name}' is listed in inputs=, but {source} drives it. Remove one of the two.")
+                    driver = self._names[id(self._sources[id(symbol)][0])]
+                    raise ModelError(f"'{name}' is listed in inputs=, but {driver} drives it. Remove one of the two.")
                 if not wired and name not in open_inputs:
                     loose.append(name)
         if loose:

@@ -77,10 +77,11 @@ def numbered(slots: Iterable[int]) -> dict[int, int]:
 
 def _alternating(incidence: csr_array[np.bool_], starts: list[int], partner: list[int]) -> tuple[list[int], list[int]]:
     """All that paths reach which leave by any edge and return by a matched one."""
-    reached, across = list(starts), {}
+    reached = list(starts)
+    across: set[int] = set()
     for row in reached:
         for column in incidence.indices[incidence.indptr[row] : incidence.indptr[row + 1]].tolist():
             if column not in across:
-                across[column] = None
+                across.add(column)
                 reached.append(partner[column])
     return sorted(reached), sorted(across)

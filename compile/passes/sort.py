@@ -35,7 +35,7 @@ def sort_equations(reduced: Reduced) -> Sorted:
     bindings = {slot: model.bindings[slot] for slot in needed(model.bindings, model.bindings) if slot in model.bindings}
     result = Sorted(reduced, bindings, {}, [], [])
     nominal = dict(reduced.nominal)
-    hinted = {entry[0] for entry in (*model.guesses, *model.starts)}
+    hinted = {guess[0] for guess in model.guesses} | {start[0] for start in model.starts}
     unknown_of = [reduced.unknowns[k] for k in matching.column_of.tolist()]
     for block in matching.blocks():
         if len(block) == 1:

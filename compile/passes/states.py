@@ -9,6 +9,7 @@ keeps all its states and becomes an invariant, which the integrator holds.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 from math import isfinite, nan
 
 from ...blocks.errors import ModelError, listed
@@ -46,7 +47,7 @@ def nominal_values(model: FlatModel) -> dict[int, float]:
 def select_states(source: Differentiated) -> Reduced:
     model, nominal = source.model, nominal_values(source.model)
     equations = [chain[-1] for chain in source.chains]
-    below = {rate: slot for order in source.orders for slot, rate in zip(order, order[1:], strict=False)}
+    below = {rate: slot for order in source.orders for slot, rate in pairwise(order)}
     wish = _wishes(source, below)
     candidates = {order[-1] for order in source.orders if len(order) > 1}
     active = [chain for chain in source.chains if len(chain) > 1]

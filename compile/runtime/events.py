@@ -90,8 +90,8 @@ class Events:
             self.log.extend(Event(t, system.actions[k].name, "when") for k in fired)
             jumped |= self._act(fired)
         else:
-            names = listed(event.name for event in self.log[-20:])
-            raise EventFailure(f"The events {names} trigger each other without end. Let time pass between them.")
+            busy = listed(event.name for event in self.log[-20:])
+            raise EventFailure(f"The events {busy} trigger each other without end. Let time pass between them.")
         switched = (vector[self._modes] != 0) != before
         counted = np.flatnonzero(vector[self._counters] != counts)
         names = system.slots.names
@@ -108,7 +108,7 @@ class Events:
         return self.vector[self._modes[self._watched]], self._levels[self._watched]
 
     def _true_conditions(self) -> Flags:
-        return self._conditions()[: len(self.held)] != 0
+        return np.not_equal(self._conditions()[: len(self.held)], 0)
 
     def _wanted(self, literal: bool) -> Flags:
         """The side that each relation is on. Unless `literal`, a timed one takes the side that it is about to be on."""

@@ -15,7 +15,8 @@ from .problem import Problem
 
 def not_finite(system: System, vector: Vector, outputs: list[int]) -> str | None:
     """Trace the first output that is not finite back to the equation in which that arose."""
-    names, values = system.slots.names, {}
+    names = system.slots.names
+    values: dict[int, float] = {}
     for slot in system.needed(outputs):
         term = system.assignments.get(slot)
         values[slot] = (

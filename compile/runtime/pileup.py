@@ -5,10 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf
+from math import inf, ulp
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ...blocks.errors import listed
 from ..result import Event
+from ..structure import System
 from .events import EventFailure
 
 _RAPID = 1e-9
@@ -30,7 +34,10 @@ class _History:
 
 
 class PileUp:
-    def __init__(self, stop: float, max_events: int) -> None:
+    def __init__(self, system: System, stop: float, max_events: int) -> None:
+        states = set(system.states)
+        self._jumps = {a.name: k for k, a in enumerate(system.actions) if any(slot in states for slot, _ in a.sets)}
+        self._closing: dict[str, _History] = {}
         self._floor, self._max_events = 1e-6 * stop, max_events
         self._histories: dict[str, _History] = {}
         self._seen = 0
@@ -49,10 +56,28 @@ class PileUp:
                 "add hysteresis; if it is intended, raise max_events."
             )
         for event in fresh:
-            history = self._histories.setdefault(event.name, _History(event.time))
+            history = self._histories.setdefault(event.name, _History(0.0))
             if event.time > history.time:
                 self._check(event, history)
                 self.gap = min(self.gap, history.gap)
+                if event.name in self._jumps and history.shrinks and history.gap < 0.1 * history.first_gap:
+                    self._closing[event.name] = history
+
+    def caution(self, t: float, held: NDArray[np.bool_]) -> tuple[float, float]:
+        """Until when steps must be short, and how short, while jumps of a state close in on each other.
+
+        A bounce lower than the tolerance is invisible to the error test, and one long step would end below the floor.
+        """
+        until, step = inf, inf
+        for name, history in list(self._closing.items()):
+            expected = history.gap * history.ratio
+            if history.shrinks and t < history.time + 3 * expected:
+                until, step = min(until, history.time + 3 * expected), min(step, max(expected / 30, 100 * ulp(t)))
+            elif held[self._jumps[name]] and history.shrinks >= 2 and history.gap < 1e-3 * history.first_gap:
+                raise _zeno(name, history)  # The next one was too small for floats to show.
+            else:
+                del self._closing[name]
+        return until, step
 
     def _check(self, event: Event, history: _History) -> None:
         gap = event.time - history.time
@@ -62,13 +87,17 @@ class PileUp:
         history.rapid = history.rapid + 1 if gap < _RAPID * max(event.time, self._floor) else 0
         history.time, history.gap, history.ratio = event.time, gap, ratio
         if history.shrinks >= 3 and gap < _COLLAPSE * history.first_gap:
-            raise EventFailure(
-                f"The event {event.name} comes ever faster, and piles up without end at "
-                f"t = {event.time + gap * ratio / (1 - ratio):.6g} (Zeno behaviour). Give the model a state of rest, "
-                "or end the run with Stop once the motion is small."
-            )
+            raise _zeno(event.name, history)
         if history.rapid >= _MOST_RAPID[event.kind]:
             raise EventFailure(
                 f"The event {event.name} is chattering: it recurs without end while time stands still. Add hysteresis, "
                 "or replace the jump by a steep smooth function such as tanh."
             )
+
+
+def _zeno(name: str, history: _History) -> EventFailure:
+    limit = history.time + history.gap * history.ratio / (1 - history.ratio)
+    return EventFailure(
+        f"The event {name} comes ever faster, and piles up without end at t = {limit:.5g} (Zeno behaviour). "
+        "Give the model a state of rest, or end the run with Stop once the motion is small."
+    )

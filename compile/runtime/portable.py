@@ -18,10 +18,10 @@ from .steppers import StepFailure, Stepper
 class Portable(Stepper):
     """Integrates the states alone. Algebraic unknowns are solved for in each evaluation, and invariants after each step."""
 
-    def __init__(self, problem: Problem, consistency: Consistency, rtol: float, atol: Vector, max_step: float) -> None:
+    def __init__(self, problem: Problem, consistency: Consistency, rtol: float, atol: Vector) -> None:
         self._problem, self._consistency = problem, consistency
         self._states = problem.unknowns[: problem.states]
-        self._options: dict[str, Any] = {"rtol": max(rtol, 3e-14), "atol": atol[: problem.states], "max_step": max_step}
+        self._options: dict[str, Any] = {"rtol": max(rtol, 3e-14), "atol": atol[: problem.states]}
         self._differentiate = bind_jacobian(problem.routines.equations, problem.vector)
         if not problem.routines.system.algebraic:
             self._options["jac"] = self._jacobian
@@ -46,10 +46,12 @@ class Portable(Stepper):
         matrix.data[~np.isfinite(matrix.data)] = 0.0
         return matrix
 
-    def restart(self, horizon: float, scale: float, slope: Vector | None) -> None:
+    def restart(self, horizon: float, scale: float, max_step: float, slope: Vector | None) -> None:
         t = float(self._problem.vector[0])
         first = min(horizon - t, max(1e-6 * scale, 100 * float(np.spacing(t))))
-        self._solver = Radau(self._rates, t, self._states.copy(), horizon, first_step=first, **self._options)
+        self._solver = Radau(
+            self._rates, t, self._states.copy(), horizon, first_step=first, max_step=max_step, **self._options
+        )
 
     def step(self) -> float:
         solver = self._solver

@@ -21,9 +21,10 @@ def bind(function: ca.Function, vector: Vector, out: Vector | None = None) -> Ca
     result = np.zeros(function.nnz_out(0)) if out is None else out
     if not result.size:
         return lambda: result
+    buffer: Any
     buffer, trigger = function.buffer()
-    buffer.set_arg(0, memoryview(vector))
-    buffer.set_res(0, memoryview(result))
+    buffer.set_arg(0, vector.data)
+    buffer.set_res(0, result.data)
 
     def call(_alive: object = (buffer, vector)) -> Vector:
         trigger()

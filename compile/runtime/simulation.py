@@ -52,7 +52,7 @@ class Simulation:
         self.consistency = Consistency(problem.routines, problem.vector, settings.rtol, settings.atol)
         self.events = Events(problem.routines, problem.vector, self.consistency)
         self.recorder = Recorder(problem, grid, [slot for slots in peaks.values() for slot in slots])
-        self.pile_up = PileUp(settings.stop, settings.max_events)
+        self.pile_up = PileUp(self.system, settings.stop, settings.max_events)
         self.tuner: Tuner | None = None
         self.steps = 0
         self.interrupted = False
@@ -110,9 +110,10 @@ class Simulation:
         self._event()
         # Left alone, the solver's steps grow while nothing moves, and could jump over a smooth pulse of an input.
         max_step = settings.max_step or (settings.stop / 50 if self.problem.routines.driven else inf)
-        self.tuner = tuner = Tuner(self.problem, self.consistency, settings, max_step)
+        self.tuner = tuner = Tuner(self.problem, self.consistency, settings)
         while (t := float(self.vector[0])) < settings.stop and events.stop_reason is None:
-            horizon = min(events.next_time, settings.stop)
+            careful_until, careful_step = self.pile_up.caution(t, events.held)
+            horizon = min(events.next_time, settings.stop, careful_until)
             if horizon - t <= 4 * SAME_INSTANT * horizon:
                 self.vector[0] = horizon
                 self._event()
@@ -124,9 +125,8 @@ class Simulation:
                 )
             # After an event that recurs quickly, the first step must not jump over its next occurrence.
             scale = max(min(horizon - t, 0.01 * self.pile_up.gap), 1e4 * ulp(t))
-            tuner.stepper.restart(
-                horizon, scale, self.consistency.slope(rates) if system.size > len(system.states) else None
-            )
+            slope = self.consistency.slope(rates) if system.size > len(system.states) else None
+            tuner.stepper.restart(horizon, scale, min(max_step, careful_step), slope)
             self._integrate(tuner, t, horizon)
         while events.stop_reason is None and self.recorder.next_time < inf:
             self.recorder.take()
@@ -168,7 +168,7 @@ class Simulation:
                     break
             if self.interrupted:
                 raise _Interrupt
-            if self.steps >= self._next_check and self._check(tuner, t, length):
+            if self.steps >= self._next_check and self._check(tuner, t):
                 return
 
     def _event(self) -> bool:
@@ -186,7 +186,7 @@ class Simulation:
         self.pile_up.note(self.events.log)
         return changed
 
-    def _check(self, tuner: Tuner, t: float, step: float) -> bool:
+    def _check(self, tuner: Tuner, t: float) -> bool:
         """The work that is not worth doing at every step. True if the stepper has been replaced."""
         self._next_check = self.steps + min(_CHECK_EVERY + self.steps // 8, 500)
         if self.progress and perf_counter() - self._last_progress > 0.05:
@@ -198,7 +198,7 @@ class Simulation:
             if since < 0.01 * t and steps * (self.settings.stop - t) > _MOST_STEPS * since:
                 self._recover(tuner, "stall")
                 return True
-        return tuner.struggling(step) and tuner.fall_back()
+        return tuner.review(self.steps)
 
     def _recover(self, tuner: Tuner, test: str) -> None:
         self.vector[: len(self._good)] = self._good

@@ -6,8 +6,6 @@ import ctypes
 from abc import ABC, abstractmethod
 from typing import Any
 
-import numpy as np
-
 from ..values import Vector
 from .problem import Problem
 from .sundials import library, view
@@ -26,7 +24,7 @@ class Stepper(ABC):
     """An integrator with dense output. `step` and `seek` leave time and unknowns in the problem's vector."""
 
     @abstractmethod
-    def restart(self, horizon: float, scale: float, slope: Vector | None) -> None:
+    def restart(self, horizon: float, scale: float, max_step: float, slope: Vector | None) -> None:
         """Start from the vector, never to pass `horizon`. The first step is a small part of `scale`."""
 
     @abstractmethod
@@ -71,12 +69,11 @@ class _Sundials(Stepper):
         if flag < 0:
             raise RuntimeError(f"{name} returned {flag}")
 
-    def _configure(self, rtol: float, atol: Vector, max_step: float) -> None:
+    def _configure(self, rtol: float, atol: Vector) -> None:
         view(self._scratch)[:] = atol
         self._call(self.prefix + "SVtolerances", rtol, self._scratch)
         self._call(self.prefix + "SetUserData", self._problem.user_data)
         self._call(self.prefix + "SetErrFile", None)
-        self._call(self.prefix + "SetMaxStep", max_step if max_step < np.inf else 0.0)
         self._call(self.prefix + "SetMaxErrTestFails", _MOST_FAILURES)
         self._call(self.prefix + "SetMaxConvFails", _MOST_FAILURES)
 
@@ -85,6 +82,12 @@ class _Sundials(Stepper):
         self._call(self.linear_prefix + "SetPreconditioner", callback(name + "_setup"), callback(name + "_solve"))
         self._call(self.linear_prefix + "SetJacTimesVecFn", callback(name + "_multiply"))
         self._implicit = True
+
+    def _aim(self, horizon: float, scale: float, max_step: float) -> None:
+        self._call(self.prefix + "SetStopTime", horizon)
+        # A limit of zero means none, but does not lift an earlier one.
+        self._call(self.prefix + "SetMaxStep", min(max_step, 1e300))
+        self._towards = min(horizon, float(self._vector[0]) + scale)
 
     def _arrived(self, flag: int) -> float:
         if flag < 0:
@@ -123,22 +126,21 @@ class _Sundials(Stepper):
 class Cvodes(_Sundials):
     plugin, prefix, linear_prefix = "integrator_cvodes", "CVode", "CVSpils"
 
-    def __init__(self, problem: Problem, stiff: bool, rtol: float, atol: Vector, max_step: float) -> None:
+    def __init__(self, problem: Problem, stiff: bool, rtol: float, atol: Vector) -> None:
         super().__init__(problem)
         self._memory = self._library.CVodeCreate(*((_BDF, _NEWTON) if stiff else (_ADAMS, _FUNCTIONAL)))
         self._advance = self._library.CVode
         self._y_values[:] = problem.unknowns
         self._call("CVodeInit", problem.callback("rates"), 0.0, self._y)
-        self._configure(rtol, atol, max_step)
+        self._configure(rtol, atol)
         if stiff:
             self._call("CVSpgmr", _LEFT, _KRYLOV)
             self._attach_linear_solver("cvodes")
 
-    def restart(self, horizon: float, scale: float, slope: Vector | None) -> None:
+    def restart(self, horizon: float, scale: float, max_step: float, slope: Vector | None) -> None:
         self._y_values[:] = self._unknowns
         self._call("CVodeReInit", self._vector[0], self._y)
-        self._call("CVodeSetStopTime", horizon)
-        self._towards = min(horizon, float(self._vector[0]) + scale)
+        self._aim(horizon, scale, max_step)
 
     def step(self) -> float:
         return self._arrived(self._advance(self._memory, self._towards, self._y, self._time_address, _ONE_STEP))
@@ -147,21 +149,20 @@ class Cvodes(_Sundials):
 class Idas(_Sundials):
     plugin, prefix, linear_prefix = "integrator_idas", "IDA", "IDASpils"
 
-    def __init__(self, problem: Problem, rtol: float, atol: Vector, max_step: float) -> None:
+    def __init__(self, problem: Problem, rtol: float, atol: Vector) -> None:
         super().__init__(problem)
         self._memory = self._library.IDACreate()
         self._advance = self._library.IDASolve
         self._y_values[:], view(self._slope)[:] = problem.unknowns, 0.0
         self._call("IDAInit", problem.callback("residuals"), 0.0, self._y, self._slope)
-        self._configure(rtol, atol, max_step)
+        self._configure(rtol, atol)
         self._call("IDASpgmr", _KRYLOV)
         self._attach_linear_solver("idas")
 
-    def restart(self, horizon: float, scale: float, slope: Vector | None) -> None:
+    def restart(self, horizon: float, scale: float, max_step: float, slope: Vector | None) -> None:
         self._y_values[:], view(self._slope)[:] = self._unknowns, 0.0 if slope is None else slope
         self._call("IDAReInit", self._vector[0], self._y, self._slope)
-        self._call("IDASetStopTime", horizon)
-        self._towards = min(horizon, float(self._vector[0]) + scale)
+        self._aim(horizon, scale, max_step)
 
     def step(self) -> float:
         return self._arrived(

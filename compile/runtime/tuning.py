@@ -9,17 +9,24 @@ from .problem import Problem
 from .settings import Settings
 from .steppers import Cvodes, Idas, Stepper, sundials_available
 
-_STABILITY_BOUND = 0.35
-"""Adams's method is held back by stiffness, not by accuracy, once step size times spectral radius exceeds this."""
+_FEW_STEPS = 500
+"""A run whose remaining length is fewer of its fastest time constants than this is not worth a Jacobian."""
+_HELD_BACK = 0.02
+"""Step size times spectral radius from which stiffness may be what limits Adams's method, at its highest order."""
+_TRIAL_STEPS = 120
 _MOST_ITERATIONS = 4.0
 """Of GMRES for each of Newton's method. Beyond this the blocks are too strongly coupled to stand for the whole."""
 
 
 class Tuner:
-    """Owns the stepper. An ODE starts with Adams's method, which needs no Jacobian, and moves to BDF if it is stiff."""
+    """Owns the stepper. An ODE starts with Adams's method, which needs no Jacobian.
 
-    def __init__(self, problem: Problem, consistency: Consistency, settings: Settings, max_step: float) -> None:
-        self.problem, self.consistency, self.settings, self.max_step = problem, consistency, settings, max_step
+    Where it may be stiff, BDF gets a trial, and stays if its steps are longer. Every choice rests on counts of steps and
+    never on the clock, so a run repeats exactly.
+    """
+
+    def __init__(self, problem: Problem, consistency: Consistency, settings: Settings) -> None:
+        self.problem, self.consistency, self.settings = problem, consistency, settings
         routines = problem.routines
         self.atol = np.full(problem.size, settings.atol)
         # The multipliers are of index two and zero in truth; they take no part in the error test.
@@ -32,11 +39,13 @@ class Tuner:
         self.method = "radau" if not sundials_available() else "adams" if explicit else "bdf"
         self.linear_solver = routines.linear_solver if settings.linear_solver == "auto" else settings.linear_solver
         self._direction = np.cos(2.4 * np.arange(problem.size))
-        self._strikes = 0
+        self._mark, self._next_trial = (0, 0.0), 0
+        self._trial: tuple[int, float] | None = None
+        """The step count at which BDF's trial ends, and the step size that it has to beat."""
         self.stepper = self._build()
 
     def _build(self) -> Stepper:
-        problem, tolerances = self.problem, (self.settings.rtol, self.atol, self.max_step)
+        problem, tolerances = self.problem, (self.settings.rtol, self.atol)
         if self.method == "radau":
             from .portable import Portable  # scipy.integrate is slow to import.
 
@@ -47,27 +56,39 @@ class Tuner:
             return Idas(problem, *tolerances)
         return Cvodes(problem, self.method == "bdf", *tolerances)
 
-    def fall_back(self) -> bool:
-        """Move to the next more robust choice that the user has left open. The stepper then needs a restart."""
-        if self.method == "adams" and self.settings.method == "auto":
-            self.method = "bdf"
-        elif self.method == "bdf" and self.linear_solver == "blocks" and self.settings.linear_solver == "auto":
-            self.linear_solver = "direct"
-        else:
-            return False
+    def _replace(self, method: str, linear_solver: str) -> bool:
+        self.method, self.linear_solver = method, linear_solver
         self.stepper.close()
         self.stepper = self._build()
         return True
 
-    def struggling(self, step: float) -> bool:
-        """Whether the present choice is a poor one at the point in the vector, which a step of this size reached."""
+    def fall_back(self) -> bool:
+        """Move to the next more robust choice that the user has left open. The stepper then needs a restart."""
+        self._trial = None
         if self.method == "adams" and self.settings.method == "auto":
-            product = step * self._spectral_radius()
-            self._strikes = self._strikes + 1 if product > _STABILITY_BOUND else 0
-            return self._strikes >= 2
-        if self.method == "bdf" and self.linear_solver == "blocks":
+            return self._replace("bdf", self.linear_solver)
+        if self.method == "bdf" and self.linear_solver == "blocks" and self.settings.linear_solver == "auto":
+            return self._replace("bdf", "direct")
+        return False
+
+    def review(self, steps: int) -> bool:
+        """Reconsider the choice, after this many steps in all. True if the stepper has been replaced."""
+        t = float(self.problem.vector[0])
+        step, remaining = (t - self._mark[1]) / (steps - self._mark[0]), self.settings.stop - t
+        self._mark = (steps, t)
+        if self.method == "adams" and self.settings.method == "auto" and steps >= self._next_trial:
+            radius = self._spectral_radius()
+            if radius * remaining > _FEW_STEPS and radius * step > _HELD_BACK:
+                self._trial = (steps + _TRIAL_STEPS, step)
+                return self._replace("bdf", self.linear_solver)
+        elif self._trial and steps >= self._trial[0]:
+            adams_step, self._trial = self._trial[1], None
+            if step < adams_step:
+                self._next_trial = 3 * steps
+                return self._replace("adams", self.linear_solver)
+        elif self.method == "bdf" and self.linear_solver == "blocks":
             newton, gmres, failures = self.stepper.linear_effort()
-            return gmres > _MOST_ITERATIONS * newton + 50 or failures > 0.05 * newton + 5
+            return (gmres > _MOST_ITERATIONS * newton + 50 or failures > 0.05 * newton + 5) and self.fall_back()
         return False
 
     def _spectral_radius(self) -> float:
