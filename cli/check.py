@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from .common import COMPLETED, Subparsers, add_command, add_scenario_arguments, load_scenario
+from .common import COMPLETED, Subparsers, add_command, add_scenario_arguments, load_scenario, show
 
 NOT_MET = 1
 
@@ -25,5 +25,5 @@ def execute(args: argparse.Namespace) -> int:
     from ..systems.checks import check_fleet
 
     report = check_fleet(load_scenario(args).to_fleet())
-    print(report)
+    show(report)
     return COMPLETED if report.ok else NOT_MET

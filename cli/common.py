@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -82,6 +83,19 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
         found.pop(key, None)
         found[key] = value
     return found
+
+
+def show(text: object) -> None:
+    """Print now. A reader that has left, such as `head`, does not stop the command."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        drop_output()
+
+
+def drop_output() -> None:
+    """Python would otherwise fail on a closed pipe once more, as it flushes on exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def say(kind: str, message: object) -> None:

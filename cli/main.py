@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import io
-import os
 import signal
 import sys
 import threading
@@ -15,7 +14,7 @@ from difflib import get_close_matches
 from typing import Any, NoReturn
 
 from . import check, compare, derive, listing, new, run, sweep
-from .common import BAD_INPUT, COMPLETED, ENDED_EARLY, say
+from .common import BAD_INPUT, COMPLETED, ENDED_EARLY, drop_output, say
 
 COMMANDS = (run, new, listing, check, derive, compare, sweep)
 INTERRUPTED = 130
@@ -49,8 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("note", "interrupted.")
         return INTERRUPTED
     except BrokenPipeError:
-        # The reader, such as `head`, has what it wants. Python would complain once more as it flushes on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        drop_output()
         return COMPLETED
     except OSError as error:
         say("error", f"{error.filename}: {error.strerror}." if error.filename else error)

@@ -21,6 +21,7 @@ from .common import (
     new_folder,
     progress_bar,
     say,
+    show,
 )
 
 if TYPE_CHECKING:
@@ -74,17 +75,17 @@ def execute(args: argparse.Namespace) -> int:
         run = interruption.run
     with uninterrupted():
         folder, as_asked = _save(run, out, scenario.name)
-    try:
-        if not args.no_report:
+    # The plots take longer than a small run, so the verdict does not wait for them.
+    said = verdict(run)
+    show(dataclasses.replace(said, warnings=tuple(text for text in said.warnings if text not in cautions)))
+    show(f"Results: {folder}")
+    if not args.no_report:
+        try:
             add_files(folder, _report(run, scenario.name))
-    except OSError as error:
-        say("error", f"the data is saved, but the report is not complete. {error.filename}: {error.strerror}.")
-        as_asked = False
-    finally:
-        said = verdict(run)
-        print(dataclasses.replace(said, warnings=tuple(text for text in said.warnings if text not in cautions)))
-        report = folder / "report.html"
-        print(f"Results: {folder}" + (f"\nReport:  {report}" if report.exists() else ""))
+        except OSError as error:
+            say("error", f"the data is saved, but the report is not complete. {error.filename}: {error.strerror}.")
+            return ENDED_EARLY
+        show(f"Report:  {folder / 'report.html'}")
     return COMPLETED if run.status == "completed" and as_asked else ENDED_EARLY
 
 
@@ -106,10 +107,12 @@ def _save(run: Run, out: Path | None, name: str) -> tuple[Path, bool]:
 
 
 def _report(run: Run, title: str) -> Iterator[tuple[str, str | bytes]]:
-    from ..report import plot_files, report_html
+    from ..report import figure_names, plot_files, report_html
 
     yield "report.html", report_html(run, title=title)
     # Who has pressed Ctrl-C does not want to wait for plots.
     if run.status != "interrupted":
-        for name, data in plot_files(run):
-            yield f"plots/{name}", data
+        with progress_bar(2 * len(figure_names(run)), "plots") as progress:
+            for done, (name, data) in enumerate(plot_files(run), 1):
+                yield f"plots/{name}", data
+                progress(done)
