@@ -6,15 +6,17 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from .block import Block
+from .block import Block, Connector
 from .errors import ModelError
 from .symbols import Expression, Parameter, Variable
+
+C = TypeVar("C", bound=Connector)
 
 
 class Bound(NamedTuple):
@@ -41,6 +43,12 @@ def known(parameter: Parameter) -> NDArray[np.float64] | None:
 def is_true(signal: Expression) -> Expression:
     """Logical signals are 1 and 0."""
     return signal > 0.5
+
+
+def required(port: C) -> C:
+    """Mark a port that the user asked for. Left open, its zero flow would quietly stall the part."""
+    port.required = True
+    return port
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +112,7 @@ class Component(Block):
     def _require(self, holds: Callable[..., Expression], parameters: tuple[Parameter, ...], text: str) -> None:
         """Demand that `holds(*parameters)` is true in every element."""
         values = [value for value in map(known, parameters) if value is not None]
-        if len(values) == len(parameters) and not np.all(holds(*values)):
+        if len(values) == len(parameters) and not holds(*values).all():
             found = " and ".join(str(value.squeeze().tolist()) for value in values)
             raise self._error(f"{text}, but got {found}.")
         self._demands = (*self._demands, _Demand(holds, parameters, text))

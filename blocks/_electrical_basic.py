@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import ClassVar
 
-from ._component import KELVIN, NOT_NEGATIVE, NOT_ZERO, Component
+from ._component import KELVIN, NOT_NEGATIVE, NOT_ZERO, Component, required
 from ._mechanics import Rotating, Sliding
 from ._mechanics_signals import Source
 from .block import Connector
@@ -67,7 +67,7 @@ class Dissipating(OnePort):
         self.LossPower = Variable(unit="W")
         self._heats = self._flag("useHeatPort", useHeatPort)
         if useHeatPort:
-            self.heatPort = HeatPort()
+            self.heatPort = required(HeatPort())
 
     def equations(self) -> Iterator[Eq | When]:
         yield from super().equations()
@@ -90,7 +90,7 @@ class _Resistive(Dissipating):
             self.alpha = self._number("alpha", 0.0 if alpha is None else alpha, "1/K")
             self.T_ref = self._number("T_ref", T_ref, "K", KELVIN)
             if not useHeatPort:
-                self.T = self._number("T", self.T_ref if T is None else T, "K", KELVIN)
+                self.T = self._number("T", T_ref if T is None else T, "K", KELVIN)
 
     def _warmed(self, value: Expression) -> Expression:
         if not self._warms:
@@ -206,9 +206,9 @@ class Transformer(TwoPort):
         self.L2 = self._number("L2", L2, "H", NOT_NEGATIVE)
         self.M = self._number("M", M, "H")
         self._require(
-            lambda m, first, second: m * m <= first * second * (1 + 1e-12),
+            lambda m, first, second: m * m < first * second,
             (self.M, self.L1, self.L2),
-            "M squared must not exceed L1 times L2",
+            "M squared must be less than L1 times L2 (for perfect coupling use IdealTransformer)",
         )
         self._start(self.i1, "i1_start", i1_start)
         self._start(self.i2, "i2_start", i2_start)

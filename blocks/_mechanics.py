@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ._component import NOT_NEGATIVE, NOT_ZERO, POSITIVE, Bound, Component
+from ._component import NOT_NEGATIVE, NOT_ZERO, POSITIVE, Bound, Component, required
 from .block import Connector
 from .equations import Eq, When
 from .symbols import Expression, Flow, Potential, Variable, der
@@ -174,7 +174,7 @@ class SpringDamper(Compliant):
         self.lossPower = Variable(unit="W")
         self._heats = self._flag("useHeatPort", useHeatPort)
         if useHeatPort:
-            self.heatPort = HeatPort()
+            self.heatPort = required(HeatPort())
 
     def _loads(self, elastic: Expression, viscous: Expression) -> tuple[Expression, Expression]:
         """The spring's and the damper's share of the load, from their linear laws."""
@@ -200,7 +200,7 @@ class Supported(Component):
 
     def _housing(self, axis: Axis, name: str, wanted: bool) -> None:
         if self._flag("use" + name[0].upper() + name[1:], wanted):
-            setattr(self, name, axis.flange())
+            setattr(self, name, required(axis.flange()))
 
     def _travel(self, axis: Axis, flange: Connector, name: str = "support") -> Any:
         """The position of a flange relative to the housing."""

@@ -122,18 +122,19 @@ class TransferFunction(SISO):
 
     def equations(self) -> Iterator[Eq | When]:
         order = self.a.numel() - 1
-        b = ca.vertcat(ca.DM.zeros(order + 1 - self.b.numel()), self.b)
         if not order:
-            yield Eq(self.y, b / self.a * self.u)
+            yield Eq(self.y, self.b / self.a * self.u)
             return
-        # x is about u / a[-1], far below the absolute tolerance in a fast filter. So a[-1] x is integrated.
-        scale = ca.if_else(self.a[-1] != 0, self.a[-1], self.a[0])
-        a, z = self.a, self.x_scaled
-        highest = (scale * self.u - ca.dot(a[1:], z)) / a[0]
-        chain = ca.vertcat(highest, z)
-        yield Eq(der(z), chain[:order])
-        yield Eq(self.y, ca.dot(b, chain) / scale)
-        yield Eq(self.x, z / scale)
+        # In a fast or a slow filter x lies far below the absolute tolerance. So what is integrated is x times factors
+        # that bring it to the size of u: a[-1], and for each derivative the mean time constant.
+        a, static = self.a, self.a[-1] != 0
+        lag = ca.if_else(static, ca.fabs(a[0] / a[-1]) ** (1 / order), 1)
+        factors = ca.if_else(static, a[-1], a[0]) * ca.vcat([lag**k for k in reversed(range(order))])
+        x = self.x_scaled / factors
+        chain = ca.vertcat((self.u - ca.dot(a[1:], x)) / a[0], x)
+        yield Eq(der(self.x_scaled), factors * chain[:order])
+        yield Eq(self.y, ca.dot(self.b, chain[-self.b.numel() :]))
+        yield Eq(self.x, x)
 
 
 class StateSpace(Component):

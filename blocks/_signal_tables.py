@@ -21,6 +21,7 @@ Columns: TypeAlias = int | str | Sequence[int | str] | None
 _MOST_PARAMETER_ROWS = 32
 """A longer table is data, not a parameter: it stays out of the expression graph, and a row is read in constant time."""
 
+_NEVER = 1e300
 _EXTRAPOLATIONS = ("LastTwoPoints", "HoldLastPoint")
 _SMOOTHNESSES = ("LinearSegments", "ConstantSegments")
 
@@ -117,7 +118,8 @@ class _Lookup(Component):
         if not self._extends:
             sloped = ca.logic_and(sloped, ca.logic_and(passed != 0, passed != self._rows))
         slope = ca.if_else(sloped, rise[self._columns] / rise[0], 0)
-        return point[0], point[self._columns], slope, self._row(ca.fmin(passed, last))[0]
+        following = ca.if_else(passed == self._rows, _NEVER, self._row(ca.fmin(passed, last))[0])
+        return point[0], point[self._columns], slope, following
 
 
 def _holds_expression(rows: Sequence[object]) -> bool:
@@ -153,12 +155,18 @@ class CombiTimeTable(_Lookup):
         self.value = Discrete(size, start=value)
         self.slope = Discrete(size, start=slope)
         self.nextKnot = Discrete(start=following, unit="s")
+        self.parity = Discrete(start=0.0)
 
     def equations(self) -> Iterator[Eq | When]:
         line = self.value + self.slope * (time - self.startTime - self.knot)
         yield Eq(self.y, self.offset + ca.if_else(time >= self.startTime, line, 0))
         held = (self.knot, self.value, self.slope, self.nextKnot)
-        yield When(time >= self.startTime + self.nextKnot, *map(Set, held, self._segment(self.nextKnot)), name="row")
+        advance = list(map(Set, held, self._segment(self.nextKnot)))
+        due = time >= self.startTime + self.nextKnot
+        # Two events take turns. One alone would never fire again if the next row were due at the same instant.
+        for parity in (0, 1):
+            turn = ca.logic_and(due, self.parity == parity)
+            yield When(turn, *advance, Set(self.parity, 1 - parity), name="row", at_start=True)
 
 
 class TimeTable(CombiTimeTable):
