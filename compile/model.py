@@ -4,22 +4,29 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import sha256
 from typing import Any
 
+import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blocks.block import Block
 from ..blocks.errors import ModelError, nearest
+from .analysis.equilibrium import Equilibrium
+from .analysis.function import declared_discretes, flat_function, unfrozen
+from .analysis.linearization import Linearization, linearize
+from .analysis.listing import listing
+from .analysis.sensitivity import Extended, SensitiveEvents, Sensitivities, extend, start_from
 from .pipeline import build_system, collector_paused
-from .result import Result
+from .result import Point, Result
 from .runtime.consistency import Inconsistent
 from .runtime.events import EventFailure
 from .runtime.interpreted import InterpretedProblem
 from .runtime.native import Compiled, NativeProblem, hot_batches
-from .runtime.point import Point, seeded_vector
+from .runtime.point import as_model_error, initialised, parameter_slots, placed, seeded_vector
+from .runtime.problem import Problem
 from .runtime.routines import Routines
 from .runtime.settings import Settings
 from .runtime.simulation import Simulation
@@ -28,6 +35,7 @@ from .runtime.toolchain import CompilerError
 from .structure import System
 
 _BACKENDS = ("auto", "c", "vm")
+_MOST_EVENTS = 100_000
 _LEAST_WORK = 400
 """Below this many instructions an evaluation, an ODE's run is over before the C compiler would be."""
 _MOST_CODE = 150_000
@@ -50,12 +58,17 @@ def compile_diagram(
     with collector_paused():
         model = Model(build_system(diagram, inputs or {}), backend, tuned)
         try:
-            Point(model._routines, {})
+            initialised(model._routines, {})
         except (Inconsistent, EventFailure) as error:
             # A search that merely failed may succeed with the parameters of a run.
             if isinstance(error, Inconsistent) and error.certain:
                 raise ModelError(str(error)) from None
     return model
+
+
+def _names(names: Iterable[str]) -> tuple[str, ...]:
+    """One name stands for a list of one, not for its letters."""
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
 
 
 class Model:
@@ -64,6 +77,7 @@ class Model:
     def __init__(self, system: System, backend: str, tuned: bool = True) -> None:
         self._system, self._routines = system, Routines(system, tuned)
         self._compiled = self._compile(backend)
+        self._extensions: dict[tuple[str, ...], tuple[Extended, Model]] = {}
 
     def _compile(self, backend: str) -> Compiled | None:
         groups = hot_batches(self._routines)
@@ -81,8 +95,12 @@ class Model:
             return None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The process that unpickles may have no compiler.
-        return Model, (self._system, "c if possible" if self._compiled else "vm", self._routines.tuned)
+        return Model, (self._system, self._backend_again, self._routines.tuned)
+
+    @property
+    def _backend_again(self) -> str:
+        """The same back end for a related model, perhaps in a process that has no compiler."""
+        return "c if possible" if self._compiled else "vm"
 
     def __repr__(self) -> str:
         return f"<Model: {len(self._system.states)} states, {self.integrator}, {self.backend}>"
@@ -107,6 +125,16 @@ class Model:
     def states(self) -> tuple[str, ...]:
         """The names of the scalar states, in the order of `linearize` and `function`."""
         return tuple(name for slot in self._system.states if (name := self._system.slots.names[slot]))
+
+    @property
+    def algebraics(self) -> tuple[str, ...]:
+        """The names of the scalar unknowns that no formula gives: `z` of `function`."""
+        return tuple(self._system.slots.names[slot] for slot in unfrozen(self._system).algebraic)
+
+    @property
+    def discretes(self) -> tuple[str, ...]:
+        """The names of the scalar discrete variables: `q` of `function`."""
+        return tuple(self._system.slots.names[slot] for slot in declared_discretes(self._system))
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -136,7 +164,7 @@ class Model:
         linear_solver: str = "auto",
         max_step: float | None = None,
         event_resolution: float | None = None,
-        max_events: int = 100_000,
+        max_events: int = _MOST_EVENTS,
         peaks: Iterable[str] = (),
         progress: Callable[[float], object] | None = None,
     ) -> Result:
@@ -151,12 +179,12 @@ class Model:
         settings = Settings(stop, rtol, atol, method, linear_solver, max_step, event_resolution, max_events)
         if self.integrator == "idas" and (method == "adams" or linear_solver == "blocks"):
             raise ModelError("This model has algebraic unknowns, which need method='bdf' and linear_solver='direct'.")
-        watched = {name: self._system.quantity(name).slots for name in ([peaks] if isinstance(peaks, str) else peaks)}
+        watched = {name: self._system.quantity(name).slots for name in _names(peaks)}
         return Simulation(self._problem(parameters), settings, settings.grid(times), watched, progress).run(
             times is None
         )
 
-    def _problem(self, parameters: Mapping[str, ArrayLike] | None) -> NativeProblem | InterpretedProblem:
+    def _problem(self, parameters: Mapping[str, ArrayLike] | None) -> Problem:
         vector = seeded_vector(self._routines, parameters or {})
         if self._compiled:
             return NativeProblem(self._routines, vector, self._compiled)
@@ -168,8 +196,86 @@ class Model:
         values: Mapping[str, ArrayLike] | None = None,
         *,
         parameters: Mapping[str, ArrayLike] | None = None,
-        time: float = 0.0,
+        time: float | None = None,
     ) -> dict[str, Any]:
         """Variables, or `der(state)`, at one point. `values` sets states and discretes; the rest keep their start."""
-        point = Point.at(self._routines, parameters or {}, values or {}, time)
-        return {name: point[name] for name in ([names] if isinstance(names, str) else names)}
+        with as_model_error():
+            point = Point(self._routines, placed(self._routines, parameters, values, time).vector)
+        return {name: point[name] for name in _names(names)}
+
+    def equations(self) -> str:
+        """The sorted and solved equations, with the block that each came from, and the events."""
+        return listing(self._system)
+
+    def steady_state(
+        self,
+        guess: Mapping[str, ArrayLike] | None = None,
+        *,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        time: float | None = None,
+    ) -> Point:
+        """Every variable where no state changes, searching from the starts or from `guess`.
+
+        Sources are held at `time` (0 by default), and discrete variables at their start or their value in `guess`.
+        """
+        with as_model_error():
+            events = placed(self._routines, parameters, guess, time)
+            events.adopt(Equilibrium(self._routines, events.vector).solve)
+        return Point(self._routines, events.vector)
+
+    def linearize(
+        self,
+        inputs: Iterable[str] | None = None,
+        outputs: Iterable[str] | None = None,
+        *,
+        at: Mapping[str, ArrayLike] | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        time: float | None = None,
+    ) -> Linearization:
+        """A, B, C and D at the initial point, or `at` a steady state, a `result.final`, or values of some states.
+
+        `inputs` are parameters or open inputs (by default all open inputs); `outputs` any variables (the states).
+        """
+        with as_model_error():
+            vector = placed(self._routines, parameters, at, time).vector
+        driving = self._system.inputs if inputs is None else _names(inputs)
+        return linearize(self._routines, vector, driving, None if outputs is None else _names(outputs))
+
+    def sensitivities(
+        self,
+        stop: float,
+        wrt: Iterable[str],
+        *,
+        times: ArrayLike | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        rtol: float = 1e-8,
+        atol: float = 1e-10,
+        max_step: float | None = None,
+        event_resolution: float | None = None,
+    ) -> Sensitivities:
+        """A run, with the exact derivative of every variable in the parameters `wrt`, through events too."""
+        names = _names(wrt)
+        if not names:
+            raise ModelError("wrt must name at least one parameter.")
+        settings = Settings(stop, rtol, atol, "auto", "direct", max_step, event_resolution, _MOST_EVENTS)
+        if names not in self._extensions:
+            extended = extend(self._system, names)
+            self._extensions[names] = extended, Model(extended.system, self._backend_again, self._routines.tuned)
+        extended, model = self._extensions[names]
+        problem = model._problem(parameters)
+        with as_model_error():
+            initial = initialised(self._routines, parameters or {}).vector
+        start_from(extended, self._routines, initial, model._routines, problem.vector)
+        run = Simulation(problem, settings, settings.grid(times), {}, None, partial(SensitiveEvents, extended))
+        return Sensitivities(run.run(times is None), {name: self._system.quantity(name).shape for name in names})
+
+    def function(self, outputs: Iterable[str] = (), parameters: Iterable[str] = ()) -> ca.Function:
+        """The model as one SX function (t, x, z, u, p, q) -> (ode, alg, invariants, y), without its events.
+
+        x is `states`, z `algebraics`, u the open inputs, p the named `parameters` (all others are at their defaults),
+        and q `discretes`. Along a solution x' = ode, and alg and invariants are zero. y is the named `outputs`.
+        """
+        system = self._system
+        read = [slot for name in _names(outputs) for slot in system.quantity(name).slots]
+        free = [slot for name in _names(parameters) for slot in parameter_slots(system, name)]
+        return flat_function(system, read, free)

@@ -10,7 +10,7 @@ from .calls import Callee
 from .expressions import ADD, CALL, CONSTANT, DIV, LEAF, MUL, NEG, PAIR, SUB, Term
 from .structure import Equation
 
-_ATOM, _POWER, _SIGN, _PRODUCT, _SUM = 9, 8, 7, 6, 5
+_ATOM, _POWER, _PRODUCT, _SUM = 8, 7, 6, 5
 _INFIX = {
     ADD: (" + ", _SUM),
     SUB: (" - ", _SUM),
@@ -26,7 +26,7 @@ _INFIX = {
     ca.OP_OR: (" or ", 2),
 }
 _AROUND = {
-    NEG: ("-{}", _SIGN),
+    NEG: ("-{}", _SUM),
     ca.OP_SQ: ("{}^2", _POWER),
     ca.OP_TWICE: ("2*{}", _PRODUCT),
     ca.OP_INV: ("1/{}", _PRODUCT),
@@ -36,7 +36,21 @@ _FUNCTIONS = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.st
 _LONGEST = 240
 
 
-def _texts(term: Term, names: Sequence[str]) -> list[tuple[str, int]]:
+class Spill:
+    """Gives long parts a name and a line of their own, so that nothing is cut."""
+
+    def __init__(self, lines: list[str]) -> None:
+        self._lines = lines
+        self._names: dict[str, str] = {}
+
+    def name(self, text: str) -> str:
+        if text not in self._names:
+            self._names[text] = f"${len(self._names) + 1}"
+            self._lines.append(f"  {self._names[text]} := {text}")
+        return self._names[text]
+
+
+def _texts(term: Term, names: Sequence[str], spill: Spill | None) -> list[tuple[str, int]]:
     """Each node's text and how tightly it binds. Long texts are cut, as shared parts would grow exponentially."""
     done: list[tuple[str, int]] = []
 
@@ -51,7 +65,7 @@ def _texts(term: Term, names: Sequence[str]) -> list[tuple[str, int]]:
         elif op == CONSTANT and isinstance(a, Callee):
             text, binding = a.function.name(), _ATOM
         elif op == CONSTANT:
-            text, binding = f"{a:.12g}", _ATOM if a >= 0 else _SIGN
+            text, binding = f"{a:.12g}", _ATOM if a >= 0 else _SUM
         elif op in (CALL, PAIR):
             text, binding = ("{}({})" if op == CALL else "{}, {}").format(done[a][0], done[b][0]), _ATOM
         elif op == ADD and nodes[a][0] == nodes[b][0] == ca.OP_IF_ELSE_ZERO and _opposite(term, a, b):
@@ -66,7 +80,9 @@ def _texts(term: Term, names: Sequence[str]) -> list[tuple[str, int]]:
             text = pattern.format(operand(a, binding + 1))
         else:
             text, binding = f"{_FUNCTIONS[op]}({', '.join(done[k][0] for k in (a, b) if k >= 0)})", _ATOM
-        done.append((text if len(text) <= _LONGEST or op == LEAF else text[: _LONGEST - 4] + " ...", binding))
+        if spill and len(text) > _LONGEST // 2 and op not in (LEAF, PAIR) and len(done) < len(nodes) - 1:
+            text, binding = spill.name(text), _ATOM
+        done.append((text if spill or len(text) <= _LONGEST or op == LEAF else text[: _LONGEST - 4] + " ...", binding))
     return done
 
 
@@ -75,13 +91,13 @@ def _opposite(term: Term, a: int, b: int) -> bool:
     return nodes[nodes[b][1]] == (ca.OP_NOT, nodes[a][1], -1)
 
 
-def term_text(term: Term, names: Sequence[str]) -> str:
-    return _texts(term, names)[-1][0]
+def term_text(term: Term, names: Sequence[str], spill: Spill | None = None) -> str:
+    return _texts(term, names, spill)[-1][0]
 
 
-def equality_text(term: Term, names: Sequence[str], sign: str = "=") -> str:
+def equality_text(term: Term, names: Sequence[str], sign: str = "=", spill: Spill | None = None) -> str:
     """`term` = 0, with a difference split into its two sides."""
-    texts = _texts(term, names)
+    texts = _texts(term, names, spill)
     op, a, b = term.form.nodes[-1]
     if op == SUB:
         return f"{texts[a][0]} {sign} {texts[b][0]}"

@@ -5,12 +5,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.errors import ModelError
+from ..blocks.errors import ModelError, listed
 from .kernels import Indices
 from .runtime.routines import Routines, bind
 from .structure import UnknownName
@@ -68,12 +69,18 @@ def read(routines: Routines, samples: Samples, name: str, rows: slice) -> Vector
     return shaped.swapaxes(1, 2) if len(quantity.shape) == 2 else shaped
 
 
-class _Final(Mapping[str, Any]):
-    def __init__(self, routines: Routines, samples: Samples) -> None:
-        self._routines, self._samples = routines, samples
+class Point(Mapping[str, Any]):
+    """Every variable of a model at one instant, by name."""
+
+    def __init__(self, routines: Routines, vector: Vector) -> None:
+        self._routines, self._vector = routines, vector
+
+    def __repr__(self) -> str:
+        return f"<Point at t = {self._vector[0]:g}: {listed(f'{name} = {self[name]}' for name in self._routines.system.state_names[:8])}>"
 
     def __getitem__(self, name: str) -> Any:
-        return read(self._routines, self._samples, name, slice(-1, None))[0]
+        samples = Samples(self._vector[None], np.zeros((1, 0)), np.zeros(1, dtype=np.intp), np.zeros(0))
+        return read(self._routines, samples, name, slice(None))[0]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._routines.system.quantities)
@@ -121,10 +128,11 @@ class Result:
     def end_time(self) -> float:
         return float(self._samples.moving[-1, 0])
 
-    @property
-    def final(self) -> Mapping[str, Any]:
+    @cached_property
+    def final(self) -> Point:
         """Every variable at `end_time`, whether or not that is on the grid."""
-        return _Final(self._routines, self._samples)
+        moving, discrete, epoch, constant = self._samples
+        return Point(self._routines, np.concatenate([moving[-1], discrete[epoch[-1]], constant]))
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -106,8 +106,8 @@ class FlatModel:
     bindings: dict[int, Term]
     """Parameters that follow from others."""
     relations: list[Relation]
-    counters: list[tuple[int, Term]]
-    """Discrete slots that hold a `floor`, each with the value that it takes at an event."""
+    counters: list[tuple[int, Term, Term]]
+    """Discrete slots that hold a `floor`, each with its argument and the value that it takes at an event."""
     handlers: list[Handler]
     assertions: list[tuple[Term, str]]
     inputs: list[str]
@@ -133,7 +133,7 @@ class FlatModel:
             starts=[(new[slot], move(value), name) for slot, value, name in self.starts],
             guesses=[(new[slot], move(value)) for slot, value in self.guesses],
             relations=[Relation(r.mode, move(r.guard), r.strict) for r in self.relations],
-            counters=[(slot, move(value)) for slot, value in self.counters],
+            counters=[(slot, move(of), move(value)) for slot, of, value in self.counters],
             handlers=[
                 h._replace(condition=move(h.condition), sets=tuple((new[s], move(v)) for s, v in h.sets))
                 for h in self.handlers
@@ -203,11 +203,16 @@ class System:
     """Residuals that vanish at t = 0."""
     switches: list[Switch]
     counters: list[tuple[int, int]]
+    """Each slot that holds a `floor`, and the value that it takes at an event."""
+    floors: dict[int, int]
+    """What each counter is the floor of."""
     actions: list[Action]
     assertions: list[tuple[int, str]]
     """Conditions on the parameters, each with the message for when it is false."""
+    demoted: list[int]
+    """Differentiated variables that are no states, because a constraint determines them."""
     tied: list[int]
-    """Differentiated variables that a constraint ties to states. A jump in one would need an impulse."""
+    """Those of them that follow from states and from discrete slots. A jump in one would need an impulse."""
 
     @cached_property
     def leaves(self) -> list[int]:

@@ -1,1 +1,1 @@
-"""."""
+"""Questions about a compiled model other than how it runs."""

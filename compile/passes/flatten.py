@@ -287,7 +287,7 @@ class _Flattener:
                 model.relations.append(Relation(slot, argument, discrete.strict))
             else:
                 names[slot] = f"floor({term_text(argument, names)})"
-                model.counters.append((slot, discrete[2].on(slots)))
+                model.counters.append((slot, argument, discrete[2].on(slots)))
         group = group if template.together else -1
         model.equations.extend([Equation(term.on(slots), name, group) for term in template.equations])
         model.initial.extend([Equation(term.on(slots), f"an initial equation of {name}") for term in template.initial])

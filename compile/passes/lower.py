@@ -84,7 +84,9 @@ class _Lowering:
             free_discretes=sorted((declared & mentioned) - fixed.keys()),
             initial=initial,
             switches=[self._switch(relation, relation.mode in acting) for relation in model.relations],
-            counters=[(slot, self._define(self.slots.names[slot], term)) for slot, term in model.counters],
+            counters=[(slot, self._define(self.slots.names[slot], term)) for slot, _, term in model.counters],
+            floors={slot: self._define(self.slots.names[slot], term) for slot, term, _ in model.counters},
+            demoted=reduced.demoted,
             actions=[self._action(handler) for handler in model.handlers],
             assertions=[(self._define(text, term), text) for term, text in model.assertions],
             tied=self._tied(set(states)),
@@ -152,7 +154,7 @@ class _Lowering:
 
     def _tied(self, states: set[int]) -> list[int]:
         """Of the demoted states, those that depend on a true state and on something that can jump."""
-        tied = self.source.reduced.tied
+        tied = self.source.reduced.demoted
         flags: dict[int, int] = {}
         for slot in needed(self.assignments, tied):
             flags[slot] = (slot in states) | (self.slots.roles[slot] is Role.DISCRETE) << 1

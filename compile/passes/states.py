@@ -28,7 +28,7 @@ class Reduced:
     unknowns: list[int]
     states: list[int]
     invariants: list[Equation]
-    tied: list[int]
+    demoted: list[int]
     nominal: dict[int, float]
     """The value of every parameter, by default."""
 
@@ -79,8 +79,9 @@ def select_states(source: Differentiated) -> Reduced:
     states = [slot for order in source.orders for slot in order[:-1] if slot not in demoted]
     _check_targets(model, set(states))
     unknowns = [order[-1] for order in source.orders] + sorted(demoted)
-    tied = sorted(demoted & source.written_states)
-    return Reduced(model, equations + added, unknowns, states, invariants, tied, nominal)
+    return Reduced(
+        model, equations + added, unknowns, states, invariants, sorted(demoted & source.written_states), nominal
+    )
 
 
 def _wishes(source: Differentiated, below: dict[int, int]) -> dict[int, tuple[int, str]]:

@@ -100,7 +100,7 @@ class Consistency:
         reluctance = np.where(movable <= len(system.states), 1e3, 1.0)
         if _search(residuals, movable, start, reluctance):
             return
-        slots = [*system.residuals, *system.initial, *system.invariants]
+        slots = routines.initial_rows
         if solved:
             raise Inconsistent(_conflict(system, slots, residuals, unmet.tolist(), movable), certain=True)
         raise Inconsistent(_no_solution(system, slots, residuals.unmet().tolist()))

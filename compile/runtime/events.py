@@ -71,9 +71,9 @@ class Events:
         at_start = np.array([action.at_start for action in self.system.actions], dtype=bool)
         self.held = self._true_conditions() & ~at_start
 
-    def adopt(self) -> None:
-        """Bring the modes in line with values that were set from outside."""
-        self._settle_modes(self.consistency.solve, literal=True)
+    def adopt(self, solve: Callable[[], None] | None = None) -> None:
+        """Bring the modes in line with values that were set from outside, or that `solve` finds for given modes."""
+        self._settle_modes(solve or self.consistency.solve, literal=True)
 
     def handle(self) -> bool:
         """Settle the instant in the vector. False if nothing changed that the integrator can notice."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...blocks.errors import ModelError, listed, nearest
-from ..result import Samples, read
+from ..result import Point
 from ..structure import Role, System, UnknownName
 from ..values import Vector, as_values
 from .consistency import Consistency, Inconsistent
@@ -34,14 +34,18 @@ def parameter_slots(system: System, name: str) -> list[int]:
     )
 
 
-def seeded_vector(routines: Routines, parameters: Mapping[str, ArrayLike]) -> Vector:
-    """The vector of a run before the initial equations are solved."""
-    system, vector = routines.system, routines.template.copy()
+def _assign(routines: Routines, vector: Vector, parameters: Mapping[str, ArrayLike]) -> None:
     if not isinstance(parameters, Mapping):
         raise ModelError(f"parameters must map names to values, as in {{'ball.e': 0.9}}, but is {parameters!r}.")
     for name, value in parameters.items():
-        positions = routines.positions(parameter_slots(system, name))
-        vector[positions] = as_values(name, value, system.quantity(name).shape)
+        positions = routines.positions(parameter_slots(routines.system, name))
+        vector[positions] = as_values(name, value, routines.system.quantity(name).shape)
+
+
+def seeded_vector(routines: Routines, parameters: Mapping[str, ArrayLike]) -> Vector:
+    """The vector of a run before the initial equations are solved."""
+    system, vector = routines.system, routines.template.copy()
+    _assign(routines, vector, parameters)
     values, count = bind(routines.seeds.value_function, vector)(), len(system.seeds)
     for k in np.flatnonzero(values[count:] == 0):
         slot, message = system.assertions[k]
@@ -59,43 +63,51 @@ def seeded_vector(routines: Routines, parameters: Mapping[str, ArrayLike]) -> Ve
     return vector
 
 
-class Point(Mapping[str, Any]):
-    """Every variable by name. It starts out as the consistent initial point, before any event at t = 0."""
-
-    def __init__(self, routines: Routines, parameters: Mapping[str, ArrayLike]) -> None:
-        self._routines, self._vector = routines, seeded_vector(routines, parameters)
-        self._events = Events(routines, self._vector, Consistency(routines, self._vector, 1e-10, 1e-12))
+@contextmanager
+def as_model_error() -> Iterator[None]:
+    """Outside a run there is no trajectory to hand over, and a failure is a fault of the model or the request."""
+    try:
         with np.errstate(all="ignore"):
-            self._events.start()
+            yield
+    except (Inconsistent, EventFailure) as error:
+        raise ModelError(str(error)) from None
 
-    @classmethod
-    def at(
-        cls, routines: Routines, parameters: Mapping[str, ArrayLike], values: Mapping[str, ArrayLike], time: float
-    ) -> Point:
-        system = routines.system
-        try:
-            point = cls(routines, parameters)
-            point._vector[0] = as_values("time", time, ())[0]
-            free = {*system.states, *system.algebraic, *system.discretes}
-            for name, value in values.items():
-                quantity = system.quantity(name)
-                if not free.issuperset(quantity.slots):
-                    raise ModelError(
-                        f"'{name}' cannot be given a value, as it is not a state. The states are {listed(system.state_names)}."
-                    )
-                point._vector[routines.positions(quantity.slots)] = as_values(name, value, quantity.shape)
-            with np.errstate(all="ignore"):
-                point._events.adopt()
-        except (Inconsistent, EventFailure) as error:
-            raise ModelError(str(error)) from None
-        return point
 
-    def __getitem__(self, name: str) -> Any:
-        samples = Samples(self._vector[None], np.zeros((1, 0)), np.zeros(1, dtype=np.intp), np.zeros(0))
-        return read(self._routines, samples, name, slice(None))[0]
+def initialised(routines: Routines, parameters: Mapping[str, ArrayLike]) -> Events:
+    """Consistent initial values, before any event at t = 0, in the vector of the answer."""
+    vector = seeded_vector(routines, parameters)
+    events = Events(routines, vector, Consistency(routines, vector, 1e-10, 1e-12))
+    with np.errstate(all="ignore"):
+        events.start()
+    return events
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._routines.system.quantities)
 
-    def __len__(self) -> int:
-        return len(self._routines.system.quantities)
+def placed(
+    routines: Routines,
+    parameters: Mapping[str, ArrayLike] | None,
+    values: Mapping[str, ArrayLike] | None,
+    time: float | None,
+) -> Events:
+    """The initial point with the given states, discretes and time. `values` may be a whole point of this model."""
+    system = routines.system
+    if isinstance(values, Point) and values._routines.system is system:
+        vector = values._vector.copy()
+        _assign(routines, vector, parameters or {})
+        events, values = Events(routines, vector, Consistency(routines, vector, 1e-10, 1e-12)), {}
+    else:
+        events = initialised(routines, parameters or {})
+    if time is not None:
+        events.vector[0] = as_values("time", time, ())[0]
+    free = {*system.states, *system.algebraic, *system.discretes}
+    given = set()
+    for name, value in (values or {}).items():
+        quantity = system.quantity(name)
+        if not free.issuperset(quantity.slots):
+            raise ModelError(
+                f"'{name}' cannot be given a value, as it is not a state. The states are {listed(system.state_names)}."
+            )
+        events.vector[routines.positions(quantity.slots)] = as_values(name, value, quantity.shape)
+        given.update(quantity.slots)
+    events.consistency.project(given)
+    events.adopt()
+    return events

@@ -105,10 +105,13 @@ class Routines:
         return self.plan(self.system.invariants, self.system.states)
 
     @cached_property
+    def initial_rows(self) -> list[int]:
+        return [*self.system.residuals, *self.system.initial, *self.system.invariants]
+
+    @cached_property
     def initial(self) -> Plan:
         system = self.system
-        outputs = [*system.residuals, *system.initial, *system.invariants]
-        return self.plan(outputs, [*system.states, *system.algebraic, *system.free_discretes])
+        return self.plan(self.initial_rows, [*system.states, *system.algebraic, *system.free_discretes])
 
     @cached_property
     def subsystems(self) -> Indices:

@@ -21,6 +21,7 @@ from .failures import explain, not_finite
 from .pileup import PileUp
 from .problem import Problem
 from .recorder import Recorder
+from .routines import Routines
 from .settings import Settings
 from .steppers import StepFailure
 from .tuning import Tuner
@@ -46,11 +47,12 @@ class Simulation:
         grid: Vector,
         peaks: Mapping[str, Sequence[int]],
         progress: Callable[[float], object] | None,
+        events: Callable[[Routines, Vector, Consistency], Events] = Events,
     ) -> None:
         self.problem, self.settings, self.progress, self.peak_slots = problem, settings, progress, peaks
         self.vector, self.system = problem.vector, problem.routines.system
         self.consistency = Consistency(problem.routines, problem.vector, settings.rtol, settings.atol)
-        self.events = Events(problem.routines, problem.vector, self.consistency)
+        self.events = events(problem.routines, problem.vector, self.consistency)
         self.recorder = Recorder(problem, grid, [slot for slots in peaks.values() for slot in slots])
         self.pile_up = PileUp(self.system, settings.stop, settings.max_events)
         self.tuner: Tuner | None = None

@@ -1,0 +1,79 @@
+"""The linear model at a point."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import qr
+
+from ...blocks.errors import ModelError, listed
+from ..runtime.point import parameter_slots
+from ..runtime.routines import Routines, bind_jacobian
+from ..structure import System
+from ..values import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Linearization:
+    """x' = A x + B u and y = C x + D u, in deviations. It unpacks to the matrices: `control.ss(*linear)`."""
+
+    A: Vector
+    B: Vector
+    C: Vector
+    D: Vector
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+
+    def __iter__(self) -> Iterator[Vector]:
+        return iter((self.A, self.B, self.C, self.D))
+
+
+def _elements(system: System, names: Sequence[str]) -> tuple[str, ...]:
+    shapes = ((name, system.quantity(name).shape) for name in names)
+    return tuple(
+        name + (f"[{','.join(map(str, index[::-1]))}]" if shape else "")
+        for name, shape in shapes
+        for index in np.ndindex(shape[::-1])
+    )
+
+
+def linearize(
+    routines: Routines, vector: Vector, inputs: Sequence[str], outputs: Sequence[str] | None
+) -> Linearization:
+    system, names = routines.system, routines.system.slots.names
+    driving = [slot for name in inputs for slot in parameter_slots(system, name)]
+    if differentiated := set(driving).intersection(system.needed([*system.invariants, *system.demoted])):
+        raise ModelError(
+            f"The model would depend on the rate of {listed(names[slot] for slot in differentiated)}, which is part of "
+            "a constraint between states, so it has no form A, B, C, D. Drive it through a filter or an integrator."
+        )
+    states = [slot for slot in system.states if names[slot]]
+    rates = [system.slots.rate[slot] for slot in states]
+    read = states if outputs is None else [slot for name in outputs for slot in system.quantity(name).slots]
+    free, count, size = [*states, *driving], len(system.algebraic), len(states)
+    plan = routines.plan([*system.residuals, *system.invariants, *rates, *read], [*system.algebraic, *free])
+    jacobian = bind_jacobian(plan, vector)()[:, routines.positions([*system.algebraic, *free])].toarray()
+    if not np.isfinite(jacobian).all():
+        column = [*system.algebraic, *free][int(np.argwhere(~np.isfinite(jacobian))[0][1])]
+        raise ModelError(f"The model has no finite derivative in {names[column]} at this point. Linearise beside it.")
+    try:
+        follows = np.linalg.solve(jacobian[:count, :count], jacobian[:count, count:])
+    except np.linalg.LinAlgError:
+        raise ModelError(
+            f"The equations for {listed(names[s] for s in system.algebraic)} are singular at this point."
+        ) from None
+    constraints, rest = np.split(
+        jacobian[count:, count:] - jacobian[count:, :count] @ follows, [len(system.invariants)]
+    )
+    kept = np.arange(size)
+    if len(constraints):
+        # The invariants leave fewer states free; those on which they bear most follow from the others.
+        bound = qr(constraints[:, :size], pivoting=True)[2][: len(constraints)]
+        kept, others = np.setdiff1d(kept, bound), np.setdiff1d(np.arange(len(free)), bound)
+        rest = rest[:, others] - rest[:, bound] @ np.linalg.solve(constraints[:, bound], constraints[:, others])
+    (a, b), (c, d) = (np.hsplit(part, [len(kept)]) for part in (rest[kept], rest[size:]))
+    labels = tuple(names[slot] for slot in states) if outputs is None else _elements(system, outputs)
+    return Linearization(a, b, c, d, tuple(names[states[k]] for k in kept), _elements(system, inputs), labels)

@@ -1,0 +1,176 @@
+"""Exact sensitivities of a run, by integrating the derivative of every equation beside it.
+
+At an event that moves by τ for each unit of a parameter, the sensitivities S of the states jump: S gains f τ with the
+rates f from before, passes through the derivative of each `Set`, and loses f τ with the rates from after. See Galán,
+Feehery and Barton, "Parametric sensitivity functions for hybrid discrete/continuous systems" (1999).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...blocks.errors import listed, nearest
+from ..algebra import constant, tangent
+from ..result import Result
+from ..runtime.consistency import Consistency
+from ..runtime.events import EventFailure, Events
+from ..runtime.point import parameter_slots
+from ..runtime.routines import Routines, bind
+from ..structure import TIME, Quantity, Role, System, UnknownName
+from ..values import Vector
+from .function import declared_discretes
+
+
+@dataclass(frozen=True)
+class Extended:
+    """A system with its derivatives in some scalar parameters."""
+
+    base: System
+    system: System
+    tangents: list[dict[int, int]]
+    """For each of those parameters, the slot of every slot's derivative, where that is not zero."""
+
+
+def _name(variable: str, parameter: str) -> str:
+    return f"d({variable})/d({parameter})"
+
+
+def extend(base: System, wrt: Sequence[str]) -> Extended:
+    slots, assignments, groups, origins = (
+        base.slots.copy(),
+        dict(base.assignments),
+        dict(base.groups),
+        dict(base.origins),
+    )
+    zero, one = slots.add("0"), slots.add("1")
+    assignments.update({zero: constant(0.0), one: constant(1.0)})
+    tangents, quantities, discretes = [], dict(base.quantities), declared_discretes(base)
+    for name in wrt:
+        own = []
+        for parameter in parameter_slots(base, name):
+            of, label = {parameter: one}, slots.names[parameter]
+            of |= {s: slots.add(_name(slots.names[s], label)) for s in base.leaves[1 : 1 + base.size]}
+            of |= {s: slots.add(_name(slots.names[s], label), Role.DISCRETE) for s in (TIME, *discretes)}
+            for slot, term in base.assignments.items():
+                if not of.keys().isdisjoint(term.args):
+                    of[slot] = slots.add(_name(slots.names[slot], label))
+                    assignments[of[slot]] = tangent(term, of)
+                    groups.update({of[slot]: groups[slot]} if slot in groups else {})
+                    origins.update({of[slot]: origins[slot]} if slot in origins else {})
+            own.append(of)
+        tangents += own
+        for variable, quantity in base.quantities.items():
+            derivatives = [of.get(slot, zero) for of in own for slot in quantity.slots]
+            quantities[_name(variable, name)] = Quantity(derivatives, (len(derivatives),), "Variable", None)
+
+    def both(original: Sequence[int]) -> list[int]:
+        return [*original, *(of.get(slot, zero) for of in tangents for slot in original)]
+
+    lists = (
+        "states",
+        "rates",
+        "held_rates",
+        "algebraic",
+        "residuals",
+        "invariants",
+        "multipliers",
+        "initial",
+        "free_discretes",
+    )
+    system = replace(
+        base,
+        slots=slots,
+        quantities=quantities,
+        assignments=assignments,
+        groups=groups,
+        origins=origins,
+        discretes=[*base.discretes, *(of[slot] for of in tangents for slot in (TIME, *discretes))],
+        seeds=dict(zip(both(list(base.seeds)), both(list(base.seeds.values())), strict=True)),
+        actions=[
+            action._replace(sets=tuple(zip(*(both(side) for side in zip(*action.sets, strict=True)), strict=True)))
+            for action in base.actions
+        ],
+        **{name: both(getattr(base, name)) for name in lists},  # type: ignore[arg-type]
+    )
+    return Extended(base, system, tangents)
+
+
+def start_from(extended: Extended, base: Routines, initial: Vector, routines: Routines, vector: Vector) -> None:
+    """Take over the model's own initial values. Their derivatives then solve the derivatives of the same equations."""
+    leaves = extended.base.leaves
+    vector[routines.positions(leaves)] = initial
+    if base.initial_choice is not None:
+        rows, *columns = base.initial_choice
+        row_of = {slot: k for k, slot in enumerate(routines.initial_rows)}
+        chosen = [row_of[of[base.initial_rows[row]]] for of in extended.tangents for row in rows]
+        solved, movable = (
+            routines.positions([of[leaves[k]] for of in extended.tangents for k in part]) for part in columns
+        )
+        routines.initial_choice = (np.array(chosen, dtype=np.int32), solved, movable)
+
+
+class SensitiveEvents(Events):
+    def __init__(self, extended: Extended, routines: Routines, vector: Vector, consistency: Consistency) -> None:
+        super().__init__(routines, vector, consistency)
+        base, tangents = extended.base, extended.tangents
+        self._states = np.array([routines.positions([of[slot] for slot in base.states]) for of in tangents])
+        self._shifts = routines.positions([of[TIME] for of in tangents])
+        self._rates = bind(routines.plan(base.rates).value_function, vector)
+        self._moving = np.flatnonzero([switch.moves for switch in base.switches])
+        slopes = [of[base.switches[k].guard] for k in self._moving for of in tangents]
+        self._guard_slopes = bind(routines.plan(slopes).value_function, vector)
+
+    def _shift(self, delay: Vector, keep: bool = True) -> None:
+        """Look at the run not at a fixed time, but at one that moves by `delay` for each unit of the parameters."""
+        self.vector[self._states] += np.outer(delay, self._rates())
+        self.vector[self._shifts] = delay * keep
+        self.consistency.solve()
+
+    def _delay(self) -> Vector:
+        """How the time of the crossing moves, such that the guard stays zero."""
+        count, kept = len(self._shifts), self.vector.copy()
+        crossed = (self._wanted(literal=False) != (self.vector[self._modes] != 0))[self._moving]
+        if not crossed.any():
+            return np.zeros(count)
+        before = self._guard_slopes().reshape(-1, count)[crossed]
+        self._shift(np.ones(count))
+        delays = np.where(before == 0, 0.0, before / (before - self._guard_slopes().reshape(-1, count)[crossed]))
+        self.vector[:] = kept
+        if not np.allclose(delays, delays[0], rtol=1e-6, atol=1e-9) or not np.isfinite(delays).all():
+            names = listed(self.system.slots.names[self.system.switches[k].mode] for k in self._moving[crossed])
+            raise EventFailure(
+                f"The sensitivity is not defined here: {names} {'coincide, and a parameter parts them' if len(delays) > 1 else 'only just happens'}. "
+                "Move the parameters a little."
+            )
+        first: Vector = delays[0]
+        return first
+
+    def handle(self) -> bool:
+        self.consistency.solve()
+        delay = self._delay()
+        self._shift(delay)
+        changed = super().handle()
+        self._shift(-delay, keep=False)
+        return changed
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivities:
+    """`sensitivities["a.x", "a.k"]` is the derivative of a variable in a parameter, at each time of `result.t`.
+
+    Its axes are time, then the variable's, then the parameter's.
+    """
+
+    result: Result
+    _shapes: Mapping[str, tuple[int, ...]]
+
+    def __getitem__(self, key: tuple[str, str]) -> Vector:
+        variable, parameter = key
+        if parameter not in self._shapes:
+            raise UnknownName(f"'{parameter}' was not among wrt. {nearest(parameter, self._shapes)}")
+        inner, outer = np.shape(self.result.final[variable]), self._shapes[parameter]
+        flat = self.result[_name(variable, parameter)]
+        return flat.reshape((len(flat), *inner, *outer), order="F")

@@ -1,0 +1,38 @@
+"""What Shoal assumes of CasADi beyond its documentation. If one of these fails, CasADi has changed."""
+
+import math
+import sys
+
+import casadi as ca
+import pytest
+
+from shoal.blocks import Variable
+from shoal.compile.expressions import record
+from shoal.compile.runtime.sundials import library, view
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the Windows wheel exports none of it")
+@pytest.mark.parametrize("plugin", ["integrator_cvodes", "integrator_idas", "linsol_csparse"])
+def test_the_plugins_export_their_solvers(plugin):
+    loaded = library(plugin)
+    assert loaded is not None
+    if plugin.startswith("integrator"):
+        assert not hasattr(loaded, "SUNContext_Create"), "SUNDIALS 6 and later have other signatures"
+        vector = loaded.N_VNew_Serial(7)
+        assert view(vector).shape == (7,)
+        loaded.N_VDestroy_Serial(vector)
+
+
+def test_float_of_a_symbol_is_still_a_silent_nan():
+    assert math.isnan(float(ca.SX.sym("x")))
+
+
+def test_elements_are_named_after_their_symbol_and_free_symbols_come_in_the_order_of_their_loads():
+    x = Variable(2)
+    tape = record(ca.vertcat(x[1], x[0]))
+    assert tape.symbols == [f"{x.key}_1", f"{x.key}_0"]
+
+
+def test_a_function_without_inputs_still_maps_to_nothing():
+    constant = ca.Function("constant", [ca.SX(0, 1)], [ca.SX(1.0)])
+    assert ca.vec(constant.map(1)(ca.MX(0, 1))).nnz() == 0

@@ -1,0 +1,48 @@
+import ast
+import importlib
+
+import pytest
+from support import ROOT
+
+FOLDERS = ["blocks", "graphs", "compile", "systems", "report", "cli"]
+
+
+def imported(path):
+    """The modules that a source file imports, anywhere in it, by their full names."""
+    package = ["shoal", *path.relative_to(ROOT).parts[:-1]]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, False) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else []
+            for alias in node.names:
+                yield ".".join([*base, *filter(None, [node.module]), alias.name]), node.level > 0
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_folder_imports_only_from_those_before_it_and_relatively(folder):
+    allowed = FOLDERS[: FOLDERS.index(folder) + 1]
+    ours = [
+        (path, name, relative)
+        for path in (ROOT / folder).rglob("*.py")
+        for name, relative in imported(path)
+        if name.startswith("shoal.")
+    ]
+    assert ours
+    assert [
+        (path.name, name) for path, name, relative in ours if name.split(".")[1] not in allowed or not relative
+    ] == []
+
+
+def test_the_compiler_knows_nothing_of_coordination():
+    assert [
+        name for path in (ROOT / "compile").rglob("*.py") for name, _ in imported(path) if "coordination" in name
+    ] == []
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_each_folder_is_typed_and_names_its_public_surface(folder):
+    module = importlib.import_module(f"shoal.{folder}")
+    assert (ROOT / folder / "py.typed").exists()
+    assert module.__all__
+    assert [name for name in module.__all__ if not hasattr(module, name)] == []
