@@ -97,6 +97,8 @@ class Connector(Part):
 
     reference = "a block that fixes their potential"
     """What the user should add when nothing fixes the potential of connected ports."""
+    required = False
+    """Whether it is an error to leave this port unconnected. Otherwise it then carries no flow."""
 
 
 class Block(Part):

@@ -15,6 +15,10 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(unique[:most]) + (f" and {rest} more" if rest > 0 else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def nearest(name: str, choices: Iterable[str]) -> str:
     """A sentence that offers the closest spelling of `name`, or else lists the choices."""
     choices = list(choices)

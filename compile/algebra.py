@@ -90,6 +90,14 @@ def solved(form: Form, hole: int) -> Term | None:
     return graph.term(graph.op(DIV, graph.op(NEG, graph.add(split.rest)), graph.add(split.coefficients[hole])))
 
 
+@_remembered
+def frequencies(form: Form, hole: int) -> list[Term]:
+    """The slope in a hole of each sine's or cosine's argument, where that is affine."""
+    graph, _ = _opened(form)
+    splits = [graph.affine(a, (hole,)) for op, a, _ in list(graph.nodes) if op in (ca.OP_SIN, ca.OP_COS)]
+    return [graph.term(split[0][hole]) for split in splits if split and split[0]]
+
+
 def renamed(form: Form, args: Sequence[int]) -> Term:
     """A form on slots that may repeat. What cancels for that reason is dropped."""
     distinct = tuple(dict.fromkeys(args))

@@ -19,11 +19,12 @@ from .analysis.function import declared_discretes, flat_function, unfrozen
 from .analysis.linearization import Linearization, linearize
 from .analysis.listing import listing
 from .analysis.sensitivity import Extended, SensitiveEvents, Sensitivities, extend, start_from
+from .export.methods import Exports
 from .pipeline import build_system, collector_paused
 from .result import Point, Result
 from .runtime.consistency import Inconsistent
-from .runtime.events import EventFailure
 from .runtime.interpreted import InterpretedProblem
+from .runtime.modes import EventFailure
 from .runtime.native import Compiled, NativeProblem, hot_batches
 from .runtime.point import as_model_error, initialised, parameter_slots, placed, seeded_vector
 from .runtime.problem import Problem
@@ -71,13 +72,13 @@ def _names(names: Iterable[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
 
 
-class Model:
+class Model(Exports):
     """A compiled diagram. It keeps nothing from one run to the next, and can be pickled."""
 
     def __init__(self, system: System, backend: str, tuned: bool = True) -> None:
         self._system, self._routines = system, Routines(system, tuned)
         self._compiled = self._compile(backend)
-        self._extensions: dict[tuple[str, ...], tuple[Extended, Model]] = {}
+        self._extensions: dict[object, tuple[Extended, Model]] = {}
 
     def _compile(self, backend: str) -> Compiled | None:
         groups = hot_batches(self._routines)
@@ -142,14 +143,14 @@ class Model:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """What a run can change, with the defaults: the parameters that follow from no other, and the open inputs."""
+        """The defaults of the open inputs and of the parameters that follow from no other."""
         defaults = self._system.defaults
         return {
             name: np.array([defaults[slot] for slot in q.slots]).reshape(q.shape, order="F")
             if q.shape
             else defaults[q.slots[0]]
             for name, q in self._system.quantities.items()
-            if q.slots[0] in defaults
+            if q.slots[0] in defaults and q.slots[0] not in self._system.bindings
         }
 
     def simulate(
@@ -258,10 +259,14 @@ class Model:
         if not names:
             raise ModelError("wrt must name at least one parameter.")
         settings = Settings(stop, rtol, atol, "auto", "direct", max_step, event_resolution, _MOST_EVENTS)
-        if names not in self._extensions:
-            extended = extend(self._system, names)
-            self._extensions[names] = extended, Model(extended.system, self._backend_again, self._routines.tuned)
-        extended, model = self._extensions[names]
+        given = frozenset(
+            slot for name in (*names, *(parameters or ())) for slot in parameter_slots(self._system, name)
+        )
+        key = (names, given.intersection(self._system.bindings))
+        if key not in self._extensions:
+            extended = extend(self._system, names, given)
+            self._extensions[key] = extended, Model(extended.system, self._backend_again, self._routines.tuned)
+        extended, model = self._extensions[key]
         problem = model._problem(parameters)
         with as_model_error():
             initial = initialised(self._routines, parameters or {}).vector

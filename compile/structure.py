@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -113,8 +113,10 @@ class FlatModel:
     inputs: list[str]
     references: dict[str, str]
     """For each potential, by name, what its connector says to add when it floats."""
-    unbalanced: dict[str, tuple[int, int]]
-    """Blocks whose own counts of equations and unknowns differ."""
+    unbalanced: dict[str, tuple[int, int, bool]]
+    """Blocks whose own counts of equations and unknowns differ, and whether they override inherited equations."""
+    original: FlatModel | None = None
+    """The model before its aliases were removed, for messages."""
 
     def renumbered(self, new: Sequence[int]) -> FlatModel:
         """The model with `new[slot]` for every slot."""
@@ -192,6 +194,9 @@ class System:
     """`rates` plus the multipliers' pull back onto the invariants."""
     discretes: list[int]
     defaults: dict[int, float]
+    """The value of every parameter, open input and hidden number."""
+    bindings: dict[int, Term]
+    """The parameters that follow from others unless a run gives them a value, each after those that it needs."""
     inputs: list[str]
     seeds: dict[int, int]
     """The value, from parameters alone, that a leaf has before the initial equations are solved. Otherwise it is 0."""
@@ -211,6 +216,8 @@ class System:
     """Conditions on the parameters, each with the message for when it is false."""
     demoted: list[int]
     """Differentiated variables that are no states, because a constraint determines them."""
+    frequencies: list[int]
+    """Of the sines and cosines of time that a guard depends on, in rad/s."""
     tied: list[int]
     """Those of them that follow from states and from discrete slots. A jump in one would need an impulse."""
 
@@ -237,6 +244,11 @@ class System:
                 name if name in self.quantities else re.sub(r"\[\d+\](\)*)$", r"\1", name) for name in names if name
             )
         )
+
+    def following(self, given: Collection[int] = ()) -> System:
+        """The same system and vector, with the bound parameters computed from their sources but for those `given`."""
+        bindings = {slot: term for slot, term in self.bindings.items() if slot not in given}
+        return replace(self, assignments={**bindings, **self.assignments})
 
     def needed(self, outputs: Iterable[int]) -> list[int]:
         return needed(self.assignments, outputs)

@@ -104,7 +104,11 @@ class Diagram(Block):
         return self if node == BOUNDARY else _block_of(node, self.graph.nodes[node].get("block"))
 
     def _child(self, label: str) -> Member | None:
-        return self._at(label) if label != BOUNDARY and label in self.graph else super()._child(label)
+        if label == BOUNDARY or label not in self.graph:
+            return super()._child(label)
+        # The block may have come in through the graph, and not through add.
+        adopt(self, label, self._at(label))
+        return self._at(label)
 
     def __getattr__(self, name: str) -> Any:
         if name == "graph":

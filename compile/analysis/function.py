@@ -50,7 +50,7 @@ def declared_discretes(system: System) -> list[int]:
 
 def flat_function(system: System, outputs: Sequence[int], parameters: Sequence[int]) -> ca.Function:
     """Parameters that are neither open inputs nor in `parameters` are fixed at their defaults."""
-    assignments, algebraic, residuals = unfrozen(system)
+    assignments, algebraic, residuals = unfrozen(system.following(parameters))
     named = [k for k, slot in enumerate(system.states) if system.slots.names[slot]]
     inputs = {
         "t": [TIME],
@@ -62,7 +62,13 @@ def flat_function(system: System, outputs: Sequence[int], parameters: Sequence[i
     }
     columns = {name: ca.SX.sym(name, len(slots)) for name, slots in inputs.items()}
     symbols = {slot: columns[name][k] for name, slots in inputs.items() for k, slot in enumerate(slots)}
-    assignments.update({slot: constant(value) for slot, value in system.defaults.items() if slot not in symbols})
+    assignments.update(
+        {
+            slot: constant(value)
+            for slot, value in system.defaults.items()
+            if slot not in symbols and slot not in assignments
+        }
+    )
     results = {"ode": [system.rates[k] for k in named], "alg": residuals, "invariants": system.invariants, "y": outputs}
     graph, roots = inline(assignments, [slot for slots in results.values() for slot in slots])
     offsets = [sum(map(len, list(results.values())[:k])) for k in range(len(results) + 1)]

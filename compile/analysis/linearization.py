@@ -9,7 +9,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from ...blocks.errors import ModelError, listed
-from ..runtime.point import parameter_slots
+from ..kernels import Plan
+from ..runtime.point import overridden, parameter_slots
 from ..runtime.routines import Routines, bind_jacobian
 from ..structure import System
 from ..values import Vector
@@ -45,6 +46,7 @@ def linearize(
 ) -> Linearization:
     system, names = routines.system, routines.system.slots.names
     driving = [slot for name in inputs for slot in parameter_slots(system, name)]
+    system = system.following({*driving, *overridden(system, vector)})
     if differentiated := set(driving).intersection(system.needed([*system.invariants, *system.demoted])):
         raise ModelError(
             f"The model would depend on the rate of {listed(names[slot] for slot in differentiated)}, which is part of "
@@ -54,7 +56,7 @@ def linearize(
     rates = [system.slots.rate[slot] for slot in states]
     read = states if outputs is None else [slot for name in outputs for slot in system.quantity(name).slots]
     free, count, size = [*states, *driving], len(system.algebraic), len(states)
-    plan = routines.plan([*system.residuals, *system.invariants, *rates, *read], [*system.algebraic, *free])
+    plan = Plan(system, [*system.residuals, *system.invariants, *rates, *read], [*system.algebraic, *free])
     jacobian = bind_jacobian(plan, vector)()[:, routines.positions([*system.algebraic, *free])].toarray()
     if not np.isfinite(jacobian).all():
         column = [*system.algebraic, *free][int(np.argwhere(~np.isfinite(jacobian))[0][1])]

@@ -8,7 +8,7 @@ from ..structure import System
 
 
 def listing(system: System) -> str:
-    names, assignments = system.slots.names, system.assignments
+    names, assignments = system.slots.names, system.following().assignments
     lines = [f"states: {listed(filter(None, (names[slot] for slot in system.states)), most=10**9) or 'none'}"]
     spill = Spill(lines)
 

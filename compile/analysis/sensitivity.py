@@ -7,7 +7,7 @@ Feehery and Barton, "Parametric sensitivity functions for hybrid discrete/contin
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +16,8 @@ from ...blocks.errors import listed, nearest
 from ..algebra import constant, tangent
 from ..result import Result
 from ..runtime.consistency import Consistency
-from ..runtime.events import EventFailure, Events
+from ..runtime.events import Events
+from ..runtime.modes import EventFailure
 from ..runtime.point import parameter_slots
 from ..runtime.routines import Routines, bind
 from ..structure import TIME, Quantity, Role, System, UnknownName
@@ -38,7 +39,8 @@ def _name(variable: str, parameter: str) -> str:
     return f"d({variable})/d({parameter})"
 
 
-def extend(base: System, wrt: Sequence[str]) -> Extended:
+def extend(base: System, wrt: Sequence[str], given: Collection[int]) -> Extended:
+    """The parameters in `given` have values of their own, and follow no other."""
     slots, assignments, groups, origins = (
         base.slots.copy(),
         dict(base.assignments),
@@ -54,7 +56,7 @@ def extend(base: System, wrt: Sequence[str]) -> Extended:
             of, label = {parameter: one}, slots.names[parameter]
             of |= {s: slots.add(_name(slots.names[s], label)) for s in base.leaves[1 : 1 + base.size]}
             of |= {s: slots.add(_name(slots.names[s], label), Role.DISCRETE) for s in (TIME, *discretes)}
-            for slot, term in base.assignments.items():
+            for slot, term in base.following(given).assignments.items():
                 if not of.keys().isdisjoint(term.args):
                     of[slot] = slots.add(_name(slots.names[slot], label))
                     assignments[of[slot]] = tangent(term, of)
@@ -132,7 +134,7 @@ class SensitiveEvents(Events):
     def _delay(self) -> Vector:
         """How the time of the crossing moves, such that the guard stays zero."""
         count, kept = len(self._shifts), self.vector.copy()
-        crossed = (self._wanted(literal=False) != (self.vector[self._modes] != 0))[self._moving]
+        crossed = (self.modes.wanted(literal=False) != self.modes.sides)[self._moving]
         if not crossed.any():
             return np.zeros(count)
         before = self._guard_slopes().reshape(-1, count)[crossed]

@@ -31,7 +31,7 @@ def _components(size: int, pairs: list[tuple[int, int]]) -> list[int]:
     return labels
 
 
-def remove_aliases(model: FlatModel) -> FlatModel:
+def remove_aliases(model: FlatModel, wires_only: bool = False) -> FlatModel:
     slots = model.slots.copy()
     size = len(slots.names)
     # A derivative is no alias: der(x) = y must stay an equation.
@@ -50,7 +50,7 @@ def remove_aliases(model: FlatModel) -> FlatModel:
 
     kept = []
     for equation in model.equations:
-        pair = _equal_pair(equation, plain)
+        pair = None if wires_only else _equal_pair(equation, plain)
         # An equation between variables that are already one stays, to be reported as one too many.
         if pair and (a := find(label[pair[0]])) != (b := find(label[pair[1]])):
             parent[a] = b
@@ -71,4 +71,6 @@ def remove_aliases(model: FlatModel) -> FlatModel:
     for slot, rate in sorted(rates.items(), key=lambda item: item[1]):
         new[rate] = slots.rate.setdefault(new[slot], rate)
         slots.names[new[rate]] = f"der({slots.names[new[slot]]})"
-    return replace(model, slots=slots, equations=kept, aliases=[]).renumbered(new)
+    # Of several guesses for one slot the last counts: that of a differentiated variable, and then the first by name.
+    guesses = sorted(model.guesses, key=lambda guess: (rank[guess[0]], slots.names[guess[0]]), reverse=True)
+    return replace(model, slots=slots, equations=kept, aliases=[], guesses=guesses, original=model).renumbered(new)

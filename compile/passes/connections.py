@@ -63,7 +63,7 @@ class Connections:
         if loose:
             raise ModelError(
                 f"{'The input' if len(loose) == 1 else 'The inputs'} {listed(loose)} "
-                f"{'is' if len(loose) == 1 else 'are'} not connected. Connect an output to it, or make it an input "
+                f"{'is' if len(loose) == 1 else 'are'} not connected. Connect an output to each, or make it an input "
                 f"of the whole model with compile_diagram(..., inputs={{'{loose[0]}': value}})."
             )
         for source, sink in self._sources.values():
@@ -90,6 +90,8 @@ class Connections:
         for joined in members.values():
             names = listed((self._names[id(connector)] for connector, _ in joined), most=4)
             origin = f"the connection of {names}" if len(joined) > 1 else f"{names} is not connected"
+            if len(joined) == 1 and joined[0][0].required:
+                raise ModelError(f"{origin}, but its block relies on it. Connect it, or build the block without it.")
             fields = [dict(_variables(connector)) for connector, _ in joined]
             signs = [-1.0 if inner else 1.0 for _, inner in joined]
             for label, first in fields[0].items():

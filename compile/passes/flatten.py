@@ -172,9 +172,10 @@ class _Flattener:
             return TIME
         found = SYMBOL_NAME.fullmatch(symbol)
         if found is None or found[2] not in self.slots_of:
+            kind = "Parameter" if symbol.startswith("_p") else "Variable"
             raise ModelError(
-                f"In {where}: it uses a {'variable' if found else f'CasADi symbol, {symbol},'} that belongs to no block of "
-                "the diagram. Declare it in __init__ as an attribute (self.x = Variable()), and add its block."
+                f"In {where}: it uses a {kind if found else f'CasADi symbol, {symbol},'} that belongs to no block of "
+                f"the diagram. Make it an attribute (self.x = {kind}(...)) of the diagram or of a block in it."
             )
         slot = self.slots_of[found[2]][int(found[3] or 0)]
         if found[1] and self.model.slots.roles[slot] is not Role.UNKNOWN:
@@ -252,6 +253,8 @@ class _Flattener:
     def _equations(self) -> None:
         """Group the blocks by the shape of their equations, and work on each shape once."""
         roles = self.model.slots.roles
+        # A run holds an open input still, but an exported model does not.
+        open_inputs = {slot for name in self.model.inputs for slot in self.model.quantities[name].slots}
         shapes: dict[object, _Shape] = {}
         instances = []
         for path, block, unknowns in self.blocks:
@@ -259,11 +262,12 @@ class _Flattener:
             captured = capture(block, name)
             count = captured.layout.equations if captured else 0
             if unknowns is not None and unknowns != count:
-                self.model.unbalanced[name] = (count, unknowns)
+                inherits = sum("equations" in vars(base) for base in type(block).__mro__) > 2
+                self.model.unbalanced[name] = (count, unknowns, inherits)
             if captured is not None:
                 slots = [self._slot(symbol, f"an equation of '{name}'") for symbol in captured.tape.symbols]
                 number = {slot: k for k, slot in enumerate(dict.fromkeys(slots))}
-                symbols = tuple((number[slot], roles[slot] <= Role.UNKNOWN) for slot in slots)
+                symbols = tuple((number[slot], roles[slot] <= Role.UNKNOWN or slot in open_inputs) for slot in slots)
                 shape = shapes.setdefault(
                     (captured.tape.instructions, captured.layout, symbols), _Shape(captured, symbols)
                 )

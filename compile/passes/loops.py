@@ -15,7 +15,8 @@ _LARGEST_ELIMINATED = 120
 """Beyond this a loop's solution is dense in the states, and a sparse solver does better than a formula."""
 _LARGEST_BY_DETERMINANTS = 4
 _DEEPEST_TEAR = 10
-"""A long chain of substitutions from one torn variable amplifies rounding errors, as in shooting."""
+_LARGEST_GAIN = 20.0
+"""IDAS controls the error of the torn variables alone. Substitution from them must not amplify it much more."""
 
 
 class Solution(NamedTuple):
@@ -153,7 +154,7 @@ def _tear(
 ) -> Solution:
     """Greedy tearing: solve whatever has one unknown left, and when nothing has, take one more unknown as given."""
     users: dict[int, list[int]] = {slot: [] for slot in unknowns}
-    solvable: set[tuple[int, int]] = set()
+    slopes: list[dict[int, float]] = [{} for _ in terms]
     awkward = set()
     left = [0] * len(terms)
     for row, (form, args) in enumerate(terms):
@@ -164,15 +165,16 @@ def _tear(
                 split = affine(form, (hole,))
                 if split is None:
                     awkward.add(slot)
-                elif hole in split.coefficients and known_value(split.coefficients[hole].on(args), nominal):
-                    solvable.add((row, slot))
+                elif hole in split.coefficients and (slope := known_value(split.coefficients[hole].on(args), nominal)):
+                    slopes[row][slot] = abs(slope)
     depth: dict[int, int] = {}
+    gain: dict[int, float] = {}
     solution = Solution([], [], [])
     ready: deque[int] = deque()
     used = set()
 
-    def know(slot: int, steps: int) -> None:
-        depth[slot] = steps
+    def know(slot: int, steps: int, factor: float) -> None:
+        depth[slot], gain[slot] = steps, factor
         for row in users[slot]:
             left[row] -= 1
             if left[row] == 1:
@@ -182,17 +184,18 @@ def _tear(
     for torn in sorted(unknowns, key=lambda slot: (slot not in awkward, slot not in hinted, -len(users[slot]))):
         if torn not in depth:
             solution.implicit.append(torn)
-            know(torn, 0)
+            know(torn, 0, 1.0)
         while ready:
             row = ready.popleft()
             form, args = terms[row]
             steps = 1 + max(depth.get(slot, 0) for slot in args)
             for hole, slot in enumerate(args):
-                if slot not in depth and (row, slot) in solvable and steps <= _DEEPEST_TEAR:
+                if slot not in depth and slot in slopes[row] and steps <= _DEEPEST_TEAR:
                     value = solved(form, hole)
-                    if value is not None and not (slot in hinted and slot in awkward):
+                    factor = sum(slopes[row].get(s, 1.0) * gain.get(s, 0.0) for s in args) / slopes[row][slot]
+                    if value is not None and factor <= _LARGEST_GAIN and not (slot in hinted and slot in awkward):
                         solution.assignments.append((slot, value.on(args), row))
                         used.add(row)
-                        know(slot, steps)
+                        know(slot, steps, factor)
     solution.residuals.extend((term, row) for row, term in enumerate(terms) if row not in used)
     return solution

@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 
 from ...blocks.errors import ModelError, listed
-from ..algebra import IDENTITY, constant, difference, partial
+from ..algebra import IDENTITY, constant, difference, frequencies, partial
 from ..expressions import ADD, MUL, Graph, Term
 from ..structure import TIME, Action, Equation, Handler, Relation, Role, Switch, System, inline, needed
 from .sort import Sorted
@@ -63,6 +63,7 @@ class _Lowering:
         declared = {s for quantity in model.quantities.values() if quantity.kind == "Discrete" for s in quantity.slots}
         mentioned = {slot for residual in initial for slot in self.assignments[residual].args}
         acting = {slot for equation in model.equations for slot in equation.term.args}
+        switches = [self._switch(relation, relation.mode in acting) for relation in model.relations]
         return System(
             slots=self.slots,
             quantities=model.quantities,
@@ -77,13 +78,15 @@ class _Lowering:
             multipliers=multipliers,
             held_rates=held_rates,
             discretes=discretes,
-            defaults=model.defaults,
+            defaults=reduced.nominal,
+            bindings={slot: model.bindings[slot] for slot in reduced.nominal if slot in model.bindings},
             inputs=model.inputs,
             seeds=seeds,
             fixed=fixed,
             free_discretes=sorted((declared & mentioned) - fixed.keys()),
             initial=initial,
-            switches=[self._switch(relation, relation.mode in acting) for relation in model.relations],
+            switches=switches,
+            frequencies=self._frequencies([s.guard for s in switches if s.moves and s.timing is None], residuals),
             counters=[(slot, self._define(self.slots.names[slot], term)) for slot, _, term in model.counters],
             floors={slot: self._define(self.slots.names[slot], term) for slot, term, _ in model.counters},
             demoted=reduced.demoted,
@@ -138,6 +141,13 @@ class _Lowering:
                 offset, slope = split[1], split[0].get(TIME, graph.zero)
                 timing = (self._define(name, graph.term(offset)), self._define(name, graph.term(slope)))
         return Switch(relation.mode, guard, timing, relation.strict, self.varies[guard] >= _TIMED, acts)
+
+    def _frequencies(self, guards: list[int], residuals: list[int]) -> list[int]:
+        """A guard that follows a periodic source must be sampled several times in each period."""
+        slots = needed(self.assignments, [*guards, *residuals] if guards else [])
+        terms = (self.assignments[slot] for slot in slots if slot in self.assignments)
+        rates = {rate.on(args) for form, args in terms if TIME in args for rate in frequencies(form, args.index(TIME))}
+        return [self._define("a frequency", rate) for rate in sorted(rates, key=repr)]
 
     def _action(self, handler: Handler) -> Action:
         names = self.slots.names

@@ -8,8 +8,8 @@ from ...blocks.errors import ModelError, listed
 from ..algebra import known_value, solved
 from ..expressions import Term
 from ..printing import equation_lines
-from ..structure import Equation, needed
-from .balance import floating
+from ..structure import Equation
+from .diagnosis import floating
 from .loops import Singular, Solution, solve_loop
 from .matching import Matching, numbered
 from .states import Reduced
@@ -32,8 +32,7 @@ def sort_equations(reduced: Reduced) -> Sorted:
     if not matching.perfect:
         rows, columns = matching.underdetermined()
         raise _singular(reduced, [equations[row] for row in rows], [reduced.unknowns[k] for k in columns])
-    bindings = {slot: model.bindings[slot] for slot in needed(model.bindings, model.bindings) if slot in model.bindings}
-    result = Sorted(reduced, bindings, {}, [], [])
+    result = Sorted(reduced, {}, {}, [], [])
     nominal = dict(reduced.nominal)
     hinted = {guess[0] for guess in model.guesses} | {start[0] for start in model.starts}
     unknown_of = [reduced.unknowns[k] for k in matching.column_of.tolist()]

@@ -22,7 +22,7 @@ struct routine { int count; struct batch *batches; };
 struct problem {
     int size, states, guard_count;
     struct routine equations, jacobian, guards;
-    double *vector, *bad_vector, *guard_values, *nonzeros, *work, *matrix;
+    double *vector, *bad_vector, *guard_values, *earlier_values, *nonzeros, *work, *matrix;
     const double *levels;
     const char *modes;
     const int *row_starts, *columns;
@@ -50,6 +50,17 @@ int crossed(struct problem *p) {
     evaluate(&p->guards, p->vector, p->guard_values);
     for (int k = 0; k < p->guard_count; k++) any |= (p->guard_values[k] > p->levels[k]) != p->modes[k];
     return any;
+}
+
+/* Negative if a guard has crossed. Otherwise how soon one would at the pace that it had since the last look. */
+double look(struct problem *p, double elapsed) {
+    double ratio = 1;
+    if (crossed(p)) return -1;
+    for (int k = 0; k < p->guard_count; k++) {
+        if (p->earlier_values[k] / p->guard_values[k] > ratio) ratio = p->earlier_values[k] / p->guard_values[k];
+        p->earlier_values[k] = p->guard_values[k];
+    }
+    return elapsed && ratio > 1 ? elapsed / (ratio - 1) : __builtin_inf();
 }
 
 /* A value that is not finite is a recoverable error: the integrator tries a shorter step. */

@@ -67,8 +67,16 @@ class Consistency:
         system = self.system
         if system.invariants:
             self.vector[self.routines.positions(system.multipliers)] = 0.0
-            columns = self.routines.positions([slot for slot in system.states if slot not in held])
-            if not least_squares(self._constraints, columns, np.ones(len(columns))):
+            # A new velocity changes no position, if that can be helped.
+            given = [slot for slot in system.invariants if not system.origins[slot].sources]
+            positions = set(system.needed(given)) if held else set()
+            start = self.vector.copy()
+            for still in ([positions] if positions and positions.isdisjoint(held) else []) + [set()]:
+                self.vector[:] = start
+                columns = self.routines.positions([s for s in system.states if s not in held and s not in still])
+                if least_squares(self._constraints, columns, np.ones(len(columns))):
+                    break
+            else:
                 broken = [
                     system.origins[s]
                     for s, bad in zip(system.invariants, self._constraints.unmet(), strict=True)
@@ -180,8 +188,14 @@ def _conflict(
     wanted = [e.origin.removeprefix("the start of ") for e in equations if e.origin.startswith("the start of ")]
     names = wanted + [system.fixed[slot] for slot in involved if slot in system.fixed]
     return (
-        f"The initial values {f'of {listed(names)} ' if names else ''}conflict. "
+        f"{_conflicting(list(dict.fromkeys(names)))} "
         f"{f'With the start {listed(starts)}, these' if starts else 'These'} cannot all hold at t = 0:\n"
         f"{equation_lines(equations, system.slots.names)}\n"
         "Remove a start, or turn it into a guess=, or make the values agree."
     )
+
+
+def _conflicting(names: list[str]) -> str:
+    if len(names) > 1:
+        return f"The initial values of {listed(names)} conflict."
+    return f"The start of {names[0]} conflicts with the equations." if names else "The initial equations conflict."

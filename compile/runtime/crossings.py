@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import ceil, ulp
+from math import inf, ulp
 
 import numpy as np
 
@@ -10,27 +10,47 @@ from .consistency import Consistency
 from .problem import Problem
 from .steppers import Stepper
 
+_FINEST = 1e-4
+"""The closest that samples follow a guard on its way to zero, as a part of the resolution."""
 
-def first_crossing(
-    problem: Problem, stepper: Stepper, consistency: Consistency, start: float, end: float, resolution: float
-) -> float | None:
-    """The earliest time after `start` at which a guard disagrees with its mode, or None.
 
-    The guards are sampled at most `resolution` apart, so a crossing that lasts longer than that cannot be missed.
+class Scanner:
+    """Samples the guards at most `resolution` apart, so that a crossing which lasts longer cannot be missed.
+
+    A guard that is heading for zero is also sampled where a straight line through its last two values gets there.
+    Those lines do not overshoot a convex dip, so that is found however short it is.
     """
-    parts = ceil((end - start) / resolution)
-    left = start
-    for k in range(1, parts + 1):
-        right = end if k == parts else start + (end - start) * k / parts
-        if parts > 1 or problem.vector[0] != end:
-            stepper.seek(right)
-        if problem.crossed():
-            # An interpolated algebraic unknown is only nearly consistent, and the event must see what the search saw.
-            consistency.solve()
-            if problem.crossed():
-                return _refine(problem, stepper, consistency, left, right)
-        left = right
-    return None
+
+    def __init__(self, problem: Problem, consistency: Consistency) -> None:
+        self._problem, self._consistency = problem, consistency
+        self._resolution = self._due = inf
+
+    def restart(self, resolution: float) -> None:
+        """At the vector, after an event."""
+        self._resolution = resolution
+        self._problem.look(0.0)
+        # A slope is needed soon, as a guard may start close to zero.
+        self._due = float(self._problem.vector[0]) + resolution / 64
+
+    def first_crossing(self, stepper: Stepper, left: float, end: float) -> float | None:
+        """The earliest time after `left` at which a guard disagrees with its mode. The vector is then there, or at `end`."""
+        problem, resolution = self._problem, self._resolution
+        at_end = problem.vector[0] == end
+        while True:
+            right = self._due if left < self._due < end else end
+            if right < end or not at_end:
+                stepper.seek(right)
+                at_end = False
+            wait = problem.look(right - left)
+            if wait < 0:
+                # An interpolated algebraic unknown is only nearly consistent; the event must see what the search saw.
+                self._consistency.solve()
+                if problem.crossed():
+                    return _refine(problem, stepper, self._consistency, left, right)
+            self._due = right + (resolution if wait > resolution else max(wait, _FINEST * resolution, ulp(right)))
+            if right == end:
+                return None
+            left = right
 
 
 def _refine(problem: Problem, stepper: Stepper, consistency: Consistency, left: float, right: float) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import isfinite
 
+import casadi as ca
 import numpy as np
 
 from ...blocks.errors import listed
@@ -11,6 +12,12 @@ from ..printing import equation_lines
 from ..structure import Role, System
 from ..values import Vector
 from .problem import Problem
+
+_PARTIAL = {
+    getattr(ca, "OP_" + name)
+    for name in ["DIV", "INV", "SQRT", "LOG", "LOG1P", "POW", "CONSTPOW", "ASIN", "ACOS", "ACOSH", "ATANH", "EXP"]
+}
+"""The operations that can give NaN or infinity. Without any, it was solving the equation that divided by zero."""
 
 
 def not_finite(system: System, vector: Vector, outputs: list[int]) -> str | None:
@@ -34,12 +41,20 @@ def not_finite(system: System, vector: Vector, outputs: list[int]) -> str | None
                 f"{names[arg]} = {values[arg]:.6g}" for arg in shown if not names[arg].lstrip("-")[:1].isdigit()
             )
             where = f", in\n{equation_lines([system.origins[culprit]], names)}\n" if culprit in system.origins else " "
-            return (
-                f"{names[culprit]} is {values[culprit]}{where}{f'with {given}. ' if given else ''}"
-                "Look for a division by zero, or a root, logarithm or inverse function outside its domain."
+            return f"{names[culprit]} is {values[culprit]}{where}{f'with {given}. ' if given else ''}" + _advice(
+                system, culprit, values
             )
         culprit = deeper
     return f"{names[culprit]} is {values[culprit]}."
+
+
+def _advice(system: System, culprit: int, values: dict[int, float]) -> str:
+    origin = system.origins.get(culprit)
+    if origin and not any(node[0] in _PARTIAL for node in origin.term.form.nodes):
+        zeros = [system.slots.names[s] for s in system.needed([culprit]) if s in system.defaults and not values[s]]
+        remedy = f"give {listed(zeros)} a small value, or look" if zeros else "look"
+        return f"With these values the equation does not determine it: {remedy} for a loop whose gain is exactly one."
+    return "Look for a division by zero, or a root, logarithm or inverse function outside its domain."
 
 
 def explain(problem: Problem, errors: Vector, weights: Vector, test: str) -> str:
@@ -58,6 +73,8 @@ def explain(problem: Problem, errors: Vector, weights: Vector, test: str) -> str
         trial[: 1 + system.size] = problem.bad_vector
         if found := not_finite(system, trial, [*system.rates, *system.residuals]):
             return found
+    if test == "linear solver":
+        return "The blocks are too strongly coupled for linear_solver='blocks'. Use 'direct' or 'auto'."
     if test == "accuracy":
         return "The tolerances ask for more digits than a float has. Raise rtol or atol."
     worst = np.argsort(-np.nan_to_num(np.abs(errors) / weights))[:3]

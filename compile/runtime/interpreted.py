@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable
-from math import isfinite
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,14 @@ class InterpretedProblem(Problem):
 
     def crossed(self) -> int:
         return (self._guards() > self.levels).tobytes() != self.modes.tobytes()
+
+    def look(self, elapsed: float) -> float:
+        if self.crossed():
+            return -1.0
+        # The part of its way to zero that the fastest guard has just covered.
+        pace = np.fmax.reduce(self.earlier_values / self.guard_values, initial=1.0) - 1 if elapsed else 0.0
+        self.earlier_values[:] = self.guard_values
+        return float(elapsed / pace) if pace > 0 else inf
 
     def callback(self, name: str) -> int:
         method = getattr(self, "_" + name)

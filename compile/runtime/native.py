@@ -14,7 +14,7 @@ from ..kernels import Batch
 from ..values import Vector
 from .problem import Problem
 from .routines import Routines
-from .sundials import N, P, address, library
+from .sundials import D, N, P, address, library
 from .toolchain import CompilerError, load_libraries
 
 _LARGEST_OPTIMISED = 60_000
@@ -66,7 +66,19 @@ class _Routine(ctypes.Structure):
 
 
 _POINTERS = (
-    *("vector", "bad_vector", "guard_values", "nonzeros", "work", "matrix", "levels", "modes", "row_starts", "columns"),
+    *(
+        "vector",
+        "bad_vector",
+        "guard_values",
+        "earlier_values",
+        "nonzeros",
+        "work",
+        "matrix",
+        "levels",
+        "modes",
+        "row_starts",
+        "columns",
+    ),
     *("matrix_starts", "matrix_rows", "order", "taken", "diagonal", "factorise", "release", "factors"),
 )
 
@@ -93,6 +105,7 @@ class Compiled:
         runtime = files(__package__).joinpath("callbacks.c").read_text(encoding="utf-8")
         self.runtime, *kernels = load_libraries([(runtime, "-O1"), *(_source(b.function) for g in groups for b in g)])
         self.runtime.evaluate.argtypes, self.runtime.crossed.argtypes = [P, P, P], [P]
+        self.runtime.look.argtypes, self.runtime.look.restype = [P, D], D
         loaded = iter(kernels)
         self.routines = []
         for group in groups:
@@ -113,11 +126,15 @@ class NativeProblem(Problem):
         layout = routines.equations.jacobian
         self._point(work=np.zeros(self.size), row_starts=layout.row_starts, columns=layout.columns - 1)
         self._point(
-            **{n: getattr(self, n) for n in ("vector", "bad_vector", "guard_values", "nonzeros", "levels", "modes")}
+            **{
+                n: getattr(self, n)
+                for n in ("vector", "bad_vector", "guard_values", "earlier_values", "nonzeros", "levels", "modes")
+            }
         )
         equations = self.user_data + _Problem.equations.offset
         self._evaluate = partial(self._runtime.evaluate, equations, vector.ctypes.data, self._out.ctypes.data)
         self._crossed = partial(self._runtime.crossed, self.user_data)
+        self._look = partial(self._runtime.look, self.user_data)
 
     def _point(self, **arrays: Any) -> None:
         self._arrays.update(arrays)
@@ -131,6 +148,10 @@ class NativeProblem(Problem):
     def crossed(self) -> int:
         answer: int = self._crossed()
         return answer
+
+    def look(self, elapsed: float) -> float:
+        wait: float = self._look(elapsed)
+        return wait
 
     def callback(self, name: str) -> int:
         return address(getattr(self._runtime, name))

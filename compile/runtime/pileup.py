@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...blocks.errors import listed
 from ..result import Event
 from ..structure import System
-from .events import EventFailure
+from .modes import EventFailure
 
 _RAPID = 1e-9
 """Two occurrences of an event are in rapid succession if they are this close, relative to the time."""

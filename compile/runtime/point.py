@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from ...blocks.errors import ModelError, listed, nearest
 from ..result import Point
-from ..structure import Role, System, UnknownName
+from ..structure import System, UnknownName
 from ..values import Vector, as_values
 from .consistency import Consistency, Inconsistent
-from .events import EventFailure, Events
+from .events import Events
+from .modes import EventFailure
 from .routines import Routines, bind
 
 
@@ -26,9 +27,6 @@ def parameter_slots(system: System, name: str) -> list[int]:
         raise UnknownName(f"The model has no parameter '{name}'. {nearest(str(name), choices)}") from None
     if slots[0] in system.defaults:
         return slots
-    if system.slots.roles[slots[0]] is Role.PARAMETER:
-        sources = listed(system.slots.names[slot] for slot in system.needed(slots) if slot in system.defaults)
-        raise ModelError(f"The parameter '{name}' follows from {sources}. Change that instead.")
     raise ModelError(
         f"'{name}' is a variable, not a parameter. To change where it starts, give it start=Parameter(...)."
     )
@@ -37,9 +35,25 @@ def parameter_slots(system: System, name: str) -> list[int]:
 def _assign(routines: Routines, vector: Vector, parameters: Mapping[str, ArrayLike]) -> None:
     if not isinstance(parameters, Mapping):
         raise ModelError(f"parameters must map names to values, as in {{'ball.e': 0.9}}, but is {parameters!r}.")
+    system, changed = routines.system, set()
     for name, value in parameters.items():
-        positions = routines.positions(parameter_slots(routines.system, name))
-        vector[positions] = as_values(name, value, routines.system.quantity(name).shape)
+        slots = parameter_slots(system, name)
+        vector[routines.positions(slots)] = as_values(name, value, system.quantity(name).shape)
+        changed.update(slots)
+    for slot, term in system.bindings.items() if changed else ():
+        if slot not in changed and not changed.isdisjoint(term.args):
+            vector[system.position[slot]] = _bound_value(system, vector, slot)
+            changed.add(slot)
+
+
+def _bound_value(system: System, vector: Vector, slot: int) -> float:
+    form, args = system.bindings[slot]
+    return form.evaluate([float(vector[system.position[arg]]) for arg in args])
+
+
+def overridden(system: System, vector: Vector) -> set[int]:
+    """The bound parameters that have been given a value of their own."""
+    return {slot for slot in system.bindings if _bound_value(system, vector, slot) != vector[system.position[slot]]}
 
 
 def seeded_vector(routines: Routines, parameters: Mapping[str, ArrayLike]) -> Vector:

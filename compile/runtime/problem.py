@@ -24,6 +24,7 @@ class Problem(ABC):
         """Time and unknowns where the equations were last not finite."""
         self.nonzeros = np.zeros(len(routines.equations.jacobian.columns))
         watched = len(routines.watched)
+        self.earlier_values = np.zeros(watched)
         self.guard_values, self.levels, self.modes = np.zeros(watched), np.zeros(watched), np.zeros(watched, dtype=bool)
 
     @abstractmethod
@@ -33,6 +34,10 @@ class Problem(ABC):
     @abstractmethod
     def crossed(self) -> int:
         """Evaluate the watched guards at the vector. True if any is on the other side of its level than its mode says."""
+
+    @abstractmethod
+    def look(self, elapsed: float) -> float:
+        """Negative if `crossed`. Otherwise how soon a guard would cross at the pace it had since the last look."""
 
     @abstractmethod
     def callback(self, name: str) -> int:

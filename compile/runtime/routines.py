@@ -45,6 +45,7 @@ class Routines:
         self.system, self.tuned = system, tuned
         self._plans: dict[tuple[tuple[int, ...], tuple[int, ...]], Plan] = {}
         self._patterns: dict[str, linear.Pattern] = {}
+        self._coupled: dict[int, list[int]] = {}
         switches = system.switches
         self.watched = [k for k, switch in enumerate(switches) if switch.moves and switch.timing is None]
         """The switches whose guards are looked at after every step."""
@@ -146,3 +147,23 @@ class Routines:
     @cached_property
     def seeded(self) -> Indices:
         return self.positions(list(self.system.seeds))
+
+    def coupled(self, switch: int) -> list[int]:
+        """The switches whose modes a switch's guard depends on at the same instant."""
+        if switch not in self._coupled:
+            system = self.system
+            slots = set(system.needed([system.switches[switch].guard]))
+            # An algebraic unknown depends on every residual that shares one with those reached so far.
+            rows = (
+                [set(system.needed([residual])) for residual in system.residuals]
+                if slots.intersection(system.algebraic)
+                else []
+            )
+            while linked := [row for row in rows if not row <= slots and (row & slots).intersection(system.algebraic)]:
+                slots.update(*linked)
+            self._coupled[switch] = [k for k, other in enumerate(system.switches) if other.mode in slots]
+        return self._coupled[switch]
+
+    @cached_property
+    def frequencies(self) -> Plan:
+        return self.plan(self.system.frequencies)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from math import inf, ulp
+from contextlib import contextmanager, suppress
+from math import inf, pi, ulp
 from time import perf_counter
 
 import numpy as np
@@ -15,17 +15,19 @@ from ..result import InitialValueError, Interrupted, Result, SimulationError
 from ..structure import TIME
 from ..values import Vector
 from .consistency import Consistency, Inconsistent
-from .crossings import first_crossing
-from .events import SAME_INSTANT, EventFailure, Events
+from .crossings import Scanner
+from .events import Events
 from .failures import explain, not_finite
+from .modes import SAME_INSTANT, EventFailure
 from .pileup import PileUp
 from .problem import Problem
 from .recorder import Recorder
-from .routines import Routines
+from .routines import Routines, bind
 from .settings import Settings
 from .steppers import StepFailure
 from .tuning import Tuner
 
+_SAMPLES_A_PERIOD = 16
 _CHECK_EVERY = 20
 _STALL_WINDOW = 20_000
 _MOST_STEPS = 1e9
@@ -55,6 +57,8 @@ class Simulation:
         self.events = events(problem.routines, problem.vector, self.consistency)
         self.recorder = Recorder(problem, grid, [slot for slots in peaks.values() for slot in slots])
         self.pile_up = PileUp(self.system, settings.stop, settings.max_events)
+        self.scanner = Scanner(problem, self.consistency)
+        self._frequencies = bind(problem.routines.frequencies.value_function, problem.vector)
         self.tuner: Tuner | None = None
         self.steps = 0
         self.interrupted = False
@@ -115,7 +119,7 @@ class Simulation:
         self.tuner = tuner = Tuner(self.problem, self.consistency, settings)
         while (t := float(self.vector[0])) < settings.stop and events.stop_reason is None:
             careful_until, careful_step = self.pile_up.caution(t, events.held)
-            horizon = min(events.next_time, settings.stop, careful_until)
+            horizon = min(events.modes.next_time, settings.stop, careful_until)
             if horizon - t <= 4 * SAME_INSTANT * horizon:
                 self.vector[0] = horizon
                 self._event()
@@ -139,7 +143,6 @@ class Simulation:
         """Take steps until the integrator must start afresh."""
         problem, recorder, stepper, good = self.problem, self.recorder, tuner.stepper, self._good
         moving = self.vector[: len(good)]
-        resolution = self.settings.event_resolution or self.settings.stop / 1000
         guarded, stuck = len(problem.modes) > 0, 0
         while True:
             try:
@@ -153,7 +156,7 @@ class Simulation:
             self.steps += 1
             length = end - t
             while True:
-                crossing = first_crossing(problem, stepper, self.consistency, t, end, resolution) if guarded else None
+                crossing = self.scanner.first_crossing(stepper, t, end) if guarded else None
                 t = end if crossing is None else crossing
                 at_event = crossing is not None or end >= horizon
                 good[:] = moving
@@ -161,6 +164,8 @@ class Simulation:
                     # A point of the grid that falls on an event shows the values after it.
                     while recorder.next_time < t * (1 - SAME_INSTANT * at_event):
                         stepper.seek(max(recorder.next_time, end - length))
+                        if tuner.loosened:
+                            self.consistency.solve()
                         recorder.take()
                     moving[:] = good
                 recorder.watch()
@@ -177,9 +182,10 @@ class Simulation:
         """Settle the present instant. True if the integrator must start afresh."""
         if self.interrupted:
             raise _Interrupt
-        due = self.events.next_time
-        changed = self.events.handle() or self.events.next_time != due
-        self.problem.modes[:], self.problem.levels[:] = self.events.watched()
+        due = self.events.modes.next_time
+        changed = self.events.handle() or self.events.modes.next_time != due
+        self.problem.modes[:], self.problem.levels[:] = self.events.modes.watched()
+        self.scanner.restart(self._resolution())
         self._good[:] = self.vector[: len(self._good)]
         self.recorder.begin_epoch()
         self.recorder.watch()
@@ -187,6 +193,11 @@ class Simulation:
             self.recorder.take()
         self.pile_up.note(self.events.log)
         return changed
+
+    def _resolution(self) -> float:
+        fastest = float(np.fmax.reduce(np.abs(self._frequencies()), initial=0.0))
+        periodic = 2 * pi / (_SAMPLES_A_PERIOD * fastest) if 0 < fastest < inf else inf
+        return self.settings.event_resolution or min(self.settings.stop / 1000, periodic)
 
     def _check(self, tuner: Tuner, t: float) -> bool:
         """The work that is not worth doing at every step. True if the stepper has been replaced."""
@@ -205,7 +216,10 @@ class Simulation:
     def _recover(self, tuner: Tuner, test: str) -> None:
         self.vector[: len(self._good)] = self._good
         errors = tuner.stepper.local_errors()
-        if not tuner.fall_back():
+        if tuner.forgives(test) or tuner.fall_back():
+            with suppress(Inconsistent):
+                self.consistency.solve()
+        else:
             weights = tuner.atol + self.settings.rtol * np.abs(self.problem.unknowns)
             raise _Failure(explain(self.problem, errors, weights, test))
 

@@ -10,7 +10,7 @@ from ..values import Vector
 from .problem import Problem
 from .sundials import library, view
 
-_ADAMS, _BDF, _FUNCTIONAL, _NEWTON, _ONE_STEP, _LEFT = 1, 2, 1, 2, 2, 1
+_ADAMS, _BDF, _FUNCTIONAL, _NEWTON, _ONE_STEP, _LEFT, _RIGHT = 1, 2, 1, 2, 2, 1, 2
 _KRYLOV = 10
 _MOST_FAILURES = 30
 """In one step. SUNDIALS gives up after 7 to 10, which is too soon when a step must shrink by many orders."""
@@ -37,9 +37,9 @@ class Stepper(ABC):
     @abstractmethod
     def local_errors(self) -> Vector: ...
 
-    def linear_effort(self) -> tuple[int, int, int]:
-        """Since the restart: Newton iterations, GMRES iterations, and failures of GMRES."""
-        return 0, 0, 0
+    def linear_effort(self) -> tuple[int, int]:
+        """The iterations of Newton's method and of GMRES since the restart."""
+        return 0, 0
 
     @abstractmethod
     def close(self) -> None: ...
@@ -62,7 +62,6 @@ class _Sundials(Stepper):
         self._time = ctypes.c_double()
         self._time_address = ctypes.addressof(self._time)
         self._interpolate = getattr(loaded, self.prefix + "GetDky")
-        self._implicit = False
 
     def _call(self, name: str, *arguments: Any) -> None:
         flag = getattr(self._library, name)(self._memory, *arguments)
@@ -81,7 +80,6 @@ class _Sundials(Stepper):
         callback = self._problem.callback
         self._call(self.linear_prefix + "SetPreconditioner", callback(name + "_setup"), callback(name + "_solve"))
         self._call(self.linear_prefix + "SetJacTimesVecFn", callback(name + "_multiply"))
-        self._implicit = True
 
     def _aim(self, horizon: float, scale: float, max_step: float) -> None:
         self._call(self.prefix + "SetStopTime", horizon)
@@ -106,15 +104,10 @@ class _Sundials(Stepper):
         self._call(self.prefix + "GetEstLocalErrors", self._scratch)
         return view(self._scratch).copy()
 
-    def linear_effort(self) -> tuple[int, int, int]:
-        names = (
-            self.prefix + "GetNumNonlinSolvIters",
-            *(self.linear_prefix + n for n in ("GetNumLinIters", "GetNumConvFails")),
-        )
-        counts = [ctypes.c_long() for _ in names]
-        for name, count in zip(names, counts, strict=True) if self._implicit else ():
-            self._call(name, ctypes.byref(count))
-        return counts[0].value, counts[1].value, counts[2].value
+    def _count(self, name: str) -> int:
+        count = ctypes.c_long()
+        self._call(name, ctypes.byref(count))
+        return count.value
 
     def close(self) -> None:
         if self._owned:
@@ -126,15 +119,16 @@ class _Sundials(Stepper):
 class Cvodes(_Sundials):
     plugin, prefix, linear_prefix = "integrator_cvodes", "CVode", "CVSpils"
 
-    def __init__(self, problem: Problem, stiff: bool, rtol: float, atol: Vector) -> None:
+    def __init__(self, problem: Problem, stiff: bool, whole: bool, rtol: float, atol: Vector) -> None:
         super().__init__(problem)
         self._memory = self._library.CVodeCreate(*((_BDF, _NEWTON) if stiff else (_ADAMS, _FUNCTIONAL)))
-        self._advance = self._library.CVode
+        self._advance, self._approximate = self._library.CVode, stiff and not whole
         self._y_values[:] = problem.unknowns
         self._call("CVodeInit", problem.callback("rates"), 0.0, self._y)
         self._configure(rtol, atol)
         if stiff:
-            self._call("CVSpgmr", _LEFT, _KRYLOV)
+            # From the left, a poor preconditioner makes a large residual look small, and the result silently wrong.
+            self._call("CVSpgmr", _LEFT if whole else _RIGHT, _KRYLOV)
             self._attach_linear_solver("cvodes")
 
     def restart(self, horizon: float, scale: float, max_step: float, slope: Vector | None) -> None:
@@ -143,7 +137,14 @@ class Cvodes(_Sundials):
         self._aim(horizon, scale, max_step)
 
     def step(self) -> float:
-        return self._arrived(self._advance(self._memory, self._towards, self._y, self._time_address, _ONE_STEP))
+        t = self._arrived(self._advance(self._memory, self._towards, self._y, self._time_address, _ONE_STEP))
+        # CVODES may accept a step in which GMRES only reduced the residual. Its error is then unknown.
+        if self._approximate and self._count("CVSpilsGetNumConvFails"):
+            raise StepFailure("linear solver")
+        return t
+
+    def linear_effort(self) -> tuple[int, int]:
+        return self._count("CVodeGetNumNonlinSolvIters"), self._count("CVSpilsGetNumLinIters")
 
 
 class Idas(_Sundials):

@@ -13,7 +13,14 @@ _FEW_STEPS = 500
 """A run whose remaining length is fewer of its fastest time constants than this is not worth a Jacobian."""
 _HELD_BACK = 0.02
 """Step size times spectral radius from which stiffness may be what limits Adams's method, at its highest order."""
+_STABLE = 0.3
+"""The same product, below which Adams's method could take the steps that BDF is taking."""
+_MANY_STEPS = 3000
 _TRIAL_STEPS = 120
+_RIVAL = {"adams": "bdf", "bdf": "adams"}
+_WORTH = {"adams": 1.5, "bdf": 1.0}
+"""A step of Adams's method costs less, and damps an oscillation less."""
+_LOOSENINGS = 2
 _MOST_ITERATIONS = 4.0
 """Of GMRES for each of Newton's method. Beyond this the blocks are too strongly coupled to stand for the whole."""
 
@@ -21,7 +28,7 @@ _MOST_ITERATIONS = 4.0
 class Tuner:
     """Owns the stepper. An ODE starts with Adams's method, which needs no Jacobian.
 
-    Where it may be stiff, BDF gets a trial, and stays if its steps are longer. Every choice rests on counts of steps and
+    Where it may be stiff, BDF gets a trial and stays if its steps are longer, and the other way round. Every choice rests on counts of steps and
     never on the clock, so a run repeats exactly.
     """
 
@@ -39,9 +46,13 @@ class Tuner:
         self.method = "radau" if not sundials_available() else "adams" if explicit else "bdf"
         self.linear_solver = routines.linear_solver if settings.linear_solver == "auto" else settings.linear_solver
         self._direction = np.cos(2.4 * np.arange(problem.size))
-        self._mark, self._next_trial = (0, 0.0), 0
+        self._free = self.method == "adams" and settings.method == "auto"
+        self._retaken = 0
+        self.loosened = 0
+        """How often the tolerance on algebraic unknowns has been widened. They must then be solved for at outputs."""
+        self._mark, self._next_trial = (0, 0.0), {"adams": 1000, "bdf": 0}
         self._trial: tuple[int, float] | None = None
-        """The step count at which BDF's trial ends, and the step size that it has to beat."""
+        """The step count at which a method's trial ends, and the step size that it has to beat."""
         self.stepper = self._build()
 
     def _build(self) -> Stepper:
@@ -54,7 +65,7 @@ class Tuner:
             problem.use_linear_solver(self.linear_solver)
         if problem.size > problem.states:
             return Idas(problem, *tolerances)
-        return Cvodes(problem, self.method == "bdf", *tolerances)
+        return Cvodes(problem, self.method == "bdf", self.linear_solver == "direct", *tolerances)
 
     def _replace(self, method: str, linear_solver: str) -> bool:
         self.method, self.linear_solver = method, linear_solver
@@ -65,30 +76,48 @@ class Tuner:
     def fall_back(self) -> bool:
         """Move to the next more robust choice that the user has left open. The stepper then needs a restart."""
         self._trial = None
-        if self.method == "adams" and self.settings.method == "auto":
+        if self.method == "adams" and self._free:
+            self._free = False
             return self._replace("bdf", self.linear_solver)
         if self.method == "bdf" and self.linear_solver == "blocks" and self.settings.linear_solver == "auto":
             return self._replace("bdf", "direct")
+        algebraic = slice(self.problem.states, self.problem.states + len(self.problem.routines.system.algebraic))
+        if self.method == "bdf" and self.atol[algebraic].size and self.loosened < _LOOSENINGS:
+            # In an ill-conditioned loop, such as a bridge of diodes, rounding alone can exceed the tolerance.
+            self.atol[algebraic] *= 1000
+            self.loosened += 1
+            return self._replace("bdf", self.linear_solver)
         return False
+
+    def forgives(self, test: str) -> bool:
+        """A rare step that the blocks could not solve is taken again, shorter: the whole factorisation may be dear."""
+        self._retaken += test == "linear solver"
+        return test == "linear solver" and self._retaken <= 3 + self._mark[0] // 100
 
     def review(self, steps: int) -> bool:
         """Reconsider the choice, after this many steps in all. True if the stepper has been replaced."""
         t = float(self.problem.vector[0])
         step, remaining = (t - self._mark[1]) / (steps - self._mark[0]), self.settings.stop - t
         self._mark = (steps, t)
-        if self.method == "adams" and self.settings.method == "auto" and steps >= self._next_trial:
+        if self._trial:
+            due, rival_step = self._trial
+            if steps >= due:
+                self._trial = None
+                if step * _WORTH[self.method] < rival_step:
+                    self._next_trial[self.method] = 3 * steps
+                    return self._replace(_RIVAL[self.method], self.linear_solver)
+        elif self._free and steps >= self._next_trial[_RIVAL[self.method]]:
             radius = self._spectral_radius()
-            if radius * remaining > _FEW_STEPS and radius * step > _HELD_BACK:
-                self._trial = (steps + _TRIAL_STEPS, step)
-                return self._replace("bdf", self.linear_solver)
-        elif self._trial and steps >= self._trial[0]:
-            adams_step, self._trial = self._trial[1], None
-            if step < adams_step:
-                self._next_trial = 3 * steps
-                return self._replace("adams", self.linear_solver)
-        elif self.method == "bdf" and self.linear_solver == "blocks":
-            newton, gmres, failures = self.stepper.linear_effort()
-            return (gmres > _MOST_ITERATIONS * newton + 50 or failures > 0.05 * newton + 5) and self.fall_back()
+            stiff = radius * remaining > _FEW_STEPS and radius * step > _HELD_BACK
+            smooth = radius * step < _STABLE and remaining > _MANY_STEPS * step
+            if stiff if self.method == "adams" else smooth:
+                self._trial = (steps + _TRIAL_STEPS, step * _WORTH[self.method])
+                return self._replace(_RIVAL[self.method], self.linear_solver)
+            if self.method == "bdf":
+                self._next_trial["adams"] = 2 * steps
+        if self.method == "bdf" and self.linear_solver == "blocks":
+            newton, gmres = self.stepper.linear_effort()
+            return gmres > _MOST_ITERATIONS * newton + 50 and self.fall_back()
         return False
 
     def _spectral_radius(self) -> float:

@@ -71,8 +71,14 @@ def test_a_block_may_hold_blocks_and_pass_its_parameters_down():
     model = compile_diagram(Pair())
     assert model.parameters == {"rate": 1.0}
     assert model.simulate(1.0, parameters={"rate": 0.5}).final["y"] == pytest.approx(math.exp(-1.5), rel=1e-6)
-    with pytest.raises(ModelError, match=r"'lags\[1\].rate' follows from rate"):
-        model.simulate(1.0, parameters={"lags[1].rate": 3})
+    assert model.simulate(1.0, parameters={"rate": 0.5, "lags[1].rate": 3}).final["y"] == pytest.approx(
+        math.exp(-3.5), rel=1e-6
+    )
+    assert model.sensitivities(1.0, "rate")["y", "rate"][-1] == pytest.approx(-3 * math.exp(-3), rel=1e-6)
+    alone = model.sensitivities(1.0, "rate", parameters={"lags[1].rate": 2})
+    assert alone["y", "rate"][-1] == pytest.approx(-math.exp(-3), rel=1e-6)
+    assert model.linearize("rate").B.ravel().tolist() == [-1, -2]
+    assert model.function(parameters="rate")(x=1, p=5)["ode"].full().ravel().tolist() == [-5, -10]
 
 
 def test_vectors_and_matrices_keep_their_orientation():
@@ -168,7 +174,8 @@ def test_slips_in_declarations():
     assert "2 values in the start of part.x, but its size is 3" in refused(
         lambda s: [Eq(der(s.x), 1)], x=Variable(3, start=[1, 2])
     )
-    assert "depends on part.x" in refused(lambda s: [Eq(der(s.x), s.k)], x=(x := Variable()), k=Parameter(x))
+    x = Variable()
+    assert "depends on part.x" in refused(lambda s: [Eq(der(s.x), s.k)], x=x, k=Parameter(x))
     assert "use When and Set" in refused(lambda s: [Eq(s.d, time > 1)], d=Discrete())
 
 

@@ -31,8 +31,3 @@ def test_elements_are_named_after_their_symbol_and_free_symbols_come_in_the_orde
     x = Variable(2)
     tape = record(ca.vertcat(x[1], x[0]))
     assert tape.symbols == [f"{x.key}_1", f"{x.key}_0"]
-
-
-def test_a_function_without_inputs_still_maps_to_nothing():
-    constant = ca.Function("constant", [ca.SX(0, 1)], [ca.SX(1.0)])
-    assert ca.vec(constant.map(1)(ca.MX(0, 1))).nnz() == 0

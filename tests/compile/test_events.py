@@ -95,6 +95,12 @@ def test_a_crossing_longer_than_the_resolution_is_found_and_a_near_miss_is_not(w
     assert model.simulate(10.0, parameters={"at": 5, "reach": -1e-12}).events == ()
 
 
+def test_a_smooth_dip_is_found_however_short_and_a_periodic_source_sets_the_resolution(backend):
+    made = block(lambda s: [When(ca.sin(100 * np.pi * time) > 1 - 1e-6, name="peak")])
+    result = compile_diagram(made, backend).simulate(10.0)
+    assert_allclose(times_of(result), (np.arcsin(1 - 1e-6) + 2 * np.pi * np.arange(500)) / (100 * np.pi), atol=1e-9)
+
+
 def test_a_guard_on_an_algebraic_unknown(backend):
     made = block(
         lambda s: [Eq(der(s.x), 1), Eq(s.z**3 + s.z, s.x), When(s.z > 0.5, Set(s.x, 0))], x=Variable(), z=Variable()

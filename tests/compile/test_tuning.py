@@ -68,7 +68,8 @@ def network(graph, rate, coupling):
     diagram = Diagram()
     for node in graph:
 
-        def equations(s, own=rate * (1 + node / len(graph))):
+        def equations(s, node=node):
+            own = rate * (1 + node / len(graph))
             return [Eq(der(s.x), 1 - own * s.x + coupling * sum(u - s.x for u in s.u))]
 
         diagram.add(f"n{node}", block(equations, x=Output(start=np.cos(node)), u=[Input() for _ in graph[node]]))
