@@ -11,12 +11,13 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
+from types import FrameType
 from typing import Any, NoReturn
 
-from . import check, compare, derive, listing, new, run, sweep
+from . import check, compare, derive, export, listing, new, run, sweep
 from .common import BAD_INPUT, COMPLETED, ENDED_EARLY, drop_output, say
 
-COMMANDS = (run, new, listing, check, derive, compare, sweep)
+COMMANDS = (run, new, listing, check, derive, compare, sweep, export)
 INTERRUPTED = 130
 
 _EXAMPLES = """\
@@ -127,7 +128,17 @@ def _terminate_as_interrupt() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    seen = False
+
+    def forward(_: int, frame: FrameType | None) -> None:
+        # `timeout` and others send it twice, and the second must not cut the saving short.
+        nonlocal seen
+        if not seen:
+            seen = True
+            handler = signal.getsignal(signal.SIGINT)  # a simulation sets its own, which ends it between two steps
+            (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+
+    before = signal.signal(signal.SIGTERM, forward)
     try:
         yield
     finally:

@@ -1,0 +1,16 @@
+"""The error of an export that is refused."""
+
+from math import inf
+from numbers import Real
+
+from ...blocks.errors import ModelError
+
+
+class ExportError(ModelError):
+    """A model cannot be exported, or not to that place. Nothing has been written."""
+
+
+def positive(label: str, value: object) -> float:
+    if not isinstance(value, Real) or isinstance(value, bool) or not 0 < float(value) < inf:
+        raise ExportError(f"{label} must be a positive, finite number, not {value!r}.")
+    return float(value)

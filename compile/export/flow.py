@@ -1,0 +1,66 @@
+"""What follows from what at one instant."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import cached_property
+
+import networkx as nx
+
+from ..structure import System
+
+
+def _reached(graph: nx.DiGraph[int], sources: Collection[int]) -> set[int]:
+    return {slot for layer in nx.bfs_layers(graph, list(sources)) for slot in layer}
+
+
+class Flow:
+    """Each graph has an edge from a slot to those that follow from it, and is built only if it is asked about."""
+
+    def __init__(self, system: System, inputs: Collection[int]) -> None:
+        self._system, self._inputs = system, inputs
+
+    @cached_property
+    def _between_events(self) -> nx.DiGraph[int]:
+        system = self._system
+        graph: nx.DiGraph[int] = nx.DiGraph()
+        graph.add_nodes_from(range(len(system.slots.names)))
+        graph.add_edges_from((arg, slot) for slot, term in system.assignments.items() for arg in term.args)
+        # An algebraic unknown follows from each residual that it is in, and so does all on the way there.
+        implicit = _reached(graph, system.algebraic).intersection(system.needed(system.residuals))
+        graph.add_edges_from([(later, slot) for slot, later in graph.edges(implicit) if later in implicit])
+        return graph
+
+    @cached_property
+    def _through_modes(self) -> nx.DiGraph[int]:
+        graph = self._between_events.copy()
+        graph.add_edges_from((switch.guard, switch.mode) for switch in self._system.switches)
+        return graph
+
+    @cached_property
+    def _through_events(self) -> nx.DiGraph[int]:
+        system, graph = self._system, self._through_modes.copy()
+        graph.add_edges_from((value, slot) for slot, value in system.counters)
+        graph.add_edges_from(
+            (cause, slot) for a in system.actions for slot, value in a.sets for cause in (a.condition, value)
+        )
+        return graph
+
+    @cached_property
+    def fed(self) -> set[int]:
+        """The slots that change with an input, even between events."""
+        return _reached(self._between_events, self._inputs) if self._inputs else set()
+
+    def causes(self, slot: int) -> set[int]:
+        """The slots that can change this one at once, also through an event."""
+        return nx.ancestors(self._through_events, slot) | {slot}
+
+    def loops(self) -> list[int]:
+        """For each relation, a number that it shares with those whose guards depend on each other's modes, or -1."""
+        number = {switch.mode: k for k, switch in enumerate(self._system.switches)}
+        loops = [-1] * len(number)
+        for component in nx.strongly_connected_components(self._through_modes) if number else ():
+            members = sorted(number[slot] for slot in component if slot in number) if len(component) > 1 else []
+            for k in members:
+                loops[k] = members[0]
+        return loops

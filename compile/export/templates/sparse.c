@@ -1,0 +1,129 @@
+/* ---- Sparse LU with threshold pivoting, in storage of a fixed size (Gilbert and Peierls, 1988) ----
+ *
+ * Column k of the factors is stored as its part of U, the pivot at middle[k], and its part of L.
+ * `reals` has room for capacity + 2 size numbers, and `integers` for capacity + 8 size + 1.
+ */
+
+typedef struct {
+    double *value, *x, *scale;
+    int *index, *start, *middle, *step, *row, *visited, *found, *path, *cursor;
+} Factors;
+
+static Factors factors_in(const Matrix *a, double *reals, int *integers) {
+    const int n = a->size;
+    double *r = reals + a->capacity;
+    int *i = integers + a->capacity + 1;
+    return (Factors){reals, r, r + n, integers, i - 1, i + n, i + 2 * n, i + 3 * n, i + 4 * n, i + 5 * n, i + 6 * n,
+                     i + 7 * n};
+}
+
+static double entry(const Matrix *a, const double *nonzeros, const double *diagonal, int column, int k) {
+    return (a->taken[k] < 0 ? 0 : nonzeros[a->taken[k]]) + (diagonal && a->rows[k] == column ? diagonal[column] : 0);
+}
+
+/* Puts the rows that a nonzero in `root` fills in, in the order of their elimination, before found[top]. */
+static int reach(const Factors *f, int root, int k, int top) {
+    int depth = 0;
+    f->path[0] = root;
+    while (depth >= 0) {
+        const int row = f->path[depth], step = f->step[row];
+        if (f->visited[row] != k) {
+            f->visited[row] = k;
+            f->cursor[depth] = step < 0 ? 0 : f->middle[step] + 1;
+        }
+        const int end = step < 0 ? 0 : f->start[step + 1];
+        int next = f->cursor[depth];
+        while (next < end && f->visited[f->index[next]] == k) next++;
+        if (next < end) {
+            f->cursor[depth++] = next + 1;
+            f->path[depth] = f->index[next];
+        } else {
+            f->found[--top] = row;
+            depth--;
+        }
+    }
+    return top;
+}
+
+enum { FACTORED, SINGULAR, OVERFULL };
+
+static int eliminate(const Matrix *a, const double *nonzeros, const double *diagonal, Factors f, double threshold) {
+    const int n = a->size;
+    int used = 0;
+    for (int row = 0; row < n; row++) {
+        f.x[row] = 0;
+        f.step[row] = f.visited[row] = -1;
+    }
+    f.start[0] = 0;
+    for (int k = 0; k < n; k++) {
+        const int column = a->order[k];
+        int top = n, pivot = -1;
+        double largest = 0;
+        for (int e = a->starts[column]; e < a->starts[column + 1]; e++) {
+            const int row = a->rows[e];
+            if (f.visited[row] != k) top = reach(&f, row, k, top);
+            f.x[row] = f.scale[row] * entry(a, nonzeros, diagonal, column, e);
+        }
+        if (n - top > a->capacity - used) return OVERFULL;
+        for (int p = top; p < n; p++) {
+            const int row = f.found[p], step = f.step[row];
+            const double value = f.x[row];
+            if (step >= 0) {
+                for (int e = f.middle[step] + 1; e < f.start[step + 1]; e++) f.x[f.index[e]] -= f.value[e] * value;
+                f.index[used] = row;
+                f.value[used++] = value;
+            } else if (fabs(value) > largest) {
+                largest = fabs(value);
+                pivot = row;
+            }
+        }
+        if (pivot < 0 || largest > DBL_MAX) return SINGULAR;
+        if (f.step[a->pivots[column]] < 0 && fabs(f.x[a->pivots[column]]) > threshold * largest)
+            pivot = a->pivots[column];
+        const double inverse = 1 / f.x[pivot];
+        f.step[pivot] = k;
+        f.row[k] = pivot;
+        f.middle[k] = used;
+        f.value[used++] = inverse;
+        for (int p = top; p < n; p++) {
+            const int row = f.found[p];
+            if (f.step[row] < 0) {
+                f.index[used] = row;
+                f.value[used++] = f.x[row] * inverse;
+            }
+            f.x[row] = 0;
+        }
+        f.start[k + 1] = used;
+    }
+    return FACTORED;
+}
+
+/* Factorises the matrix of these nonzeros, plus `diagonal` unless that is NULL. Returns whether that worked. */
+static int factorise(const Matrix *a, const double *nonzeros, const double *diagonal, double *reals, int *integers) {
+    const Factors f = factors_in(a, reals, integers);
+    for (int row = 0; row < a->size; row++) f.scale[row] = DBL_MIN;
+    for (int column = 0; column < a->size; column++)
+        for (int e = a->starts[column]; e < a->starts[column + 1]; e++) {
+            const double size = fabs(entry(a, nonzeros, diagonal, column, e));
+            if (size > f.scale[a->rows[e]]) f.scale[a->rows[e]] = size;
+        }
+    for (int row = 0; row < a->size; row++) f.scale[row] = 1 / f.scale[row];
+    int outcome = eliminate(a, nonzeros, diagonal, f, 1e-3);
+    /* Other pivots than the planned ones fill in more. The planned ones fit, and iteration makes up for lost digits. */
+    if (outcome == OVERFULL) outcome = eliminate(a, nonzeros, diagonal, f, 1e-13);
+    return outcome == FACTORED;
+}
+
+/* Replaces a right-hand side by the solution. */
+static void substitute(const Matrix *a, double *reals, int *integers, double *b) {
+    const Factors f = factors_in(a, reals, integers);
+    for (int row = 0; row < a->size; row++) f.x[row] = f.scale[row] * b[row];
+    for (int k = 0; k < a->size; k++) {
+        const double value = f.x[f.row[k]];
+        for (int e = f.middle[k] + 1; e < f.start[k + 1]; e++) f.x[f.index[e]] -= f.value[e] * value;
+    }
+    for (int k = a->size - 1; k >= 0; k--) {
+        const double value = b[a->order[k]] = f.x[f.row[k]] * f.value[f.middle[k]];
+        for (int e = f.start[k]; e < f.middle[k]; e++) f.x[f.index[e]] -= f.value[e] * value;
+    }
+}

@@ -1,0 +1,79 @@
+/* ---- Watching for crossings between events, and for events that never let time go on ---- */
+
+/* Evaluates the guards that can cross at an unknown time, less their levels. Returns whether one has crossed. */
+static int crossed(Core *c, double *margins) {
+    int any = 0;
+    evaluate(c, &watched_guards, margins);
+    for (int k = 0; k < WATCHED; k++) {
+        margins[k] -= c->levels[watched[k]];
+        any |= (margins[k] > 0) != side(c, watched[k]);
+    }
+    return any;
+}
+
+static double spacing(double t) {
+    return nextafter(fabs(t), INFINITY) - fabs(t);
+}
+
+static void forget_events(Pace *pace, double start, double span) {
+    pace->floor = 1e-6 * span;
+    pace->gap = INFINITY;
+    for (int k = 0; k < EVENTS; k++) pace->history[k] = (History){start, INFINITY, 1, INFINITY, 0, 0, 0};
+}
+
+static int zeno(Core *c, int k) {
+    return fail(c, "The event ", event_names[k],
+                " comes ever faster, and piles up without end (Zeno behaviour). Give the model a state of rest, or "
+                "end the run with Stop once the motion is small.");
+}
+
+static int sets_a_state(int k) {
+    if (k < ACTIONS)
+        for (int set = actions[k].first_set; set < actions[k + 1].first_set; set++)
+            if (set_places[set] <= STATES) return 1;
+    return 0;
+}
+
+/* Looks at the events of the instant that has just settled. Gaps that shrink steadily to 1e-5 of the first one are
+ * taken to go on shrinking for ever. */
+static int note_events(Core *c, Pace *pace) {
+    const double t = c->v[0];
+    pace->gap = INFINITY;
+    for (int k = 0; k < EVENTS; k++) {
+        History *h = pace->history + k;
+        if (!c->occurred[k] || t <= h->time) continue;
+        const double gap = t - h->time, ratio = gap / h->gap;
+        const int steady = 0 < ratio && ratio < 1 && (!h->shrinks || (3 * ratio > h->ratio && ratio < 3 * h->ratio));
+        const int rapid = gap < 1e-9 * fmax(fabs(t), pace->floor) ? h->rapid + 1 : 0;
+        *h = (History){t, gap, ratio, steady ? h->first_gap : gap, steady ? h->shrinks + 1 : 0, rapid, h->closing};
+        if (h->shrinks >= 3 && gap < 1e-5 * h->first_gap) return zeno(c, k);
+        if (rapid >= (k < ACTIONS ? 3 : 40))
+            return fail(c, "The event ", event_names[k],
+                        " is chattering: it recurs without end while time stands still. Add hysteresis, or replace the "
+                        "jump by a steep smooth function such as tanh.");
+        pace->gap = fmin(pace->gap, gap);
+        h->closing |= h->shrinks && gap < 0.1 * h->first_gap && sets_a_state(k);
+    }
+    return FINE;
+}
+
+/* Until when steps must be short, and how short, while jumps of a state close in on each other. A bounce lower than
+ * the tolerance is invisible to an error test, and one long step would end below the floor. */
+static int caution(Core *c, Pace *pace, double *until, double *step) {
+    const double t = c->v[0];
+    *until = *step = INFINITY;
+    for (int k = 0; k < ACTIONS; k++) {
+        History *h = pace->history + k;
+        if (!h->closing) continue;
+        const double expected = h->gap * h->ratio;
+        if (h->shrinks && t < h->time + 3 * expected) {
+            *until = fmin(*until, h->time + 3 * expected);
+            *step = fmin(*step, fmax(expected / 30, 100 * spacing(t)));
+        } else if (c->held[k] && h->shrinks >= 2 && h->gap < 1e-3 * h->first_gap) {
+            return zeno(c, k); /* The next one was too small for floats to show. */
+        } else {
+            h->closing = 0;
+        }
+    }
+    return FINE;
+}
