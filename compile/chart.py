@@ -66,7 +66,7 @@ class Chart:
     log: bool = False
     span: tuple[float, float] | None = None
     cover: tuple[float, float] | None = None
-    """Values that a logarithmic axis must reach. It then shows nothing below the first."""
+    """Values that the axis must reach, in place of the bands'. A logarithmic one shows nothing below the first."""
 
     @property
     def mark_height(self) -> float:
@@ -80,10 +80,12 @@ class Chart:
 
     def value_range(self) -> tuple[float, float]:
         """The ends of the vertical axis. A logarithmic one shows the highest few decades."""
-        edges = [edge for band in self.bands for edge in (band.low, band.high)]
+        edges = (
+            [np.array(self.cover)] if self.cover else [edge for band in self.bands for edge in (band.low, band.high)]
+        )
         values = np.concatenate([[], *(line.y for line in self.lines), *edges])
         if self.log:
-            values = values[values > 0] if self.cover is None else np.r_[values[values > self.cover[0]], self.cover]
+            values = values[values > 0] if self.cover is None else values[values >= self.cover[0]]
             low, high = extent(np.log10(np.clip(values[np.isfinite(values)], 1 / LARGEST, LARGEST)))
             if self.cover is not None:
                 return 10.0**low, 10.0 ** (high + 0.5)
@@ -212,8 +214,6 @@ def chart_svg(chart: Chart, *, width: int = 520, height: int = 210) -> str:
             f'<text x="{x:.1f}" y="{bottom + 15}">{text}{"" if value else " s"}</text>'
             for x, (value, text) in zip(xs, columns, strict=True)
         ),
-        '</g><g transform="scale(.1)" fill="none" stroke-width="15" stroke-linejoin="round" stroke-linecap="round">',
-        *_curves(chart, across, up, width),
         "</g>",
     ]
     for mark in chart.marks:
@@ -221,4 +221,7 @@ def chart_svg(chart: Chart, *, width: int = 520, height: int = 210) -> str:
             x, dash = across(np.array(mark.time)), ' stroke-dasharray="2 3"' if mark.dashed else ""
             stroke = f"M{x:.1f} {top}v{chart.mark_height * (bottom - top):.0f}"
             parts.append(f'<path d="{stroke}" stroke="{mark.colour}"{dash}>{_tip(mark.label)}</path>')
-    return "".join(parts) + "</svg>"
+    parts.append(
+        '<g transform="scale(.1)" fill="none" stroke-width="15" stroke-linejoin="round" stroke-linecap="round">'
+    )
+    return "".join([*parts, *_curves(chart, across, up, width), "</g></svg>"])

@@ -1,11 +1,13 @@
 """Figures for a paper, and the HTML report. matplotlib is imported only when a figure is asked for."""
 
+from ..systems.verdict import Verdict, verdict
 from .figures import comparison_figure, figure, figure_names, plot_files
 from .pages import comparison_html, report_html
 from .style import figure_bytes
 from .sweep_plot import sweep_figure
 
 __all__ = [
+    "Verdict",
     "comparison_figure",
     "comparison_html",
     "figure",
@@ -14,4 +16,5 @@ __all__ = [
     "plot_files",
     "report_html",
     "sweep_figure",
+    "verdict",
 ]

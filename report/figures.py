@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..blocks.errors import ModelError, nearest
-from ..compile.chart import ALARM, GREY, Array, Chart, thinned
+from ..compile.chart import ALARM, GREY, LARGEST, Array, Chart, thinned
 from ..graphs.labels import shortened
 from ..systems.display import View
 from ..systems.verdict import labelled
@@ -151,7 +151,8 @@ def _chart(axes: Axes, chart: Chart, letters: int) -> None:
     low, high = chart.value_range()
 
     def shown(y: Array) -> Array:
-        return np.where(np.isfinite(y), np.clip(y, low, high), np.nan)
+        # What lies outside the axes is kept, for whoever changes their limits.
+        return np.where(np.isfinite(y), np.clip(y, -LARGEST, LARGEST), np.nan)
 
     style_axes(axes)
     axes.set_autoscale_on(False)
@@ -186,6 +187,7 @@ def _chart(axes: Axes, chart: Chart, letters: int) -> None:
         axes.axvline(
             mark.time,
             ymin=1 - chart.mark_height,
+            zorder=1.5,
             color=mark.colour,
             linewidth=0.7,
             linestyle=_DASHES["dotted" if mark.dashed else "solid"],
@@ -193,14 +195,14 @@ def _chart(axes: Axes, chart: Chart, letters: int) -> None:
 
 
 def _routes(view: View) -> Figure | None:
-    t, paths = routes(view)
+    t, paths = routes(view, frames=5 * _BUCKETS)
     if not np.isfinite(paths).any():
         return None
     size = paths.shape[2]
     if size == 1:
         panel = positions(view)
         return None if panel is None else _panel(panel)
-    made = new_figure(5.2, 3.6)
+    made = new_figure(5.6, 3.6)
     axes: Any = made.add_subplot(projection="3d", computed_zorder=False) if size == 3 else made.add_subplot()
     optima, safe = landmarks(view)
     for letter, name, ends in zip("xyz", view.run.coordinates, bounds(paths, optima, safe), strict=False):
@@ -247,7 +249,7 @@ def _routes(view: View) -> Figure | None:
 
 def _style_box(axes: Any) -> None:
     axes.view_init(elev=22, azim=-58)
-    axes.set_box_aspect((1, 1, 0.8), zoom=0.95)
+    axes.set_box_aspect((1, 1, 0.8), zoom=1.0)
     axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
     axes.tick_params(labelsize=7, pad=-1)
     for axis in (axes.xaxis, axes.yaxis, axes.zaxis):

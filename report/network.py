@@ -130,7 +130,14 @@ def layout(count: int, edges: NDArray[np.intp]) -> Array:
     places = vectors[:, :2] * np.sqrt(sizes[:2])
     # Agents with the same neighbours land on one spot; a nudge gives the next step a direction in which to part them.
     places = _fitted(places) + np.random.default_rng(0).normal(scale=1e-3, size=places.shape)
-    return _fitted(_upright(_relaxed(places, hops)) if count <= _EXACT else _spread(places))
+    if count <= _EXACT:
+        return _fitted(_upright(_relaxed(places, hops)))
+    if np.unique(places.round(1), axis=0, return_counts=True)[1].max() > count / 4:
+        # The graph tells few agents apart, as in a star. They fill a disc evenly, the best connected in the middle.
+        rank = np.argsort(np.argsort(-np.bincount(edges.ravel(), minlength=count), kind="stable"))
+        seeds = np.sqrt(rank) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * rank)
+        return _fitted(np.column_stack([seeds.real, seeds.imag]))
+    return _fitted(_spread(places))
 
 
 def _fitted(places: Array) -> Array:
@@ -162,9 +169,6 @@ def _spread(places: Array) -> Array:
     from scipy.spatial import KDTree
 
     room = 1.5 / np.sqrt(len(places))
-    if len(np.unique(places.round(1), axis=0)) < 15:
-        # The graph tells few nodes apart, as in a star. Pushing would take long to clear such heaps.
-        places = places + np.random.default_rng(1).normal(scale=0.3, size=places.shape)
     for _ in range(40):
         distances, nearest = KDTree(places).query(places, k=7)
         push = np.maximum(room - distances, 0) / np.maximum(distances, 1e-12)

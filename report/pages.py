@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from ..systems.run import Run
 
 # The verdict and the table of agents give these.
-_TOLD = {"format", "message", "alarms", "final", "attacks", "isolated", "safe", "parts", "warnings", "limits_hit"}
+_TOLD = {"format", "message", "alarms", "final", "attacks", "isolated", "safe", "parts", "warnings"}
+_TOLD |= {"undetected", "false_alarms", "split", "safe_error", "funnel_use"}
 _MOST_SCENARIO = 100_000
 _MOST_ROWS = 2000
 _SIZES = {1: (760, 260), 2: (540, 210), 3: (360, 190), 4: (280, 180)}
@@ -87,7 +88,7 @@ def report_html(run: Run, *, title: str | None = None) -> str:
             keys=agent_keys(view),
             panels={name: panel for name, make in PANELS.items() if (panel := make(view)) is not None},
             rows=list(_rows(view)),
-            settings=list(_settings({key: value for key, value in run.summary.items() if key not in _TOLD})),
+            settings=list(_settings(run.summary)),
             scenario=scenario.expandtabs(4).splitlines(),
             scenario_cut=len(run.scenario or "") > len(scenario),
         )
@@ -165,8 +166,14 @@ def _leaves(value: Any, name: str = "", *, widest: int = 16) -> Iterator[tuple[s
 
 
 def _settings(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for name, value in _leaves(summary):
-        yield name, number(value, 6) if isinstance(value, float) else _shown(value)
+    keys = [key for key in ("design", "defence", "gains", *summary) if key in summary and key not in _TOLD]
+    for name, value in _leaves({key: summary[key] for key in keys}):
+        entries = value if isinstance(value, list) else [value]
+        texts = (
+            number(entry, 6) if isinstance(entry, float) else "none" if entry is None else _shown(entry)
+            for entry in entries
+        )
+        yield name, shortened(", ".join(texts), 120) or "none"
 
 
 def _shown(value: Any) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..compile.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, extent
 from ..graphs.labels import shortened
-from ..systems.display import ATTACK, View
+from ..systems.display import ATTACK, MOST_MARKED, View
 
 _MOST_COORDINATES = 12
 _MOST_ESTIMATES = 2 * len(COLOURS)
@@ -121,7 +121,9 @@ def _others_chart(view: View, title: str, shares: Iterable[Array | None], colour
     """The agents that are not drawn singly, as shares of a limit."""
     for band in view.band(shares):
         limit = Line(np.array(view.span), np.ones(2), colour, "the limit", dashed=True)
-        yield Chart(f"{len(view.others):,} others: {title}", (limit,), (band,), span=view.span)
+        flagged = [agent for agent in view.others if view.found.alarm(agent)]
+        marks = view.marks(flagged) if len(flagged) <= MOST_MARKED else ()
+        yield Chart(f"others, {title}", (limit,), (band,), marks, span=view.span)
 
 
 def _agent_chart(view: View, agent: str, lines: Iterable[Line], bands: tuple[Band, ...] = ()) -> Chart:
@@ -149,7 +151,7 @@ def _monitor_panel(
     cover = (lowest / 2000, extent(np.concatenate([[lowest], *bounds]))[1])
     charts = [replace(chart, log=True, cover=cover) for chart in charts]
     shares = (threshold_share(view, agent, tests) for agent in view.others)
-    charts += _others_chart(view, "share of threshold", shares, ATTACK)
+    charts += _others_chart(view, "threshold = 1", shares, ATTACK)
     return _panel(
         title, caption, charts, [*styles.values(), *_others_key(view)], next(iter(tests))[0].removesuffix("_r")
     )
@@ -183,8 +185,12 @@ def tracking(view: View) -> Panel | None:
         error, funnel = view.columns(agent, "tracking_error"), view.column(agent, "funnel")
         if error is not None:
             bands = () if funnel is None else (Band(t, -funnel, funnel, GREY, "funnel"),)
-            charts.append(_agent_chart(view, agent, _keyed(t, error, keys), bands))
-    charts += _others_chart(view, "share of funnel", map(view.funnel_share, view.others), ATTACK)
+            chart = _agent_chart(view, agent, _keyed(t, error, keys), bands)
+            # A funnel's wide mouth would flatten all that follows it.
+            narrowest, widest = extent(np.zeros(0) if funnel is None else funnel)
+            reach = min(widest, max(5 * narrowest, 1.5 * extent(np.abs(error))[1]))
+            charts.append(replace(chart, cover=(-reach, reach)))
+    charts += _others_chart(view, "funnel = 1", map(view.funnel_share, view.others), ATTACK)
     caption = (
         "How far each plant is from its command. The controller keeps every coordinate inside the grey funnel." + cut
     )
@@ -229,12 +235,13 @@ def largest_input(view: View, agent: str) -> Array | None:
 
 def _distances(view: View) -> Iterator[Array]:
     offsets = view.run.summary.get("offsets", {})
-    for part in view.run.summary.get("parts", ()):
-        for agent in part["agents"] if part.get("optimum") is not None else ():
+    for (start, end), agents, optimum in view.goals():
+        during = (start <= view.run.t) & (view.run.t <= end)
+        for agent in agents:
             if (position := view.columns(agent, "position")) is not None:
-                goal = np.array(part["optimum"], float) + np.array(offsets.get(agent, 0.0), float)
                 with np.errstate(all="ignore"):
-                    yield np.linalg.norm(position - goal, axis=1)
+                    distance = np.linalg.norm(position - optimum - np.array(offsets.get(agent, 0.0)), axis=1)
+                yield np.where(during, distance, np.nan)
 
 
 def overlay(views: Mapping[str, View]) -> Panel | None:
@@ -244,8 +251,9 @@ def overlay(views: Mapping[str, View]) -> Panel | None:
         return lambda view: (measure(view, agent) for agent in view.run.agents)
 
     span = (min(view.span[0] for view in views.values()), max(view.span[1] for view in views.values()))
+    # Runs often coincide until an attack; dashes let the one beneath show through.
     keys = [
-        Key(shortened(label, 40), COLOURS[k % len(COLOURS)], "dashed" if k >= len(COLOURS) else "solid")
+        Key(shortened(label, 40), COLOURS[k % len(COLOURS)], "dashed" if k % 2 else "solid")
         for k, label in enumerate(views)
     ]
     limit = (Line(np.array(span), np.ones(2), ATTACK, "the limit", dashed=True),)
@@ -262,5 +270,8 @@ def overlay(views: Mapping[str, View]) -> Panel | None:
             for band in view.band(curves(view))
         )
         charts.append(Chart(title, lines and guides + lines, log=log, span=span))
-    caption = "The worst agent of each run at every instant. The distance counts those that were never isolated."
+    caption = (
+        "The worst agent of each run at every instant. From the first isolation on, "
+        "the distance is the survivors' from their own optimum."
+    )
     return _panel("The runs together", caption, charts, keys)

@@ -14,11 +14,11 @@ from ..systems.display import View
 
 # The player's data is held to this many 16-bit numbers, unless that would leave fewer than the fewest frames.
 _BUDGET = 240_000
-_FEWEST_FRAMES, _MOST_FRAMES = 24, 600
+_FEWEST_FRAMES = 24
 _MISSING = 0xFFFF
 
 
-def routes(view: View) -> tuple[Array, Array]:
+def routes(view: View, frames: int = 600) -> tuple[Array, Array]:
     """The times kept, and the first three coordinates of the positions, indexed by time, agent and coordinate."""
     run = view.run
     size = min(len(run.coordinates), 3)
@@ -27,7 +27,7 @@ def routes(view: View) -> tuple[Array, Array]:
         if (position := view.columns(agent, "position")) is not None:
             paths[:, k] = position[:, :size]
     paths[~(np.abs(paths) < LARGEST).all(axis=2)] = np.nan
-    kept = _frames(paths, int(np.clip(_BUDGET // (len(run.agents) * size), _FEWEST_FRAMES, _MOST_FRAMES)))
+    kept = _frames(paths, int(np.clip(_BUDGET // (len(run.agents) * size), _FEWEST_FRAMES, frames)))
     return run.t[kept], paths[kept]
 
 

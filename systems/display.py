@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 LEVEL_COLOURS = {"good": "#2e7d32", "warning": "#b26a00", "bad": ALARM}
 ATTACK = "#6b7683"
+MOST_MARKED = 20
 
 
 class View:
@@ -88,7 +89,7 @@ class View:
         if agents is None:
             # Each mark is an element of every chart, so a great many are cut down to those of the featured agents.
             involved = dict.fromkeys([*self.found.attacked, *self.found.false])
-            agents = involved if len(involved) <= 20 else self.featured
+            agents = involved if len(involved) <= MOST_MARKED else self.featured
         for agent in agents:
             for attack in self.found.attacked.get(agent, ()):
                 marks.append(
@@ -114,12 +115,22 @@ class View:
         pairs = zip(self.featured, curves, strict=True)
         return tuple(Line(self.run.t, y, self.colours[agent], agent) for agent, y in pairs if y is not None)
 
+    def goals(self) -> Iterator[tuple[tuple[float, float], Sequence[str], Array]]:
+        """When, whose and where each optimum is: the whole fleet's until an agent first leaves, then the survivors'."""
+        summary, (start, end) = self.run.summary, self.span
+        leaving = [alarm["time"] for agent in self.found.isolated if (alarm := self.found.alarm(agent))]
+        if leaving and summary.get("optimum") is not None:
+            yield (start, min(leaving)), self.run.agents, np.array(summary["optimum"], float).ravel()
+            start = min(leaving)
+        for part in summary.get("parts", ()):
+            if part.get("optimum") is not None:
+                yield (start, end), part["agents"], np.array(part["optimum"], float).ravel()
+
     def charts(self, quantity: str, titles: Sequence[str]) -> Iterator[Chart]:
         """The whole fleet in one chart for each entry of a quantity. Positions also show the optimum."""
-        parts = self.run.summary.get("parts", ()) if quantity == "position" else ()
-        optima = [np.array(part["optimum"], float).ravel() for part in parts[:4] if part.get("optimum") is not None]
+        aims = list(islice(self.goals(), 5)) if quantity == "position" else []
         for k, title in enumerate(titles):
-            goals = tuple(Line(np.array(self.span), optimum[[k, k]], ATTACK, "optimum", True) for optimum in optima)
+            goals = tuple(Line(np.array(span), optimum[[k, k]], ATTACK, "optimum", True) for span, _, optimum in aims)
             lines = self.lines(self.column(agent, quantity, k) for agent in self.featured)
             band = self.band(self.column(agent, quantity, k) for agent in self.others)
             yield Chart(title, goals + lines, band, self.marks(), span=self.span)
@@ -137,5 +148,5 @@ def run_html(run: Run) -> str:
         [*said.findings, *(f"Warning: {text}" for text in said.warnings)],
         view.charts("position", run.coordinates[:4]),
         footer,
-        legend=view.colours,
+        legend={f"agent {agent}": colour for agent, colour in view.colours.items()},
     )

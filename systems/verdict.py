@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -62,12 +62,19 @@ def end_time(run: Run) -> float:
     return float(run.summary.get("end_time", run.t[-1] if len(run.t) else 0.0))
 
 
+def _began(run: Run, attack: Mapping[str, Any]) -> bool:
+    """An attack at the very last instant counts only if it had an effect: an alarm, or the end itself."""
+    if attack["start"] != end_time(run):
+        return bool(attack["start"] < end_time(run))
+    return run.status != "completed" or any(a["agent"] == attack["agent"] for a in run.summary.get("alarms", ()))
+
+
 def incidents(run: Run) -> Incidents:
     attacked: dict[str, list[dict[str, Any]]] = {}
     caught: dict[str, dict[str, Any]] = {}
     false: dict[str, dict[str, Any]] = {}
     for attack in sorted(run.summary.get("attacks", ()), key=lambda attack: attack["start"]):
-        if attack["start"] <= end_time(run):
+        if _began(run, attack):
             attacked.setdefault(str(attack["agent"]), []).append(attack)
     for alarm in sorted(run.summary.get("alarms", ()), key=lambda alarm: alarm["time"]):
         agent = str(alarm["agent"])
@@ -81,7 +88,7 @@ def incidents(run: Run) -> Incidents:
 def number(value: float | None, digits: int = 4) -> str:
     if value is None or not math.isfinite(value):
         return "unknown"
-    if 10**digits <= abs(value) < 1e9:
+    if 10**digits <= abs(value) < 1e7:
         return f"{value:,.0f}"
     return f"{value + 0.0:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
 
@@ -103,7 +110,7 @@ def counted(count: int, noun: str) -> str:
 
 def _agents(names: Iterable[Hashable]) -> str:
     names = list(names)
-    return ("agent " if len(names) == 1 else "agents ") + listed(shortened(name, 40) for name in names)
+    return ("agent " if len(names) == 1 else "agents ") + listed((shortened(name, 40) for name in names), 10)
 
 
 def _sentence(text: str) -> str:
@@ -119,7 +126,9 @@ def _attack(found: Incidents, agent: str) -> str:
 
 
 def _alarm(alarm: Mapping[str, Any]) -> str:
-    return f"at {number(alarm['time'], 6)} s" + (f" by the {alarm['test']} test" if alarm.get("test") else "")
+    test = str(alarm.get("test") or "")
+    means = {"": "", "r": ", by residual r", "v": ", by residual v", "energy": ", by the energy test"}
+    return f"at {number(alarm['time'], 6)} s" + means.get(test, f", by {test}")
 
 
 def _range(values: Iterable[float]) -> str:
@@ -131,7 +140,7 @@ def _detection(run: Run, found: Incidents) -> Iterator[str]:
     if len(found.caught) > _MOST:
         starts = _range(found.attacked[agent][0]["start"] for agent in found.caught)
         delays = _range(map(found.delay, found.caught))
-        yield f"{_agents(found.caught)} were attacked, from {starts} s, and caught {delays} s later"
+        yield f"{_agents(found.caught)} were attacked, starting at {starts} s, and caught {delays} s later"
     else:
         for agent, alarm in found.caught.items():
             yield f"{_attack(found, agent)} and caught {number(found.delay(agent))} s later, {_alarm(alarm)}"
@@ -145,7 +154,7 @@ def _detection(run: Run, found: Incidents) -> Iterator[str]:
     else:
         for agent, alarm in found.false.items():
             yield f"false alarm: {_agents([agent])} was flagged {_alarm(alarm)}, with no attack on it by then"
-    if late := [str(a["agent"]) for a in run.summary.get("attacks", ()) if a["start"] > end_time(run)]:
+    if late := [str(a["agent"]) for a in run.summary.get("attacks", ()) if not _began(run, a)]:
         yield f"the run ended before an attack on {_agents(dict.fromkeys(late))} began"
     if (found.caught or found.false) and not run.summary.get("defence", True):
         yield "the defence was off, so nobody acted on an alarm"
@@ -175,7 +184,12 @@ def part_error(part: Mapping[str, Any]) -> float:
 def _has_met(run: Run, part: Mapping[str, Any]) -> bool:
     start = 0.0
     if len(run.t) and part.get("optimum") is not None:
-        firsts = [run.signals[key][0] for agent in part["agents"] if (key := f"{agent}.position") in run.signals]
+        offsets = run.summary.get("offsets", {})
+        firsts = [
+            run.signals[key][0] - np.array(offsets.get(agent, 0.0))
+            for agent in part["agents"]
+            if (key := f"{agent}.position") in run.signals
+        ]
         away = np.array(firsts, float).reshape(-1, len(run.coordinates)) - np.array(part["optimum"], float)
         start = float(np.linalg.norm(away, axis=1).max(initial=0.0))
     return part_error(part) <= max(1e-3, _MET * start)
@@ -190,6 +204,8 @@ def _meeting(run: Run, part: Mapping[str, Any], who: str, met: bool) -> str:
         return f"{who} ended at no finite distance from the optimum {optimum}"
     if alone:
         return f"{who} ended at {where}, {error} from its own optimum {optimum}"
+    if met and run.summary.get("offsets"):
+        return f"{who} took up their formation about {where}, within {error} of its optimum {optimum}"
     if met:
         return f"{who} met at {where}, within {error} of their optimum {optimum}"
     return f"{who} did not reach their optimum {optimum}: they ended around {where}, up to {error} from it"
@@ -243,13 +259,14 @@ def verdict(run: Run) -> Verdict:
     found, parts = incidents(run), list(run.summary.get("parts", ()))
     met = [_has_met(run, part) for part in parts]
     early = run.status != "completed"
-    findings = [str(run.summary["message"])] if early and run.summary.get("message") else []
+    stopped = early or end_time(run) < run.summary.get("duration", 0.0)
+    findings = [str(run.summary["message"])] if stopped and run.summary.get("message") else []
     findings += map(_sentence, [*_detection(run, found), *_parking(run, found), *_meetings(run, found, parts, met)])
-    warnings = list(dict.fromkeys(map(str, run.summary.get("warnings", ()))))
-    if (limited := run.summary.get("limits_hit")) and not any("limit" in text and "input" in text for text in warnings):
-        warnings.append(_sentence(f"{_agents(limited)} hit an input limit, which the guarantees do not cover"))
+    # The findings have told of a split already.
+    warnings = [text for text in dict.fromkeys(run.summary.get("warnings", ())) if "split the fleet" not in text]
     if len(warnings) > 3 * _MOST:
-        warnings[2 * _MOST :] = [f"{len(warnings) - 2 * _MOST:,} more warnings are in the run's summary."]
+        # The last are about the run itself, and the first about the fleet.
+        warnings[_MOST:-_MOST] = [f"{len(warnings) - 2 * _MOST:,} more warnings are in the run's summary."]
     level: Literal["good", "warning", "bad"] = "good"
     if run.status in ("funnel", "failed") or found.missed or found.false:
         level = "bad"
@@ -268,8 +285,8 @@ def key_figures(run: Run) -> dict[str, str]:
     """The figures by which runs are compared."""
     found, parts = incidents(run), run.summary.get("parts", ())
 
-    def some(names: Iterable[str]) -> str:
-        return listed((shortened(name) for name in names), 3) or "none"
+    def some(names: Collection[str]) -> str:
+        return "none" if not names else _agents(names) if len(names) <= 3 else counted(len(names), "agent")
 
     return {
         "Status": run.status,

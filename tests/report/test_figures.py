@@ -32,6 +32,7 @@ def test_the_curves_are_the_signals():
     for name, chart, label, signal in [
         ("states", 2, "3", run.signal(3, "position")[:, 2]),
         ("states", 5, "1", run.signal(1, "x2")[:, 1]),
+        ("residuals", 1, "residual v", run.signal(2, "residual_v")),
         ("inputs", 3, "2", run.signal(2, "input")[:, 3]),
         ("tracking", 1, "z", run.signal(2, "tracking_error")[:, 2]),
         ("estimates", 3, "θ[1]", run.signal(4, "theta")[:, 1]),
@@ -58,10 +59,10 @@ def test_agents_not_chosen_become_a_band_that_holds_them_all():
     assert curve(axes, "7").get_ydata() == pytest.approx(run.signal(7, "input")[:, 0])
 
 
-def test_a_comparison_draws_the_worst_survivor_of_each_run():
-    run = made_run()
-    optimum = run.summary["parts"][0]["optimum"]
-    worst = np.max([np.linalg.norm(run.signal(agent, "position") - optimum, axis=1) for agent in "123"], axis=0)
+def test_a_comparison_draws_the_worst_agent_of_each_run():
+    run = made_run(alarms={"4": 31.4}, optimum=[0, 0, 0, 0])
+    survivors = np.linalg.norm(run.positions[:, :3] - run.summary["parts"][0]["optimum"], axis=2).max(axis=1)
+    worst = np.where(run.t < 31.4, np.linalg.norm(run.positions, axis=2).max(axis=1), survivors)
     axes = comparison_figure({"on": run, "off": made_run(defence=False, end=40.0)}).axes[0]
     assert curve(axes, "on").get_ydata() == pytest.approx(worst)
     assert curve(axes, "off").get_xdata()[-1] == 40

@@ -10,6 +10,7 @@ from made_runs import AWKWARD, ODD_NAMES, made_run
 
 from shoal.report import comparison_html, report_html
 from shoal.report.routes import playback
+from shoal.systems import Scenario
 from shoal.systems.display import View
 from shoal.systems.verdict import verdict
 
@@ -172,3 +173,14 @@ def test_awkward_runs_make_a_working_page_that_fits_a_phone(show, case):
     assert texts(page, ".verdict h2") == [verdict(run).headline]
     assert None not in page.evaluate(CLOCKS)
     assert page.evaluate("document.documentElement.scrollWidth") <= 400
+
+
+def test_the_report_of_a_simulated_fleet_gives_the_papers_outcome(show):
+    page = show(report_html(Scenario.load("rov-secure").run()))
+    headline, caught, _, met = texts(page, ".verdict h2, .findings li")
+    assert headline == "Agent 4 was attacked and caught; the rest reached their optimum."
+    assert "at 31.416" in caught and "their optimum (0.1333, 0.1667, 0.5, -0.3054)" in met
+    assert [
+        page.evaluate(f"document.querySelectorAll('#{name} svg').length")
+        for name in ("residuals", "estimates", "states")
+    ] == [4, 4, 8]

@@ -16,7 +16,7 @@ def test_a_caught_attack_tells_who_when_where_and_how_far():
     assert verdict(run).level == "good"
     assert str(verdict(run)).splitlines() == [
         "Agent 4 was attacked and caught; the rest reached their optimum.",
-        "  Agent 4 was attacked from 30 s (bias) and caught 1.5 s later, at 31.5 s by the r test.",
+        "  Agent 4 was attacked from 30 s (bias) and caught 1.5 s later, at 31.5 s, by residual r.",
         "  Agent 4 left the network and ended 0.005 from its safe point (0, 0, 0, 0).",
         "  The other 3 agents met at (0.1331, 0.1668, 0.5, 0), "
         "within 0.0003 of their optimum (0.1333, 0.1667, 0.5, 0).",
@@ -38,7 +38,9 @@ def test_a_caught_attack_tells_who_when_where_and_how_far():
         ({"status": "funnel", "message": "It hit the wall."}, "bad", "  It hit the wall.\n"),
         ({"status": "failed", "end": 40.0}, "bad", "The run failed at 40 s"),
         ({"status": "interrupted", "end": 40.0}, "warning", "The run was interrupted at 40 s"),
-        ({"limits_hit": ["1", "2"]}, "good", "Warning: Agents 1, 2 hit an input limit"),
+        ({"end": 30.0}, "good", "The run ended before an attack on agent 4 began."),
+        ({"duration": 99.0, "message": "A block stopped the run."}, "good", "A block stopped the run."),
+        ({"offsets": {"1": [1, 0, 0, 0]}}, "good", "The other 3 agents took up their formation about"),
         ({"warnings": ["η is small."]}, "good", "Warning: η is small."),
     ],
 )
@@ -75,7 +77,7 @@ def test_names_cannot_drive_a_terminal_or_become_markup():
 def test_a_comparison_has_a_column_a_run():
     lines = comparison_text({"on": made_run(), "off": made_run(defence=False)}).splitlines()
     assert lines[0].split() == ["on", "off"]
-    assert ["Isolated", "4", "none"] in [line.split() for line in lines]
+    assert ["Isolated", "agent", "4", "none"] in [line.split() for line in lines]
     with pytest.raises(ModelError, match="two or more runs by label"):
         comparison_text([made_run(), made_run()])
 
