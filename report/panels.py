@@ -148,7 +148,9 @@ def _monitor_panel(
     # The scale ends a few decades below the lowest final threshold: further down is only the solver's noise.
     bounds = [line.y[np.isfinite(line.y) & (line.y > 0)] for chart in charts for line in chart.lines if line.dashed]
     lowest = min((float(bound[-1]) for bound in bounds if bound.size), default=1.0)
-    cover = (lowest / 2000, extent(np.concatenate([[lowest], *bounds]))[1])
+    # A curve that stays wholly under that must still be seen.
+    peaks = [peak for chart in charts for line in chart.lines if (peak := extent(line.y)[1]) > 1e-9 * lowest]
+    cover = (min([lowest / 2000, *(peak / 10 for peak in peaks)]), extent(np.concatenate([[lowest], *bounds]))[1])
     charts = [replace(chart, log=True, cover=cover) for chart in charts]
     shares = (threshold_share(view, agent, tests) for agent in view.others)
     charts += _others_chart(view, "threshold = 1", shares, ATTACK)

@@ -136,6 +136,13 @@ def _range(values: Iterable[float]) -> str:
     return " to ".join(dict.fromkeys([number(ordered[0]), number(ordered[-1])]))
 
 
+def _was_alone(run: Run, found: Incidents, agent: str) -> bool:
+    """Whether all of an agent's neighbours had left the network when the first attack on it began."""
+    start = found.attacked[agent][0]["start"]
+    gone = {other for other in found.isolated if (alarm := found.alarm(other)) and alarm["time"] <= start}
+    return all((b if a == agent else a) in gone for a, b, _ in run.edges if agent in (a, b))
+
+
 def _detection(run: Run, found: Incidents) -> Iterator[str]:
     if len(found.caught) > _MOST:
         starts = _range(found.attacked[agent][0]["start"] for agent in found.caught)
@@ -147,7 +154,9 @@ def _detection(run: Run, found: Incidents) -> Iterator[str]:
     if len(found.missed) > _MOST:
         yield f"missed: {_agents(found.missed)} were attacked and raised no alarm"
     else:
-        yield from (f"missed: {_attack(found, agent)} and raised no alarm" for agent in found.missed)
+        for agent in found.missed:
+            why = "; it had no neighbour by then, and its monitor needs one" if _was_alone(run, found, agent) else ""
+            yield f"missed: {_attack(found, agent)} and raised no alarm{why}"
     if len(found.false) > _MOST:
         times = _range(alarm["time"] for alarm in found.false.values())
         yield f"false alarms: {_agents(found.false)} were flagged, at {times} s, with no attack on them by then"

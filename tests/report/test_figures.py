@@ -50,6 +50,13 @@ def test_a_residual_ends_above_its_threshold_at_the_alarm():
     assert t[last] == 31.5 and residual[last] > threshold[last]
 
 
+def test_an_energy_far_under_its_bound_is_still_in_view():
+    run = made_run()
+    run.signals.update({"1.energy": 1e-7 * run.t, "1.energy_bound": np.full_like(run.t, 50)})
+    low, high = figure(run, "energy").axes[0].get_ylim()
+    assert low < 8e-6 and high > 50
+
+
 def test_agents_not_chosen_become_a_band_that_holds_them_all():
     run = made_run(nx.cycle_graph(30))
     axes = figure(run, "inputs", agents=[7]).axes[0]

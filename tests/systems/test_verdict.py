@@ -31,6 +31,7 @@ def test_a_caught_attack_tells_who_when_where_and_how_far():
         ({"attacks": {}, "alarms": {"2": 5.0}}, "bad", "False alarm: agent 2 was flagged at 5 s"),
         ({"alarms": {"4": 29.0}}, "bad", "False alarm: agent 4 was flagged at 29 s"),
         ({"attacks": {"1": 9.0, "2": 9.0}, "alarms": {"1": 10.0}}, "bad", "1 of 2 attacked agents were caught"),
+        ({"attacks": {"1": 9.0, "3": 9.0, "4": 30.0}, "alarms": {"1": 10.0, "3": 10.0}}, "bad", "no neighbour by then"),
         ({"defence": False}, "warning", "The defence was off, so nobody acted on an alarm."),
         ({"attacks": {"1": 9.0, "3": 9.0}}, "warning", "Isolation split the fleet into 2 parts"),
         ({"attacks": dict.fromkeys("1234", 9.0)}, "warning", "No agent was left in the network."),
