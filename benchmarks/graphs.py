@@ -1,4 +1,4 @@
-"""Time `connectivity` on graphs of growing size: python benchmarks/graphs.py"""
+"""The processor time of `connectivity` on graphs of growing size: OPENBLAS_NUM_THREADS=1 python benchmarks/graphs.py"""
 
 import time
 
@@ -13,6 +13,6 @@ CASES = [
 if __name__ == "__main__":
     for name, agents, options in CASES:
         graph = topology(name, agents, **options)
-        start = time.perf_counter()
+        start = time.process_time()
         found = connectivity(graph)
-        print(f"{name:15} {agents:6} agents {time.perf_counter() - start:6.2f} s  {found}")
+        print(f"{name:15} {agents:6} agents {time.process_time() - start:6.2f} s  {found}")

@@ -11,6 +11,8 @@ from typing import NamedTuple
 from .errors import ModelError
 from .textfiles import fault, shown
 
+LONGEST_LINE = 250_000
+
 MISSING = re.compile(r"|[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#(n/a|\w+(/0)?[!?])", re.IGNORECASE)
 """What programs write in place of a number that they do not have."""
 
@@ -18,13 +20,14 @@ MISSING = re.compile(r"|[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#(n/a|\w+(/0)
 _COMMENT = re.compile(r'"[^"]*"|((?:^\s*#|\s#(?!\d))(?!N/A\b|[A-Z]+(?:/0)?[!?])|^\s*%)')
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: +[(\[][^ \t]*[)\]])?)')
-_PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _SPELLINGS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII
     )
     for mark, group in (".,", ",.")
 }
+_OPEN_QUOTE = "a quotation mark is not closed. Close it, and keep each cell on one line."
 _SIGNS = str.maketrans("−–’EDd", "--'eee")
 
 
@@ -57,6 +60,10 @@ def split(path: object, text: str) -> Sheet:
     lines: list[tuple[int, str]] = []
     heading = separator = None
     for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > LONGEST_LINE:
+            raise fault(
+                path, number, f"the line has over {LONGEST_LINE:,} characters. Put each row on a line of its own."
+            )
         if not lines and (stated := re.fullmatch(r'"?sep=(.)"?', line.strip(" "), re.IGNORECASE)):
             separator = stated[1]
             continue
@@ -100,7 +107,10 @@ def _separator(lines: list[str]) -> str:
 
 def _cells(path: object, number: int, line: str, separator: str) -> list[str]:
     if separator == " ":
-        cells = [quoted or word for quoted, word in _WORD.findall(line)]
+        found = _WORD.findall(line)
+        if any(word.startswith('"') for _, word in found):
+            raise fault(path, number, _OPEN_QUOTE)
+        cells = [quoted or word for quoted, word in found]
     elif '"' not in line:
         cells = line.split(separator)
     else:
@@ -110,7 +120,7 @@ def _cells(path: object, number: int, line: str, separator: str) -> list[str]:
         except csv.Error as error:
             raise fault(path, number, f"the line cannot be split into cells ({error}).") from None
         if cells[-1].endswith("\n"):
-            raise fault(path, number, "a quotation mark is not closed. Close it, and keep each cell on one line.")
+            raise fault(path, number, _OPEN_QUOTE)
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()

@@ -39,8 +39,9 @@ def register(subparsers: Subparsers) -> None:
         "sweep",
         "run a scenario over grids and random draws of its keys",
         examples=[
-            "shoal sweep rov-filtered --vary control.eta=2.5,3,4 defence=true,false",
-            "shoal sweep rov-filtered --vary 'control.funnel.floor=geomspace(0.01,1,9)' --plot detection_delay",
+            "shoal sweep rov-filtered --vary control.eta=2.5,3,4 control.bandwidth=0.5,0.7",
+            "shoal sweep rov-filtered --set 'attack={agent=4,start=30,kind=\"bias\",size=1}' "
+            "--vary 'attack.size=geomspace(0.01,100,9)'",
             "shoal sweep rov-filtered --vary 'attack.start=uniform(5,40)' --draws 200 --seed 1 --out study",
             "shoal sweep study.toml --vary 'seed=integers(1,500)' --scheduler tcp://127.0.0.1:8786",
         ],

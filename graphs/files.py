@@ -23,7 +23,7 @@ _SOURCE = re.compile(r"(source|src|from|start|tail|von)( ?(node|agent|id))?|(nod
 _TARGET = re.compile(r"(target|dst|dest|destination|to|end|head|nach)( ?(node|agent|id))?|(node|agent|vertex) ?[2b]")
 _WEIGHT = re.compile(r"(edge ?)?weights?|w|gewicht|poids|peso")
 # What networkx.write_edgelist puts after the two names.
-_ATTRIBUTES = re.compile(r"""\{(\s*["'].*)?\}[ \t]*$""", re.MULTILINE)
+_ATTRIBUTES = re.compile(r"""\{( *["'].{0,1000})?\}[ \t]*$""", re.MULTILINE)
 _ATTRIBUTE = re.compile(r"""["']weight["']\s*:\s*(?:np\.\w+\()?([^,})]*)""", re.IGNORECASE)
 
 

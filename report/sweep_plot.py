@@ -79,9 +79,9 @@ def _logarithmic(values: NDArray[Any]) -> bool:
     finite = values[np.isfinite(values)]
     if not len(finite) or finite.min() <= 0:
         return False
-    # Evenly spaced values from 1 to 1,000 also span three decades, but have their median in the top one.
+    # Evenly spaced values from 1 to 1,000 also span three decades, but most of them lie in the top one.
     span = finite.max() / finite.min()
-    return bool(span >= 1e4 or (span >= 50 and np.median(finite) < finite.max() / 4))
+    return bool(span >= 1e4 or (span >= 50 and np.quantile(finite, 0.4) < finite.max() / 4))
 
 
 def _panel(axes: Axes, result: SweepResult, x: str, y: str, by: str | None) -> None:
@@ -118,8 +118,10 @@ def _panel(axes: Axes, result: SweepResult, x: str, y: str, by: str | None) -> N
             axes.plot(
                 across[order],
                 np.where(good, up, np.nan)[order],
-                marker="osD^v"[k // len(_COLOURS) % 5],
-                markersize=3,
+                # Open marks of several shapes stay apart where curves coincide, and in print.
+                marker="osD^v"[k % 5],
+                fillstyle="none" if by else "full",
+                markersize=4,
                 linewidth=1.0,
                 linestyle="-" if curve and x not in result.drawn else "",
                 color=_COLOURS[k % len(_COLOURS)],

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import logging
 import platform
 import queue
 import threading
@@ -121,7 +122,13 @@ def _client(scheduler: Any) -> Iterator[Any]:
     try:
         yield client
     finally:
-        client.close()
+        # A client that is closed while it tries to reconnect logs a traceback, which would bury the sweep's message.
+        log = logging.getLogger("distributed.client")
+        was, log.disabled = log.disabled, True
+        try:
+            client.close()
+        finally:
+            log.disabled = was
 
 
 def _versions() -> str:

@@ -62,6 +62,7 @@ def test_other_forms(tmp_path, text, names, values):
     ("text", "message"),
     [
         ("", "the file is empty"),
+        pytest.param("1," * 200_000, "line 1: the line has over 250,000 characters", id="one long line"),
         ("t,u\n", "expected a time and at least one value"),
         ("1\n2\n", "expected a time and at least one value"),
         ("t,u\n0,NaN\n1,2\n2,3\n", "line 2: expected a number for column 'u', but found 'NaN'"),

@@ -125,6 +125,7 @@ def test_graphml_weights_defaults_and_labels(tmp_path):
         ("source,target\n", "no edges"),
         ("1 2\n2 3 -1\n", "line 2: .* weight -1. A negative weight drives its two agents apart"),
         ("1 2 abc\n2 3 1\n3 1 1\n", "line 1: expected a number for the weight, but found 'abc'"),
+        ('"a b\nb c\n', "line 1: a quotation mark is not closed"),
         ("1 2 inf\n", "line 1: .*found 'inf'"),
         ("source,target,weight\n1,2,\n2,3,1\n", "line 2: .*an empty cell"),
         ("target,weight\na,1\nb,2\n", "only one column of agents"),
