@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -118,17 +119,23 @@ def new_folder(parent: Path, name: str) -> Path:
 
 
 @contextmanager
-def progress_bar(total: float, label: str, unit: str = "") -> Iterator[Callable[[float], None]]:
-    """Gives a function that takes how much is done. It draws on a terminal only."""
+def progress_bar(total: float, label: str, unit: str = "", waiting: str = "") -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes how much is done. It draws on a terminal only, with `waiting` until the first call."""
     if not sys.stderr.isatty():
         yield lambda done: None
         return
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {n:.4g}/{total:.4g}{unit} [{elapsed}<{remaining}]"
-    with tqdm(total=total, desc=label, unit=unit and f" {unit}", bar_format=layout, leave=False) as bar:
+    # A terminal that gives its size as 0 by 0, as under `script` or in a container, would get no bar from tqdm.
+    size: dict[str, Any] = {"ncols": shutil.get_terminal_size().columns - 1, "nrows": 24}
+    first = f"{label}: {waiting}" if waiting else label
+    with tqdm(
+        total=total, desc=first, unit=unit and f" {unit}", bar_format=layout, leave=False, miniters=0, **size
+    ) as bar:
 
         def update(done: float) -> None:
+            bar.set_description_str(label, refresh=False)
             bar.update(min(done, total) - bar.n)
 
         yield update

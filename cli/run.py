@@ -75,10 +75,10 @@ def execute(args: argparse.Namespace) -> int:
         run = interruption.run
     with uninterrupted():
         folder, as_asked = _save(run, out, scenario.name)
-    # The plots take longer than a small run, so the verdict does not wait for them.
-    said = verdict(run)
-    show(dataclasses.replace(said, warnings=tuple(text for text in said.warnings if text not in cautions)))
-    show(f"Results: {folder}")
+        # The plots take longer than a small run, so the verdict does not wait for them.
+        said = verdict(run)
+        show(dataclasses.replace(said, warnings=tuple(text for text in said.warnings if text not in cautions)))
+        show(f"Results: {folder}")
     if not args.no_report:
         try:
             add_files(folder, _report(run, scenario.name))
@@ -90,7 +90,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def simulate(scenario: Scenario, backend: str) -> Run:
-    with progress_bar(scenario.duration, scenario.name, "s") as progress:
+    with progress_bar(scenario.duration, scenario.name, "s", "compiling") as progress:
         return scenario.run(backend=backend, progress=progress)
 
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .costs import Cost, huber, log_sum_exp, quadratic
     from .derivation import Derivation, derive, format_derivation
     from .diagnosis import HiddenBias, hidden_bias
+    from .export import export_agent, export_fleet, export_terms
     from .fleet import Agent, Control, Diagnosis, Fleet, Funnel
     from .network import block_name, build_diagram, controller_diagram, decision_diagram
     from .optimum import central_optimum
@@ -95,6 +96,9 @@ __all__ = [
     "controller_diagram",
     "decision_diagram",
     "derive",
+    "export_agent",
+    "export_fleet",
+    "export_terms",
     "fleet_warnings",
     "format_derivation",
     "hidden_bias",
@@ -110,7 +114,7 @@ __all__ = [
 # Searched in this order, the quickest to import first: opening a saved run does not load the compiler.
 _MODULES = (
     *("run", "plants", "vehicles", "costs", "attacks", "fleet", "optimum", "agent", "network", "diagnosis"),
-    *("derivation", "checks", "scenario", "simulation", "sweep"),
+    *("derivation", "checks", "scenario", "simulation", "sweep", "export"),
 )
 
 

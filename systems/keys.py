@@ -12,7 +12,7 @@ import numpy as np
 
 from ..blocks.errors import nearest
 from .scenario_schema import AgentTable, Root, Table, inner_table, takes_names
-from .scenario_values import ScenarioError, agent_name, folded, located, shown
+from .scenario_values import ScenarioError, agent_name, folded, located, shown, unexpected
 
 __all__ = ["ScenarioError", "parse_setting", "parse_value"]
 
@@ -81,8 +81,35 @@ def plain(value: Any, key: str = "", depth: int = 0) -> Any:
     return table
 
 
-def set_key(data: dict[str, Any], key: str, value: Any) -> None:
-    """Change `data` in place. None removes the key."""
+def set_keys(data: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """Change `data` in place. None removes a key."""
+    if not isinstance(changes, Mapping):
+        raise unexpected(changes, 'a dict of keys and values, as in {"control.eta": 3}')
+    before = _constants(data)
+    for key, value in changes.items():
+        _set_key(data, str(key), value)
+    # A misspelt constant would be a new one, and a whole sweep over it would change nothing.
+    for name in _constants(data) - before:
+        if name not in _words(data):
+            advice = nearest(name, before) if before else "Use it in a formula at the same time."
+            raise ScenarioError(
+                f"constants.{name}: the scenario has no such constant, and no formula reads it. {advice}"
+            )
+
+
+def _constants(data: dict[str, Any]) -> set[str]:
+    agents = data.get("agent")
+    tables = [data, data.get("agents"), *(agents if isinstance(agents, list) else ())]
+    return {n for t in tables if isinstance(t, dict) and isinstance(t.get("constants"), dict) for n in t["constants"]}
+
+
+def _words(value: Any) -> set[str]:
+    if isinstance(value, (dict, list)):
+        return set().union(*map(_words, value.values() if isinstance(value, dict) else value))
+    return set(re.findall(r"[^\W⁰¹²³⁴-⁹]+", value)) if isinstance(value, str) else set()
+
+
+def _set_key(data: dict[str, Any], key: str, value: Any) -> None:
     with located(key):
         path = _path(key)
         holder = str(path[-1]) if len(path) == 1 or path[-2] not in _OWN_NAMES else ""

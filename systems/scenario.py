@@ -17,7 +17,7 @@ from ..blocks.errors import listed, nearest
 from ..blocks.textfiles import FileError, read_text
 from .catalogue import BUILT_IN, builtin_name, builtin_text, descriptions
 from .fleet import Fleet
-from .keys import get_key, plain, set_key
+from .keys import get_key, plain, set_keys
 from .run import Run
 from .scenario_files import anchor_files, read_graph_in, read_tables_in
 from .scenario_fleet import FleetBuilder
@@ -112,8 +112,7 @@ class Scenario:
             raise unexpected(given, "a dict of a scenario's keys and tables")
         data = {"format": FORMAT, **plain(given)}
         anchor_files(data, folder)
-        for key, value in (changes or {}).items():
-            set_key(data, str(key), value)
+        set_keys(data, changes or {})
         if set(data) <= {"format"}:
             raise ScenarioError("the scenario is empty. shoal new writes one to start from.")
         root, constants = _checked(data)

@@ -58,9 +58,11 @@ def _vector(value: Any, constants: Mapping[str, Numbers]) -> Any:
 def _from_formulas(
     table: PlantTable, key: str, constants: Mapping[str, Numbers], theta: Any, given: dict[str, Any]
 ) -> PlantModel:
+    if not theta and isinstance(table.phi, tuple) and all(stage == 0 for stage in table.phi):
+        theta = (0.0,)  # nothing is unknown, but the laws need one parameter to estimate
     for name, value in (("phi", table.phi), ("theta", theta)):
-        if value is None:
-            raise ScenarioError(f"{key}.{name}: this key is missing, and a strict-feedback plant needs it.")
+        if not value:
+            raise ScenarioError(f"{key}.{name}: this key is missing or empty, and a strict-feedback plant needs it.")
     with located(f"{key}.theta"):
         if len(theta) > MAX_PARAMETERS:
             raise ScenarioError(f"found {len(theta):,} parameters, and the limit is {MAX_PARAMETERS}.")

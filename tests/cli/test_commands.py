@@ -1,7 +1,7 @@
 import csv
-import io
 import json
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -43,7 +43,7 @@ def shoal(tmp_path, monkeypatch, capsys):
 
 def during_the_run(monkeypatch, action):
     @contextmanager
-    def progress_bar(total, label, unit=""):
+    def progress_bar(*_):
         yield action
 
     monkeypatch.setattr("shoal.cli.run.progress_bar", progress_bar)
@@ -136,15 +136,33 @@ def test_an_interrupted_run_keeps_what_it_has(shoal, monkeypatch, number):
     assert run.positions[0, :, 0].tolist() == [0.1, 0.2, 0.3, 0.4]
 
 
-def test_the_progress_bar_shows_on_a_terminal_only(shoal, monkeypatch):
-    class Terminal(io.StringIO):
-        def isatty(self):
-            return True
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGTERM")
+def test_a_process_that_is_terminated_twice_inside_the_solver_keeps_its_run(tmp_path):
+    (tmp_path / "s.toml").write_text(SMALL.replace("= 40", "= 1e6").replace("0.5", "10") + "noise.bound = 0.01")
+    code = """if True:
+        import os, signal, sys, threading
+        from contextlib import nullcontext
+        from shoal.cli import main, run
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        timers = [threading.Timer(wait, os.kill, (os.getpid(), signal.SIGTERM)) for wait in (0.1, 0.11)]
+        run.progress_bar = lambda *_: nullcontext(lambda t: [timer.start() for timer in timers if not timer.ident])
+        status = main(["run", "s.toml", "--out", "out", "--backend", "vm", "--no-report"])
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        sys.exit(status)
+    """
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stderr) == (1, "")
+    assert Run.open(tmp_path / "out").status == "interrupted"
 
+
+def test_the_progress_bar_shows_on_a_terminal_only(shoal, monkeypatch):
     assert shoal("run small.toml --no-report")[2] == ""
-    monkeypatch.setattr(sys, "stderr", Terminal())
-    assert shoal("run small.toml --no-report")[0] == 0
-    assert "/40 s" in sys.stderr.getvalue()
+    screen, terminal = pytest.importorskip("pty").openpty()
+    with open(screen, "rb", buffering=0) as drawn, open(terminal, "w") as stderr, monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", stderr)
+        assert shoal("run small.toml --no-report")[0] == 0
+        print("end", file=stderr, flush=True)
+        assert b"/40 s" in drawn.read(65536)
 
 
 @pytest.mark.parametrize(
@@ -226,7 +244,7 @@ def test_every_command_has_examples_that_parse(shoal):
         examples = [line for line in out.splitlines() if line.startswith(f"  shoal {name}")]
         assert status == 0 and examples
         for example in examples:
-            assert _parse(shlex.split(example.partition(" > ")[0], comments=True)[1:]).handler is command.execute
+            assert _parse(shlex.split(re.split(" > | && ", example)[0], comments=True)[1:]).handler is command.execute
 
 
 def test_help_imports_nothing_heavy(tmp_path):

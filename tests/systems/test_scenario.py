@@ -98,6 +98,11 @@ def test_a_plant_from_formulas():
     assert (model.coordinates, model.limits.tolist()) == (("east", "north"), [5, 5])
 
 
+def test_a_plant_with_nothing_unknown():
+    model = fleet(plant={"phi": [0, 0], "drift": "-x1"}).agents["1"].plant
+    assert model.dynamics.rate([1, 2], 5, model.theta).full().ravel().tolist() == [2, 4]
+
+
 def test_vehicle_options():
     plant = {"model": "BlueROV2 Wu", "unknown_inertia": True, "limits": [40, 40, 40, 5], "current": [0.1, 0, 0]}
     model = fleet(plant=plant).agents["2"].plant

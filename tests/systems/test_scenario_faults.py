@@ -172,6 +172,12 @@ def test_a_faulty_key_is_explained(key, message):
         Scenario.from_toml(CLEAN).get(key)
 
 
+def test_a_misspelt_constant_is_not_taken_for_a_new_one():
+    with pytest.raises(ScenarioError, match=r"constants.hieght: .* Did you mean 'height'"):
+        Scenario.load("own-plant", {"constants.hieght": 2})
+    assert Scenario.load("own-plant", {"constants.span": 7, "duration": "2*span"}).duration == 14
+
+
 @pytest.mark.parametrize(
     "changes",
     [
