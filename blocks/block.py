@@ -12,13 +12,14 @@ from .symbols import Expression, Symbol
 Member: TypeAlias = "Symbol | Part"
 
 
-def _inside(label: str, value: object) -> Iterator[tuple[str, Member]]:
+def _inside(label: str, value: object) -> list[tuple[str, Member]]:
     if isinstance(value, (Symbol, Part)):
-        yield label, value
-    elif isinstance(value, (list, tuple, dict)):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            if isinstance(item, (Symbol, Part, list, tuple, dict)):
-                yield from _inside(f"{label}[{key}]", item)
+        return [(label, value)]
+    if isinstance(value, (list, tuple, dict)):
+        items = value.items() if isinstance(value, dict) else enumerate(value)
+        nested = ((key, item) for key, item in items if isinstance(item, (Symbol, Part, list, tuple, dict)))
+        return [found for key, item in nested for found in _inside(f"{label}[{key}]", item)]
+    return []
 
 
 class Part:
@@ -43,29 +44,33 @@ class Part:
         if owner_of(member) is None and not any(member is part for part in lineage(self)):
             adopt(self, label, member)
 
-    def _attributes(self) -> Iterator[tuple[str, Member]]:
-        for name, value in list(self.__dict__.items()):
-            if name != "_owner":
+    def _attributes(self) -> tuple[dict[str, Member], dict[str, Member]]:
+        """What this part owns, and what it only refers to. A list may have grown since it was stored."""
+        own: dict[str, Member] = {}
+        others: dict[str, Member] = {}
+        for name, value in self.__dict__.items():
+            if isinstance(value, Symbol) and value.owner is self and value.label == name:
+                own[name] = value
+            elif name not in ("_owner", "_label"):
                 for label, member in _inside(name, value):
                     self._claim(label, member)
-                    yield label, member
+                    (own if owner_of(member) is self and label_of(member) == label else others)[label] = member
+        return own, others
 
     def members(self) -> dict[str, Member]:
         """The variables, parameters, connectors and blocks that this one owns, by name."""
-        return {
-            label: member
-            for label, member in self._attributes()
-            if owner_of(member) is self and label_of(member) == label
-        }
+        return self._attributes()[0]
 
     def references(self) -> dict[str, Member]:
         """Further names for members that belong elsewhere, such as the port of an inner block."""
-        own = self.members()
-        return {label: member for label, member in self._attributes() if label not in own}
+        return self._attributes()[1]
 
     def _child(self, label: str) -> Member | None:
         found = self.__dict__.get(label)
-        return found if isinstance(found, (Symbol, Part)) else dict(self._attributes()).get(label)
+        if isinstance(found, (Symbol, Part)):
+            return found
+        name = label.partition("[")[0]
+        return dict(_inside(name, self.__dict__.get(name))).get(label) if name != label else None
 
     def __getitem__(self, name: str) -> Any:
         """The member at a dotted name."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -50,23 +50,32 @@ class Samples(NamedTuple):
         return out
 
 
-def read(routines: Routines, samples: Samples, name: str, rows: slice) -> Vector:
-    """A quantity at some of the samples. What the run did not store is computed now."""
-    quantity = routines.system.quantity(name)
+def _read(routines: Routines, samples: Samples, names: Iterable[str], rows: slice) -> dict[str, Vector]:
+    """Quantities at some of the samples."""
+    quantities = {name: routines.system.quantity(name) for name in names}
+    values = _evaluate(routines, samples, [slot for quantity in quantities.values() for slot in quantity.slots], rows)
+    found, done = {}, 0
+    for name, (slots, shape, *_) in quantities.items():
+        shaped = values[:, done : done + len(slots)].reshape(len(values), *shape[::-1])
+        found[name], done = shaped.swapaxes(1, 2) if len(shape) == 2 else shaped, done + len(slots)
+    return found
+
+
+def _evaluate(routines: Routines, samples: Samples, slots: list[int], rows: slice) -> Vector:
+    """What the run did not store is computed now."""
     first, last, _ = rows.indices(len(samples.epoch))
-    if all(slot in routines.system.position for slot in quantity.slots):
-        values = samples.gather(rows, routines.positions(quantity.slots))
+    if all(slot in routines.system.position for slot in slots):
+        values = samples.gather(rows, routines.positions(slots))
     else:
-        values = np.empty((last - first, len(quantity.slots)))
-        for function, gather, scatter in routines.plan(quantity.slots).batches:
+        values = np.empty((last - first, len(slots)))
+        for function, gather, scatter in routines.plan(slots).batches:
             chunk = max(1, _CHUNK // gather.size)
             for start in range(first, last, chunk):
                 inputs = samples.gather(slice(start, min(start + chunk, last)), gather.ravel())
                 outputs = np.empty((len(inputs), scatter.size))
                 bind(function.map(len(inputs) * len(gather)), inputs.ravel(), outputs.ravel())()
                 values[start - first : start - first + len(inputs), scatter.ravel()] = outputs
-    shaped = values.reshape(len(values), *quantity.shape[::-1])
-    return shaped.swapaxes(1, 2) if len(quantity.shape) == 2 else shaped
+    return values
 
 
 class Point(Mapping[str, Any]):
@@ -79,8 +88,11 @@ class Point(Mapping[str, Any]):
         return f"<Point at t = {self._vector[0]:g}: {listed(f'{name} = {self[name]}' for name in self._routines.system.state_names[:8])}>"
 
     def __getitem__(self, name: str) -> Any:
+        slots, shape, *_ = self._routines.system.quantity(name)
+        if not shape and (position := self._routines.system.position.get(slots[0])) is not None:
+            return self._vector[position]
         samples = Samples(self._vector[None], np.zeros((1, 0)), np.zeros(1, dtype=np.intp), np.zeros(0))
-        return read(self._routines, samples, name, slice(None))[0]
+        return _read(self._routines, samples, [name], slice(None))[name][0]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._routines.system.quantities)
@@ -104,7 +116,7 @@ class Result:
     stats: dict[str, float | str]
 
     def __getitem__(self, name: str) -> Vector:
-        values = read(self._routines, self._samples, name, slice(len(self.t)))
+        values = self.select([name])[name]
         if np.isnan(values).any():
             first = self.t[np.isnan(values).reshape(len(values), -1).any(axis=1)][0]
             warnings.warn(
@@ -113,6 +125,10 @@ class Result:
                 stacklevel=2,
             )
         return values
+
+    def select(self, names: Iterable[str]) -> dict[str, Vector]:
+        """Many variables at once, which for a large model is far quicker than one by one."""
+        return _read(self._routines, self._samples, [names] if isinstance(names, str) else names, slice(len(self.t)))
 
     def __contains__(self, name: str) -> bool:
         try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import casadi as ca
 import numpy as np
@@ -119,7 +119,7 @@ class _Flattener:
         model = self.model
         if name in model.quantities:
             raise ModelError(f"Two variables are both called '{name}'. Rename the block that has a dot in its name.")
-        kind = next(kind for kind in _KINDS if isinstance(symbol, kind))
+        kind = _kind(type(symbol))
         if kind in (Flow, Potential) and not isinstance(owner, Connector):
             raise ModelError(f"'{name}' is a {kind.__name__} outside a Connector. Make it a Variable.")
         role = Role.PARAMETER if kind is Parameter else Role.DISCRETE if kind is Discrete else Role.UNKNOWN
@@ -309,6 +309,11 @@ class _Flattener:
                     when.at_start,
                 )
             )
+
+
+@cache
+def _kind(declared: type) -> type:
+    return next(kind for kind in _KINDS if issubclass(declared, kind))
 
 
 def _own_unknowns(members: Mapping[str, Symbol | Part]) -> int | None:

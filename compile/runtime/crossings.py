@@ -10,7 +10,7 @@ from .consistency import Consistency
 from .problem import Problem
 from .steppers import Stepper
 
-_FINEST = 1e-4
+FINEST = 1e-4
 """The closest that samples follow a guard on its way to zero, as a part of the resolution."""
 
 
@@ -23,31 +23,29 @@ class Scanner:
 
     def __init__(self, problem: Problem, consistency: Consistency) -> None:
         self._problem, self._consistency = problem, consistency
-        self._resolution = self._due = inf
+        self.resolution = self.due = inf
 
     def restart(self, resolution: float) -> None:
         """At the vector, after an event."""
-        self._resolution = resolution
+        self.resolution = resolution
         self._problem.look(0.0)
         # A slope is needed soon, as a guard may start close to zero.
-        self._due = float(self._problem.vector[0]) + resolution / 64
+        self.due = float(self._problem.vector[0]) + resolution / 64
 
     def first_crossing(self, stepper: Stepper, left: float, end: float) -> float | None:
         """The earliest time after `left` at which a guard disagrees with its mode. The vector is then there, or at `end`."""
-        problem, resolution = self._problem, self._resolution
-        at_end = problem.vector[0] == end
+        problem, resolution = self._problem, self.resolution
         while True:
-            right = self._due if left < self._due < end else end
-            if right < end or not at_end:
+            right = self.due if left < self.due < end else end
+            if right != problem.vector[0]:
                 stepper.seek(right)
-                at_end = False
             wait = problem.look(right - left)
             if wait < 0:
                 # An interpolated algebraic unknown is only nearly consistent; the event must see what the search saw.
                 self._consistency.solve()
                 if problem.crossed():
                     return _refine(problem, stepper, self._consistency, left, right)
-            self._due = right + (resolution if wait > resolution else max(wait, _FINEST * resolution, ulp(right)))
+            self.due = right + (resolution if wait > resolution else max(wait, FINEST * resolution, 4e-16 * right))
             if right == end:
                 return None
             left = right

@@ -20,11 +20,10 @@ _ARGUMENTS = {
     "rates": (D, P, P),
     "residuals": (D, P, P, P),
     "cvodes_setup": (D, P, P, N, ctypes.POINTER(N), D),
-    "cvodes_solve": (D, P, P, P, P),
+    "cvodes_solve": (D, P, P, P, P, D),
     "cvodes_multiply": (P, P),
     "idas_setup": (D, P, P, P, D),
-    "idas_solve": (D, P, P, P, P, P),
-    "idas_multiply": (D, P, P, P, P, P, D),
+    "idas_solve": (D, P, P, P, P, P, D),
 }
 """Each up to the last that is used."""
 
@@ -68,7 +67,7 @@ class InterpretedProblem(Problem):
 
         def guarded(*arguments: Any) -> int:
             try:
-                return int(method(*arguments))
+                return int(method(*arguments)) if self._error is None else -1
             except BaseException as error:  # It cannot pass through SUNDIALS, so close() raises it.
                 self._error = error
                 return -1
@@ -79,6 +78,7 @@ class InterpretedProblem(Problem):
         return address(self._callbacks[name])
 
     def use_linear_solver(self, solver: str) -> None:
+        self._whole, self._in_round = solver == "direct", False
         self._pattern = pattern = self.routines.pattern(solver)
         self._factored = csc_array(
             (np.zeros(len(pattern.rows)), pattern.rows, pattern.starts), shape=self._matrix.shape
@@ -107,12 +107,9 @@ class InterpretedProblem(Problem):
 
     def _residuals(self, t: float, y: int, slope: int, out: int) -> bool:
         bad = self._rates(t, y, out)
-        self._subtract_from(self._views[slope], self._views[out])
+        values = np.negative(self._views[out], out=self._views[out])
+        values[: self.states] += self._views[slope][: self.states]
         return bad
-
-    def _subtract_from(self, states: Vector, values: Vector) -> None:
-        np.negative(values, out=values)
-        values[: self.states] += states[: self.states]
 
     def _differentiate(self, t: float, y: int) -> None:
         self.vector[0] = t
@@ -132,26 +129,29 @@ class InterpretedProblem(Problem):
     def _cvodes_setup(self, t: float, y: int, _: int, reuse: int, fresh: Any, gamma: float) -> bool:
         if not reuse:
             self._differentiate(t, y)
-        fresh[0] = not reuse
+        fresh[0], self._factored_at = not reuse, gamma
         return self._factorise(1.0, gamma)
 
-    def _cvodes_solve(self, _t: float, _y: int, _f: int, right: int, out: int) -> bool:
+    def _solve_into(self, right: int, out: int, drift: float) -> bool:
         if self._solve is not None:
-            self._views[out][:] = self._solve(self._views[right])
+            np.multiply(self._solve(self._views[right]), 2 / (1 + drift), out=self._views[out])
         return self._solve is None
 
+    def _cvodes_solve(self, _t: float, _y: int, _f: int, right: int, out: int, gamma: float) -> bool:
+        if not self._in_round:
+            return self._solve_into(right, out, gamma / self._factored_at if self._whole else 1.0)
+        self._views[out][:], self._in_round = self._views[right], False
+        return False
+
     def _cvodes_multiply(self, v: int, out: int) -> bool:
-        self._views[out][:] = self._matrix @ self._views[v]
+        self._in_round = self._whole
+        self._views[out][:] = 0.0 if self._whole else self._matrix @ self._views[v]
         return False
 
     def _idas_setup(self, t: float, y: int, _slope: int, _f: int, cj: float) -> bool:
         self._differentiate(t, y)
+        self._factored_at = cj
         return self._factorise(cj, 1.0)
 
-    def _idas_solve(self, t: float, y: int, _slope: int, f: int, right: int, out: int) -> bool:
-        return self._cvodes_solve(t, y, f, right, out)
-
-    def _idas_multiply(self, _t: float, _y: int, _slope: int, _f: int, v: int, out: int, cj: float) -> bool:
-        self._cvodes_multiply(v, out)
-        self._subtract_from(cj * self._views[v], self._views[out])
-        return False
+    def _idas_solve(self, _t: float, _y: int, _slope: int, _f: int, right: int, out: int, cj: float) -> bool:
+        return self._solve_into(right, out, cj / self._factored_at)

@@ -85,7 +85,8 @@ _POINTERS = (
 
 class _Problem(ctypes.Structure):
     _fields_ = (
-        *((name, N) for name in ("size", "states", "guard_count")),
+        *((name, N) for name in ("size", "states", "guard_count", "whole", "in_round")),
+        ("factored_at", D),
         *((name, _Routine) for name in ("equations", "jacobian", "guards")),
         *((name, P) for name in _POINTERS),
         ("evaluations", ctypes.c_long),
@@ -106,6 +107,7 @@ class Compiled:
         self.runtime, *kernels = load_libraries([(runtime, "-O1"), *(_source(b.function) for g in groups for b in g)])
         self.runtime.evaluate.argtypes, self.runtime.crossed.argtypes = [P, P, P], [P]
         self.runtime.look.argtypes, self.runtime.look.restype = [P, D], D
+        self.runtime.cruise.argtypes = [P, P]
         loaded = iter(kernels)
         self.routines = []
         for group in groups:
@@ -120,7 +122,7 @@ class NativeProblem(Problem):
     def __init__(self, routines: Routines, vector: Vector, compiled: Compiled) -> None:
         super().__init__(routines, vector)
         self._runtime, self._out = compiled.runtime, np.zeros(self.size)
-        self._struct = _Problem(self.size, self.states, len(self.modes), *compiled.routines)
+        self._struct = _Problem(self.size, self.states, len(self.modes), 0, 0, 0.0, *compiled.routines)
         self.user_data = ctypes.addressof(self._struct)
         self._arrays: dict[str, Any] = {}
         layout = routines.equations.jacobian
@@ -153,6 +155,9 @@ class NativeProblem(Problem):
         wait: float = self._look(elapsed)
         return wait
 
+    def cruise(self, state: int) -> bool:
+        return bool(self._runtime.cruise(self.user_data, state))
+
     def callback(self, name: str) -> int:
         return address(getattr(self._runtime, name))
 
@@ -160,6 +165,7 @@ class NativeProblem(Problem):
         self.close()
         pattern, csparse = self.routines.pattern(solver), library("linsol_csparse")
         assert csparse is not None
+        self._struct.whole, self._struct.in_round = solver == "direct", 0
         self._struct.factorise, self._struct.release = address(csparse.cs_lu), address(csparse.cs_nfree)
         self._point(matrix=np.zeros(len(pattern.rows)), matrix_starts=pattern.starts, matrix_rows=pattern.rows)
         self._point(order=pattern.order, taken=pattern.taken, diagonal=pattern.diagonal)

@@ -16,9 +16,11 @@ from ..structure import TIME
 from ..values import Vector
 from .consistency import Consistency, Inconsistent
 from .crossings import Scanner
+from .cruise import Cruise
 from .events import Events
 from .failures import explain, not_finite
 from .modes import SAME_INSTANT, EventFailure
+from .native import NativeProblem
 from .pileup import PileUp
 from .problem import Problem
 from .recorder import Recorder
@@ -83,7 +85,11 @@ class Simulation:
         finally:
             if self.tuner:
                 self.tuner.stepper.close()
-            self.problem.close()
+            try:
+                self.problem.close()
+            except KeyboardInterrupt:
+                # A handler other than ours raised it inside a callback, where it looked like a failed step.
+                status, reason = "interrupted", f"The run was interrupted at t = {self._good[0]:.6g}."
         if status == "interrupted":
             self.vector[: len(self._good)] = self._good
         result = self._result(status, reason, close_at_end, perf_counter() - started)
@@ -143,18 +149,36 @@ class Simulation:
         """Take steps until the integrator must start afresh."""
         problem, recorder, stepper, good = self.problem, self.recorder, tuner.stepper, self._good
         moving = self.vector[: len(good)]
-        guarded, stuck = len(problem.modes) > 0, 0
+        guarded, stuck, cruise = len(problem.modes) > 0, 0, None
+        if (
+            isinstance(problem, NativeProblem)
+            and not (self.peak_slots or tuner.loosened)
+            and (handles := stepper.handles())
+        ):
+            cruise = Cruise(problem, self.scanner, recorder, good, horizon, handles)
         while True:
+            if self.interrupted:
+                raise _Interrupt
+            if self.steps >= self._next_check and self._check(tuner, t):
+                return
             try:
-                end = stepper.step()
-                stuck = stuck + 1 if end - t <= 8 * ulp(t) else 0
+                if cruise is None:
+                    start, end = t, stepper.step()
+                else:
+                    done, pending = cruise.run(t, self._next_check - self.steps)
+                    self.steps += done
+                    start, t, end, stuck = cruise.start, cruise.left, cruise.end, stuck * (not done)
+                    if not pending:
+                        t = end
+                        continue
+                    stepper.seek(end)
+                stuck = stuck + 1 if end - start <= 2e-15 * start else 0
                 if stuck > 100:
                     raise StepFailure("stall")
             except StepFailure as failure:
                 self._recover(tuner, str(failure))
                 return
             self.steps += 1
-            length = end - t
             while True:
                 crossing = self.scanner.first_crossing(stepper, t, end) if guarded else None
                 t = end if crossing is None else crossing
@@ -163,7 +187,7 @@ class Simulation:
                 if recorder.next_time < t:
                     # A point of the grid that falls on an event shows the values after it.
                     while recorder.next_time < t * (1 - SAME_INSTANT * at_event):
-                        stepper.seek(max(recorder.next_time, end - length))
+                        stepper.seek(max(recorder.next_time, start))
                         if tuner.loosened:
                             self.consistency.solve()
                         recorder.take()
@@ -173,10 +197,6 @@ class Simulation:
                     return
                 if t >= end:
                     break
-            if self.interrupted:
-                raise _Interrupt
-            if self.steps >= self._next_check and self._check(tuner, t):
-                return
 
     def _event(self) -> bool:
         """Settle the present instant. True if the integrator must start afresh."""

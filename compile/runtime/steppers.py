@@ -8,7 +8,7 @@ from typing import Any
 
 from ..values import Vector
 from .problem import Problem
-from .sundials import library, view
+from .sundials import address, library, view
 
 _ADAMS, _BDF, _FUNCTIONAL, _NEWTON, _ONE_STEP, _LEFT, _RIGHT = 1, 2, 1, 2, 2, 1, 2
 _KRYLOV = 10
@@ -18,6 +18,12 @@ _MOST_FAILURES = 30
 
 class StepFailure(Exception):
     """The integrator could not take a step. The argument says which of its tests failed."""
+
+
+def check(flag: int) -> None:
+    """CVODES and IDAS number these failures alike."""
+    if flag < 0:
+        raise StepFailure("accuracy" if flag == -2 else "error test" if flag == -3 else "iteration")
 
 
 class Stepper(ABC):
@@ -37,6 +43,10 @@ class Stepper(ABC):
     @abstractmethod
     def local_errors(self) -> Vector: ...
 
+    def handles(self) -> dict[str, float] | None:
+        """What C needs to take steps by itself, if no step needs a check of ours."""
+        return None
+
     def linear_effort(self) -> tuple[int, int]:
         """The iterations of Newton's method and of GMRES since the restart."""
         return 0, 0
@@ -48,7 +58,8 @@ class Stepper(ABC):
 class _Sundials(Stepper):
     plugin: str
     prefix: str
-    linear_prefix: str
+    _advance: Any
+    _approximate = False
     _memory: int
 
     def __init__(self, problem: Problem) -> None:
@@ -76,20 +87,22 @@ class _Sundials(Stepper):
         self._call(self.prefix + "SetMaxErrTestFails", _MOST_FAILURES)
         self._call(self.prefix + "SetMaxConvFails", _MOST_FAILURES)
 
-    def _attach_linear_solver(self, name: str) -> None:
-        callback = self._problem.callback
-        self._call(self.linear_prefix + "SetPreconditioner", callback(name + "_setup"), callback(name + "_solve"))
-        self._call(self.linear_prefix + "SetJacTimesVecFn", callback(name + "_multiply"))
-
     def _aim(self, horizon: float, scale: float, max_step: float) -> None:
         self._call(self.prefix + "SetStopTime", horizon)
         # A limit of zero means none, but does not lift an earlier one.
         self._call(self.prefix + "SetMaxStep", min(max_step, 1e300))
         self._towards = min(horizon, float(self._vector[0]) + scale)
 
+    def handles(self) -> dict[str, float] | None:
+        pointers = {
+            "advance": address(self._advance),
+            "interpolate": address(self._interpolate),
+            "memory": self._memory,
+        }
+        return None if self._approximate else {**pointers, "y": self._y, "slope": self._slope, "towards": self._towards}
+
     def _arrived(self, flag: int) -> float:
-        if flag < 0:
-            raise StepFailure("accuracy" if flag == -2 else "error test" if flag == -3 else "iteration")
+        check(flag)
         t = self._vector[0] = self._time.value
         self._unknowns[:] = self._y_values
         return t
@@ -117,7 +130,7 @@ class _Sundials(Stepper):
 
 
 class Cvodes(_Sundials):
-    plugin, prefix, linear_prefix = "integrator_cvodes", "CVode", "CVSpils"
+    plugin, prefix = "integrator_cvodes", "CVode"
 
     def __init__(self, problem: Problem, stiff: bool, whole: bool, rtol: float, atol: Vector) -> None:
         super().__init__(problem)
@@ -129,7 +142,8 @@ class Cvodes(_Sundials):
         if stiff:
             # From the left, a poor preconditioner makes a large residual look small, and the result silently wrong.
             self._call("CVSpgmr", _LEFT if whole else _RIGHT, _KRYLOV)
-            self._attach_linear_solver("cvodes")
+            self._call("CVSpilsSetPreconditioner", problem.callback("cvodes_setup"), problem.callback("cvodes_solve"))
+            self._call("CVSpilsSetJacTimesVecFn", problem.callback("cvodes_multiply"))
 
     def restart(self, horizon: float, scale: float, max_step: float, slope: Vector | None) -> None:
         self._y_values[:] = self._unknowns
@@ -148,7 +162,7 @@ class Cvodes(_Sundials):
 
 
 class Idas(_Sundials):
-    plugin, prefix, linear_prefix = "integrator_idas", "IDA", "IDASpils"
+    plugin, prefix = "integrator_idas", "IDA"
 
     def __init__(self, problem: Problem, rtol: float, atol: Vector) -> None:
         super().__init__(problem)
@@ -157,8 +171,10 @@ class Idas(_Sundials):
         self._y_values[:], view(self._slope)[:] = problem.unknowns, 0.0
         self._call("IDAInit", problem.callback("residuals"), 0.0, self._y, self._slope)
         self._configure(rtol, atol)
-        self._call("IDASpgmr", _KRYLOV)
-        self._attach_linear_solver("idas")
+        # With no demand on GMRES, IDAS takes the preconditioner's answer as it is, which makes that a direct solver.
+        self._call("IDASpgmr", 1)
+        self._call("IDASpilsSetEpsLin", 1e300)
+        self._call("IDASpilsSetPreconditioner", problem.callback("idas_setup"), problem.callback("idas_solve"))
 
     def restart(self, horizon: float, scale: float, max_step: float, slope: Vector | None) -> None:
         self._y_values[:], view(self._slope)[:] = self._unknowns, 0.0 if slope is None else slope

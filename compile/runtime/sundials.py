@@ -56,7 +56,7 @@ _SIGNATURES: dict[str, dict[str, list[Any]]] = {
         "IDASetStopTime": [P, D],
         "IDASpgmr": [P, N],
         "IDASpilsSetPreconditioner": [P, P, P],
-        "IDASpilsSetJacTimesVecFn": [P, P],
+        "IDASpilsSetEpsLin": [P, D],
         "IDASolve": [P, D, P, P, P, N],
         "IDAGetDky": [P, D, N, P],
         "IDAGetEstLocalErrors": [P, P],
@@ -72,7 +72,8 @@ _VECTORS = {"N_VNew_Serial": [c_long], "N_VDestroy_Serial": [P]}
 def library(plugin: str) -> ctypes.CDLL | None:
     """A plugin with its functions declared, or None where it does not export them."""
     kind, name = plugin.split("_")
-    (ca.load_integrator if kind == "integrator" else ca.load_linsol)(name)
+    # Asking for a plugin loads it, and unlike load_integrator does not warn if it is loaded already.
+    (ca.has_integrator if kind == "integrator" else ca.has_linsol)(name)
     for suffix in (".so", ".dylib", ".dll"):
         path = Path(ca.__file__).with_name(f"libcasadi_{plugin}{suffix}")
         if path.exists():

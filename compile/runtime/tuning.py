@@ -26,7 +26,7 @@ _MOST_ITERATIONS = 4.0
 
 
 class Tuner:
-    """Owns the stepper. An ODE starts with Adams's method, which needs no Jacobian.
+    """Owns the stepper. An ODE starts with Adams's method, which needs no Jacobian, unless its run is long.
 
     Where it may be stiff, BDF gets a trial and stays if its steps are longer, and the other way round. Every choice rests on counts of steps and
     never on the clock, so a run repeats exactly.
@@ -53,6 +53,8 @@ class Tuner:
         self._mark, self._next_trial = (0, 0.0), {"adams": 1000, "bdf": 0}
         self._trial: tuple[int, float] | None = None
         """The step count at which a method's trial ends, and the step size that it has to beat."""
+        if self._free and self._spectral_radius() * settings.stop > _FEW_STEPS:
+            self.method = "bdf"
         self.stepper = self._build()
 
     def _build(self) -> Stepper:
