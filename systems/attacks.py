@@ -44,7 +44,7 @@ class Attack:
 
     def structure(self) -> Hashable:
         """Equal for two attacks exactly when their blocks differ only in the values of parameters."""
-        return (type(self), self.end is None) if ATTACKS.get(self.kind) is type(self) else self
+        return (type(self), self.end is None) if ATTACKS.get(self.kind) is type(self) else (self,)
 
     @property
     def window(self) -> dict[str, Any]:

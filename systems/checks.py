@@ -156,7 +156,7 @@ def _funnel(fleet: Fleet) -> Check:
 def _input_gain(fleet: Fleet) -> Check:
     """A determinant that changes its sign passes through 0."""
     points, random = _region(fleet)[::2], np.random.default_rng(0)
-    for dynamics, name in {agent.plant.dynamics: name for name, agent in reversed(fleet.agents.items())}.items():
+    for dynamics, name in {fleet.agents[name].plant.dynamics: name for name in reversed(fleet.names)}.items():
         start = fleet.agents[name].state
         sign = np.sign(np.linalg.det(dynamics.input_gain(start)))
         for point in points:

@@ -19,13 +19,14 @@ class Detectability(Block):
     """An analyst's view of one agent: it reads the attack and the tracking error, and acts on nothing.
 
     Each residual is the attack through a first-order filter, plus a rest. `margin` is the filtered attack less the
-    threshold and less a bound on that rest, so an alarm has been raised by the time that it turns positive.
+    threshold and less a bound on that rest, so an alarm has been raised by the time that it exceeds the tolerance.
     """
 
     def __init__(self, setup: AgentSetup, onset: ca.SX) -> None:
         size = setup.size
         self.tests = [test for test in setup.diagnosis.tests if test != "energy"] or ["r", "v"]
         self.onset = Parameter(onset)
+        self.tolerance = Parameter(setup.diagnosis.tolerance)
         self.eta = setup.control.eta
         self.a, self.y, self.position, self.tracking_error = Input(size), Input(size), Input(size), Input(size)
         self.gradient, self.monitor_gradient = Input(size), Input(size)
@@ -53,7 +54,7 @@ class Detectability(Block):
         }
         yield Eq(self.margin, ca.mmax(ca.vcat([margins[test] for test in self.tests])))
         waiting = ca.eq(self.first_time, -1)
-        yield When(ca.if_else(waiting, self.margin, -1) > 1e-9, Set(self.first_time, time), name="met")
+        yield When(ca.if_else(waiting, self.margin, -1) > self.tolerance, Set(self.first_time, time), name="met")
 
 
 def add_detectability(diagram: Diagram, setup: AgentSetup, attacks: Sequence[Injection]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from ..blocks.coordination.values import Array
 from ..blocks.errors import ModelError
@@ -90,7 +90,7 @@ def worst_bias(
         upper = next((scale for scale in 2.0 ** np.arange(12) if settled(scale)[2] >= 1), None)
         if upper is None:
             raise ModelError(f"The chosen tests let a bias of any size on agent '{names[index]}' through.")
-        bias, point, _ = settled(brentq(lambda scale: settled(scale)[2] - 1, 1e-9, upper, xtol=1e-10))
+        bias, point, _ = settled(scipy.optimize.brentq(lambda scale: settled(scale)[2] - 1, 1e-9, upper, xtol=1e-10))
     size, harm, displacement = (float(np.linalg.norm(v)) for v in (bias, point - optimum, point - optimum - bias))
     return HiddenBias(names[index], bias, size, point - optimum, harm, displacement)
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -20,32 +19,37 @@ from .network import block_name, build_diagram
 from .optimum import team_cost
 
 _ESTIMATES = ("theta_hat", "pi_hat", "mu_hat", "rho_hat")
+_UNDEFINED = "The plant or a cost is not defined at some states near the start."
+_States: TypeAlias = dict[str, dict[str, Array]]
+"""By agent, and then by name within the agent's diagram."""
 
 
-def identity_error(fleet: Fleet, *, samples: int = 4, seed: int = 0) -> float:
+def identity_error(fleet: Fleet, *, samples: int = 2, seed: int = 0) -> float:
     """The largest relative difference between V' along the compiled equations and its designed value.
 
-    The states are drawn around the start. In the filtered design every agent is under an attack, and each has an
-    identity of its own. Input limits and currents, which the identity does not cover, are left out.
+    For each stage, `samples` states are drawn around the start. In the filtered design every agent is under an attack,
+    and has an identity of its own. Input limits and currents, which the identity does not cover, are left out.
     """
     agents = {n: replace(a, plant=replace(a.plant, limits=None, current=None)) for n, a in fleet.agents.items()}
     attacks = [Sine(name, size=3.0, phase=1.0) for name in agents] if fleet.control.filtered else []
     fleet = replace(fleet, agents=agents, attacks=attacks, noise=None, diagnosis=Diagnosis())
     model = compile_diagram(build_diagram(fleet), "vm")
-    random, errors = np.random.default_rng(seed), []
-    for _ in range(samples):
+    random, known, errors = np.random.default_rng(seed), set(model.variables), []
+    for stage in [*range(1, max(agent.plant.order for agent in agents.values()) + 1)] * samples:
         time = random.uniform(0.1, 1.0)
         states = {name: _draw(fleet, name, time, random) for name in fleet.names}
+        _clear_later_errors(fleet, states, time, stage)
         named = {f"{block_name(n)}.{key}": value for n, own in states.items() for key, value in own.items()}
-        if missing := sorted({name for name in named if name not in model.variables}):
+        if missing := sorted(named.keys() - known):
             raise ModelError(f"A swapped block has no variable {missing[0]}.")
-        rates = model.evaluate([f"der({name})" for name in named], named, time=time)
-        for name, own in states.items():
-            own |= {f"der({key})": np.ravel(rates[f"der({block_name(name)}.{key})"]) for key in list(own)}
-        sides = _filtered_sides(fleet, states, time) if fleet.control.filtered else _paper_sides(fleet, states, time)
+        if not all(np.isfinite(value).all() for value in named.values()):
+            raise ModelError(_UNDEFINED)
+        found = model.evaluate([f"der({name})" for name in named], named, time=time)
+        rates = {n: {key: np.ravel(found[f"der({block_name(n)}.{key})"]) for key in own} for n, own in states.items()}
+        sides = (_filtered_sides if fleet.control.filtered else _paper_sides)(fleet, states, rates, time)
         errors += [abs(left.sum() - right.sum()) / (np.abs(left).sum() + np.abs(right).sum()) for left, right in sides]
     if not np.isfinite(errors).all():
-        raise ModelError("The plant or a cost is not defined at some states near the start.")
+        raise ModelError(_UNDEFINED)
     return float(max(errors))
 
 
@@ -58,7 +62,6 @@ def _delta(fleet: Fleet, name: str, time: float) -> tuple[float, float]:
 
 def _draw(fleet: Fleet, name: str, time: float, random: np.random.Generator) -> dict[str, Array]:
     agent, size = fleet.agents[name], len(fleet.coordinates)
-    # Small errors keep the terms of all stages comparable: each stage multiplies those of the one before.
     spread = min(0.02, _delta(fleet, name, time)[0] / 4)
 
     def near(centre: Any) -> Array:
@@ -76,51 +79,73 @@ def _draw(fleet: Fleet, name: str, time: float, random: np.random.Generator) -> 
     return states | {"inner.mu_hat": near(np.zeros(1)), "inner.rho_hat": near(np.zeros(1))}
 
 
-def _share(fleet: Fleet, name: str, own: Mapping[str, Array], time: float, given: Mapping[str, Any]) -> list[Array]:
+def _clear_later_errors(fleet: Fleet, states: _States, time: float, stage: int) -> None:
+    """Make z_i = 0 beyond a stage. Each stage's terms dwarf those of the one before, and would hide a slip there."""
+    size = len(fleet.coordinates)
+    for name, values in _arguments(fleet, states, time).items():
+        for i in range(stage, fleet.agents[name].plant.order):
+            alpha = derive(fleet, name).function(f"alpha_{i}")
+            values[f"x_{i + 1}"] = alpha.call([values[key] for key in alpha.name_in()])[0].full().ravel()
+            states[name]["plant.x"][i * size : (i + 1) * size] = values[f"x_{i + 1}"]
+
+
+def _gathered(fleet: Fleet, states: _States, key: str) -> Array:
+    return np.array([own[key][: len(fleet.coordinates)] for own in states.values()])
+
+
+def _symbols(fleet: Fleet, own: dict[str, Array]) -> dict[str, Any]:
+    """An agent's states, or their rates, under the names of its derivation."""
+    size = len(fleet.coordinates)
+    values = {f"x_{i}": x for i, x in enumerate(own["plant.x"].reshape(-1, size), 1)}
+    if fleet.control.filtered:
+        values |= {f"r_{k}": r for k, r in enumerate(own["outer.target"].reshape(-1, size))}
+    else:
+        values["y_r"] = own["optimizer.reference"]
+    return values | {estimate: own[f"inner.{estimate}"] for estimate in _ESTIMATES if f"inner.{estimate}" in own}
+
+
+def _arguments(fleet: Fleet, states: _States, time: float) -> dict[str, dict[str, Any]]:
+    """The symbols of each agent's derivation, worked out from the states without the compiled diagram."""
+    arguments = {}
+    coupling = laplacian(fleet) @ _gathered(fleet, states, "optimizer.multiplier")
+    for (name, own), v_tilde in zip(states.items(), coupling, strict=True):
+        values = gain_arguments(derive(fleet, name), fleet.control_of(name)) | _symbols(fleet, own)
+        values["delta"] = _delta(fleet, name, time)[0]
+        if not fleet.control.filtered:
+            cost = fleet.agents[name].objective
+            gradient = cost.form(v_tilde.size).gradient(values["y_r"], cost.values())
+            values |= {"G": gradient, "v_tilde": v_tilde, "active": 1, "cost": cost.values()}
+        arguments[name] = values
+    return arguments
+
+
+def _share(fleet: Fleet, name: str, rates: dict[str, Array], time: float, given: dict[str, Any]) -> list[Array]:
     """One agent's terms on the two sides."""
-    law, size = derive(fleet, name), len(fleet.coordinates)
-    values = {"theta": fleet.agents[name].plant.theta, **gain_arguments(law, fleet.control_of(name)), **given}
-    values["delta"], values["delta_rate"] = _delta(fleet, name, time)
-    for i, (x, rate) in enumerate(zip(*(own[k].reshape(-1, size) for k in ("plant.x", "der(plant.x)")), strict=True)):
-        values |= {f"x_{i + 1}": x, f"x_{i + 1}_rate": rate}
-    for estimate in (estimate for estimate in _ESTIMATES if estimate in law.symbols):
-        values |= {estimate: own[f"inner.{estimate}"], f"{estimate}_rate": own[f"der(inner.{estimate})"]}
-    sides = balance(law)(**values)
+    moving = {f"{symbol}_rate": rate for symbol, rate in _symbols(fleet, rates).items()}
+    true = {"theta": fleet.agents[name].plant.theta, "delta_rate": _delta(fleet, name, time)[1]}
+    sides = balance(derive(fleet, name))(**given, **moving, **true)
     return [sides[side].full().ravel() for side in ("actual", "promised")]
 
 
-def _filtered_sides(fleet: Fleet, states: Mapping[str, Mapping[str, Array]], time: float) -> list[list[Array]]:
-    sides = []
-    for name, own in states.items():
-        r, rates = (own[key].reshape(-1, len(fleet.coordinates)) for key in ("outer.target", "der(outer.target)"))
-        given = {f"r_{k}": r[k] for k in range(len(r))} | {f"r_{k}_rate": rates[k] for k in range(len(r))}
-        sides.append(_share(fleet, name, own, time, given))
-    return sides
+def _filtered_sides(fleet: Fleet, states: _States, rates: _States, time: float) -> list[list[Array]]:
+    return [_share(fleet, name, rates[name], time, given) for name, given in _arguments(fleet, states, time).items()]
 
 
-def _paper_sides(fleet: Fleet, states: Mapping[str, Mapping[str, Array]], time: float) -> list[list[Array]]:
-    def gathered(key: str) -> Array:
-        return np.array([own[key][: len(fleet.coordinates)] for own in states.values()])
-
-    y, y_r, v = gathered("plant.x"), gathered("optimizer.reference"), gathered("optimizer.multiplier")
-    y_r_rate, v_rate = gathered("der(optimizer.reference)"), gathered("der(optimizer.multiplier)")
+def _paper_sides(fleet: Fleet, states: _States, rates: _States, time: float) -> list[list[Array]]:
+    keys = ("optimizer.reference", "optimizer.multiplier")
+    y, y_r, v = (_gathered(fleet, states, key) for key in ("plant.x", *keys))
+    y_r_rate, v_rate = (_gathered(fleet, rates, key) for key in keys)
     (optimum, v_star, pi), cost, lap = saddle_point(fleet), team_cost(fleet, fleet.names)[0], laplacian(fleet)
-    eta, gradients, hessians = (
-        fleet.control_of(fleet.names[0]).eta,
-        cost.each("gradient", y_r),
-        cost.each("hessian", y_r),
-    )
-    common, mismatch = y_r - cost.offsets, lap @ (y - cost.offsets)
-    rows = {"y_r": y_r, "y_r_rate": y_r_rate, "G": gradients, "G_rate": np.einsum("jab,jb->ja", hessians, y_r_rate)}
-    rows |= {"v_tilde": lap @ v, "v_tilde_rate": lap @ v_rate, "pi": pi}
-    rows |= {"Lz": lap @ (y - y_r), "Ly": mismatch, "LLy": lap @ mismatch}
+    eta, common, mismatch = fleet.control_of(fleet.names[0]).eta, y_r - cost.offsets, lap @ (y - cost.offsets)
+    rows = {"G_rate": np.einsum("jab,jb->ja", cost.each("hessian", y_r), y_r_rate), "v_tilde_rate": lap @ v_rate}
+    rows |= {"pi": pi, "Lz": lap @ (y - y_r), "Ly": mismatch, "LLy": lap @ mismatch}
 
-    left = [((y_r - optimum) * y_r_rate).ravel(), ((v - v_star) * v_rate).ravel()]
-    right = [-((y_r - optimum) * (gradients + pi)).ravel(), -(1 + eta) * (common * (lap @ common)).ravel()]
-    for index, (name, own) in enumerate(states.items()):
+    left = [(y_r - optimum) * y_r_rate, (v - v_star) * v_rate]
+    right = [-(y_r - optimum) * (cost.each("gradient", y_r) + pi), -(1 + eta) * common * (lap @ common)]
+    for index, (name, given) in enumerate(_arguments(fleet, states, time).items()):
         # The identity holds for any constants μ and ρ.
-        given = {"mu": 0.7, "rho": 1.3, "eta": eta, "active": 1, "cost": fleet.agents[name].objective.values()}
-        actual, promised = _share(fleet, name, own, time, given | {key: row[index] for key, row in rows.items()})
+        given |= {"mu": 0.7, "rho": 1.3, "eta": eta} | {key: row[index] for key, row in rows.items()}
+        actual, promised = _share(fleet, name, rates[name], time, given)
         left.append(actual)
         right.append(promised)
-    return [[np.concatenate(left), np.concatenate(right)]]
+    return [[np.concatenate(left, axis=None), np.concatenate(right, axis=None)]]

@@ -10,7 +10,7 @@ import casadi as ca
 from ..blocks.coordination import Dynamics, Injection
 from ..blocks.coordination.values import Array, safe_norm
 from ..blocks.equations import Eq, Set, When
-from ..blocks.symbols import Discrete, Parameter, time
+from ..blocks.symbols import Discrete, Expression, Parameter, time
 
 NEVER = 1e300
 
@@ -40,6 +40,10 @@ class ReplayInjection(Injection):
         self.taken = Discrete(start=0.0)
         self.next_sample = Discrete(start=self.start - self.length)
         self.lap_start = Discrete(start=self.start)
+
+    def assertions(self) -> Iterator[tuple[Expression, str]]:
+        yield from super().assertions()
+        yield ca.logic_and(self.length > 0, self.length <= self.start), "a replay's length must be in (0, start]"
 
     def value(self) -> ca.SX:
         size = self.a.numel()

@@ -10,6 +10,7 @@ from ..blocks.coordination import Injection
 from ..blocks.equations import Eq
 from ..blocks.errors import ModelError
 from ..blocks.symbols import Discrete, Input, Output, Symbol
+from ..compile.pipeline import collector_paused
 from ..graphs.diagram import Diagram
 from .agent import CONTROLLER, DECISION, declare, populate, readers
 from .attacks import Attack, formula_of
@@ -24,6 +25,7 @@ def block_name(agent: Hashable) -> str:
     return f"agent{name}" if name[:1].isdigit() else f"agent_{name}"
 
 
+@collector_paused()
 def build_diagram(fleet: Fleet) -> Diagram:
     """The fleet as a diagram that holds one diagram for each agent, wired along the edges of its graph."""
     if not isinstance(fleet, Fleet):

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from ..blocks.coordination.cost import Cost, CostForm
 from ..blocks.coordination.values import Array
 from ..blocks.errors import ModelError
 from .fleet import Fleet
+
+_TRUST_REGION: Any = {"gtol": 1e-9, "max_trust_radius": 1e9}
 
 
 class NoOptimum(ModelError):
@@ -58,13 +61,13 @@ class TeamCost:
             point = self._newton(guess, 8)
             if point is None and np.isfinite(self.total("hessian", guess)).all():
                 try:
-                    near = minimize(
+                    near = scipy.optimize.minimize(
                         lambda p: float(np.nan_to_num(self.total("value", p), nan=np.inf)),
                         guess,
                         jac=lambda p: self.total("gradient", p),
                         hess=lambda p: self.total("hessian", p),
                         method="trust-exact",
-                        options={"gtol": 1e-9, "max_trust_radius": 1e9},
+                        options=_TRUST_REGION,
                     )
                     point = self._newton(near.x, 100)
                 except (ValueError, np.linalg.LinAlgError):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .fleet import Fleet
 from .network import block_name
 from .optimum import TeamCost
 
+_SOURCES = ("plant.x", "inner.u", "outer.target", "monitor.residual_r", "monitor.residual_v")
 _VECTORS = {
     "reference": "optimizer.reference",
     "tracking_error": "inner.tracking_error",
@@ -66,32 +67,29 @@ class Readout:
 
     def signals(self) -> dict[str, Array]:
         """Every signal of a `Run`."""
-        return {f"{agent}.{name}": values for agent in self.fleet.names for name, values in self._signals(agent)}
+        found: dict[str, dict[str, Array]] = {agent: {} for agent in self.fleet.names}
+        for name in (*_SOURCES, *_VECTORS.values(), *_SCALARS.values()):
+            paths = {path: agent for agent in found if (path := f"{block_name(agent)}.{name}") in self._known}
+            for path, values in self.result.select(paths).items():
+                found[paths[path]][name] = values[:, None] if values.ndim == 1 else values
+        return {f"{agent}.{name}": values for agent in found for name, values in self._signals(agent, found[agent])}
 
-    def _history(self, agent: str, name: str) -> Array | None:
-        path = f"{block_name(agent)}.{name}"
-        if path not in self._known:
-            return None
-        values = np.asarray(self.result[path], dtype=float)
-        return values[:, None] if values.ndim == 1 else values
-
-    def _signals(self, agent: str) -> Iterator[tuple[str, Array]]:
-        plant, size = self.fleet.agents[agent].plant, self.size
-        if (x := self._history(agent, "plant.x")) is not None:
-            yield "position", x[:, :size]
-            yield from ((f"x{i + 1}", x[:, i * size : (i + 1) * size]) for i in range(1, plant.order))
-            if plant.body_velocity is not None:
-                yield "velocity", plant.body_velocity(x[:, :size], x[:, size:])
-        if (u := self._history(agent, "inner.u")) is not None:
+    def _signals(self, agent: str, found: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
+        plant, size, x = self.fleet.agents[agent].plant, self.size, found["plant.x"]
+        yield "position", x[:, :size]
+        yield from ((f"x{i + 1}", x[:, i * size : (i + 1) * size]) for i in range(1, plant.order))
+        if plant.body_velocity is not None:
+            yield "velocity", plant.body_velocity(x[:, :size], x[:, size:])
+        if (u := found.get("inner.u")) is not None:
             limits = self.final(agent, "plant.limits")
             yield "input", u if limits is None else np.clip(u, -limits, limits)
-        if (target := self._history(agent, "outer.target")) is not None:
+        if (target := found.get("outer.target")) is not None:
             yield "command", target[:, :size]
         for quantity in ("residual_r", "residual_v"):
-            if (residual := self._history(agent, f"monitor.{quantity}")) is not None:
+            if (residual := found.get(f"monitor.{quantity}")) is not None:
                 yield quantity, np.linalg.norm(residual, axis=1)
         for quantity, name in (_VECTORS | _SCALARS).items():
-            if (values := self._history(agent, name)) is not None:
-                yield quantity, values[:, 0] if quantity in _SCALARS else values
+            if name in found:
+                yield quantity, found[name][:, 0] if quantity in _SCALARS else found[name]
         if (bound := self.final(agent, "threshold.energy_bound")) is not None:
             yield "energy_bound", np.full(len(self.result.t), bound[0])

@@ -21,16 +21,20 @@ from .network import block_name, build_diagram, structure
 from .readout import Readout
 from .run import Run
 from .summary import summarise
+from .writing import uninterrupted
 
 _PEAKS = ("inner.u", "inner.funnel_use")
 
 
 class FleetInterrupted(KeyboardInterrupt):
-    """Ctrl-C during a simulation. `run` holds it up to then, with the status "interrupted"."""
+    """Ctrl-C during a simulation. `run` holds it up to then."""
 
     def __init__(self, run: Run) -> None:
         super().__init__(run.summary["message"])
         self.run = run
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.run,)
 
 
 class CompiledFleet:
@@ -67,15 +71,24 @@ class CompiledFleet:
                 duration, times=times, parameters=values, peaks=self._peaks, progress=progress, **solver
             )
         except SimulationError as error:
+            if isinstance(error, ModelError):
+                raise
             result = error.result
         except Interrupted as interruption:
             result, interrupted = interruption.result, True
         timings = {"build": self.build_time, "solve": time.perf_counter() - began}
 
-        readout = Readout(fleet, result)
-        summary = summarise(readout, warnings) | {"duration": float(duration), "backend": self.model.backend}
-        summary["timings"] = timings
-        run = Run(np.array(result.t), fleet.names, fleet.coordinates, fleet.edges, readout.signals(), summary, scenario)
+        run = None
+        try:
+            with uninterrupted():
+                readout = Readout(fleet, result)
+                summary = summarise(readout, warnings)
+                summary |= {"duration": float(duration), "backend": self.model.backend, "timings": timings}
+                run = Run(result.t, fleet.names, fleet.coordinates, fleet.edges, readout.signals(), summary, scenario)
+        except KeyboardInterrupt:
+            if run is None:
+                raise
+            interrupted = True
         if interrupted:
             raise FleetInterrupted(run)
         return run

@@ -189,7 +189,8 @@ def _part(cost: TeamCost | None, readout: Readout, final: dict[str, Array], agen
 
 def _hidden_bias(readout: Readout, cost: TeamCost, optimum: Array | None) -> dict[str, Any] | None:
     fleet = readout.fleet
-    swapped = any({"optimizer", "monitor", "threshold"} & set(x.blocks) for x in (fleet, *fleet.agents.values()))
+    roles = set(fleet.blocks).union(*(agent.blocks for agent in fleet.agents.values()))
+    swapped = roles & {"optimizer", "monitor", "threshold"}
     if optimum is None or swapped or not {"r", "v"} & set(fleet.diagnosis.tests):
         return None
     rates = np.array([(1 + readout.number(n, "eta")) * fleet.graph.degree(n, "weight") for n in fleet.names])

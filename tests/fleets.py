@@ -4,6 +4,7 @@ import math
 from functools import cache
 
 import networkx as nx
+
 from shoal.systems.attacks import Exponential
 from shoal.systems.fleet import Agent, Control, Fleet
 from shoal.systems.plants import benchmark_plant

@@ -48,6 +48,7 @@ class Derivation(Mapping[str, ca.SX]):
         self.design = "filtered" if cost is None else "paper"
         self.symbols = _symbols(dynamics, cost)
         self._terms: dict[str, ca.SX] = {}
+        self._functions: dict[str, ca.Function] = {}
         self._derive()
 
     def __getitem__(self, name: str) -> ca.SX:
@@ -78,6 +79,12 @@ class Derivation(Mapping[str, ca.SX]):
 
     def function(self, name: str) -> ca.Function:
         """One term as a function of the symbols that it depends on, which are its named inputs."""
+        name = self.spelling(name)
+        if name not in self._functions:
+            self._functions[name] = self._function(name)
+        return self._functions[name]
+
+    def _function(self, name: str) -> ca.Function:
         term = ca.cse(ca.densify(self[name]))
         used = {symbol.element_hash() for symbol in ca.symvar(term)}
         inputs = {k: v for k, v in self.symbols.items() if used & {s.element_hash() for s in ca.symvar(v)}}
@@ -129,7 +136,7 @@ class Derivation(Mapping[str, ca.SX]):
             for i in range(2, n + 1):
                 self._step(i)
             wanted = terms[f"alpha_{n}"] - drift
-            outer = terms.get(f"alpha_{n}_outer", s.get(f"r_{n}"))
+            outer = terms[f"alpha_{n}_outer"] if paper else s[f"r_{n}"]
             u, self._wired_input = ca.solve(beta, wanted), ca.solve(beta, wanted - outer + self._feedforward)
         rates = self._gains * terms[f"tau_{n}"]
         terms["theta_hat_rate"] = rates[: self.dynamics.unknowns]

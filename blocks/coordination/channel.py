@@ -50,6 +50,10 @@ class Injection(Block):
             raise ModelError(f"The attack's signal has {value.numel()} entries, but needs {size} (or one for all).")
         return ca.SX(ca.vec(value))
 
+    def assertions(self) -> Iterator[tuple[Expression, str]]:
+        if self.end is not None:
+            yield self.end > self.start, "the attack's end must come after its start"
+
     def equations(self) -> Iterator[Eq | When]:
         on = time >= self.start if self.end is None else ca.logic_and(time >= self.start, time < self.end)
         yield Eq(self.a, ca.if_else(on, self.value(), 0))

@@ -105,8 +105,10 @@ def _defaults(design: str, order: int) -> dict[str, Any]:
         return {
             **shared,
             "eta": 2.5,
+            # π̂ settles at the rate γ_π/(c + 1/δ), which a narrow funnel would make the slowest in the fleet.
+            "gamma_pi": 4.0,
             "gamma_theta": (1.0, 1.0, 0.1, 0.003, 1e-4)[stage] * 0.03 ** max(order - 5, 0),
-            "funnel": Funnel(2.0, (0.05, 0.05, 0.1, 0.2, 0.2)[stage], 0.2),
+            "funnel": Funnel(2.0, (0.05, 0.05, 0.1, 0.2, 0.5)[stage], 0.2),
         }
     return {
         **shared,

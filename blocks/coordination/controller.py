@@ -46,6 +46,10 @@ class OuterLoop(Block):
             self.isolated = Input()
             self.target = Output(3 * m)
 
+    def assertions(self) -> Iterator[tuple[Expression, str]]:
+        if self.derivation.design == "filtered":
+            yield self.bandwidth > 0, "the bandwidth must be greater than 0"
+
     def equations(self) -> Iterator[Eq]:
         n, m = self.derivation.dynamics.order, self.derivation.dynamics.size
         if self.derivation.design == "filtered":
@@ -95,6 +99,16 @@ class InnerLoop(Block):
             self.widened = Discrete(start=0.0)
             self.widening = Discrete(start=0.0)
             self.widened_at = Discrete(start=0.0)
+
+    def assertions(self) -> Iterator[tuple[Expression, str]]:
+        gains = [value for name, value in vars(self).items() if name in ("c", "inertia_gain") or "gamma" in name]
+        sound = ca.logic_and(
+            ca.mmin(ca.vertcat(*gains, self.funnel_floor)) > 0, ca.fmin(self.funnel_excess, self.funnel_rate) >= 0
+        )
+        yield (
+            sound,
+            "c, every gamma and funnel_floor must be greater than 0, and funnel_excess and funnel_rate at least 0",
+        )
 
     def equations(self) -> Iterator[Eq | When]:
         m = self.derivation.dynamics.size

@@ -161,6 +161,9 @@ class Threshold(Block):
             self.energy = Variable(start=0.0)
             self.suspicion_time = None if control.filtered else Discrete(start=-1.0)
 
+    def assertions(self) -> Iterator[tuple[Expression, str]]:
+        yield ca.fmin(self.eta, self.noise_bound) >= 0, "eta and noise_bound must be at least 0"
+
     def equations(self) -> Iterator[Eq | When]:
         healthy = self.radius + self.noise_bound
         yield Eq(self.radius, funnel_radius(self.funnel_excess, self.funnel_floor, self.funnel_rate))

@@ -41,7 +41,13 @@ class Plant(Block):
         self.limits = None if limits is None else parameter(limits, m, "limits")
         self.current = None if current is None else parameter(current, m, "The current")
         self.u = Input(m)
-        self.x = Output(n * m, start=self.start if n == 1 else ca.vertcat(self.start, self.higher_states))
+        self.x = Output(
+            n * m, start=self.start if self.higher_states is None else ca.vertcat(self.start, self.higher_states)
+        )
+
+    def assertions(self) -> Iterator[tuple[Expression, str]]:
+        if self.limits is not None:
+            yield self.limits > 0, "limits must be greater than 0"
 
     def equations(self) -> Iterator[Eq]:
         applied = self.u if self.limits is None else ca.fmin(ca.fmax(self.u, -self.limits), self.limits)
