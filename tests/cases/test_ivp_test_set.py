@@ -96,7 +96,7 @@ def test_transistor_amplifier_as_a_netlist():
             for k, (a, b) in enumerate([(1, 2), (3, 0), (4, 5), (6, 0), (7, 8)], 1)
         },
     )
-    final = run(diagram, 0.2, 2, rtol=1e-9, atol=1e-10).final
+    final = run(diagram, 0.2, 2, rtol=1e-10, atol=1e-11).final
     assert_allclose([final[f"probe{k}.phi"] for k in range(1, 9)], AMPLIFIER_FINAL, rtol=1e-6)
 
 
@@ -114,5 +114,5 @@ def test_transistor_amplifier_with_its_singular_mass_matrix():
         yield Eq(5e-6 * (d8 - d7), (y7 - 6) / r + 0.99 * g2)
         yield Eq(5e-6 * (d7 - d8), y8 / r)
 
-    final = run(block(equations, y=Variable(8, start=AMPLIFIER_START)), 0.2, 2, rtol=1e-9, atol=1e-10).final
+    final = run(block(equations, y=Variable(8, start=AMPLIFIER_START)), 0.2, 2, rtol=1e-10, atol=1e-11).final
     assert_allclose(final["y"], AMPLIFIER_FINAL, rtol=1e-6)

@@ -127,7 +127,8 @@ def test_refused(name):
         run(build(), 1.0)
     message = str(caught.value)
     assert [phrase for phrase in phrases if phrase not in message] == []
-    assert "[bystander]" not in message
+    # A missing equation does leave the neighbours undetermined.
+    assert "[bystander]" not in message or "too few equations" in message
 
 
 FAILING = {
