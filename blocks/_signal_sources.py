@@ -127,16 +127,22 @@ class _Periodic(SignalSource):
         """The shape, from 0 to 1, in the period that began at the time `begin`."""
         raise NotImplementedError
 
-    def _running(self) -> Expression:
-        return ca.logic_or(self.nperiod < 0, self.count < self.nperiod)
+    def _running(self, count: Expression) -> Expression:
+        return ca.logic_or(self.nperiod < 0, count < self.nperiod)
+
+    def _over(self) -> Expression:
+        return time >= self.startTime + (self.count + 1) * self.period
 
     def _shape(self, elapsed: ca.SX) -> Expression:
-        return ca.if_else(self._running(), self.amplitude * self._cycle(self.startTime + self.count * self.period), 0)
+        # The next period holds from the moment this one is over. Waiting for the count would show events a dip.
+        count = self.count + self._over()
+        return ca.if_else(self._running(count), self.amplitude * self._cycle(self.startTime + count * self.period), 0)
 
     def equations(self) -> Iterator[Eq | When]:
         yield from super().equations()
-        over = time >= self.startTime + (self.count + 1) * self.period
-        yield When(ca.logic_and(self._running(), over), Set(self.count, self.count + 1), name="period")
+        yield When(
+            ca.logic_and(self._running(self.count), self._over()), Set(self.count, self.count + 1), name="period"
+        )
 
 
 class Pulse(_Periodic):
@@ -156,8 +162,7 @@ class Pulse(_Periodic):
         self.width = self._number("width", width, "%", _PERCENT)
 
     def _cycle(self, begin: ca.SX) -> Expression:
-        # At full width the signal must not dip between the end of one period and the start of the next.
-        return ca.logic_or(self.width == 100, time < begin + self.period * self.width / 100)
+        return time < begin + self.period * self.width / 100
 
 
 class SawTooth(_Periodic):

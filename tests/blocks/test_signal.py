@@ -57,8 +57,9 @@ def test_a_thousand_narrow_pulses_are_all_integrated():
     close(result["block.y"], 1000 * 1e-5, 1e-9)
 
 
-def test_a_pulse_of_full_width_has_no_edge_between_periods():
-    result = driven(s.Pulse(width=100, period=0.3), s.Hysteresis(0.2, 0.8))
+@pytest.mark.parametrize("make", [lambda: s.Pulse(width=100, period=0.3), lambda: s.Trapezoid(width=0.3, period=0.3)])
+def test_a_pulse_of_full_width_has_no_edge_between_periods(make):
+    result = driven(make(), s.Hysteresis(0.2, 0.8))
     assert [event.name for event in result.events if event.name.startswith("block.o")] == ["block.on"]
 
 
