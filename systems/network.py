@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ..blocks.block import Block, Part
 from ..blocks.coordination import Injection
 from ..blocks.equations import Eq
@@ -15,7 +17,7 @@ from ..graphs.diagram import Diagram
 from .agent import CONTROLLER, DECISION, declare, populate, readers
 from .attacks import Attack, formula_of
 from .detectability import add_detectability
-from .fleet import ROLES, Fleet, concerning
+from .fleet import ROLES, Agent, Fleet, concerning
 from .lyapunov import network_storage
 
 
@@ -88,12 +90,21 @@ def structure(fleet: Fleet) -> Hashable:
             agent.objective.form(agent.plant.size),
             tuple(agent.objective.parameters),
             tuple(value is None for value in (agent.offset, agent.reference, agent.plant.limits, agent.plant.current)),
-            frozenset({**fleet.blocks, **agent.blocks}.items()),
+            _swaps(fleet, agent),
             tuple((a.structure(), formula_of(_injection(fleet, a, sizes))) for a in fleet.attacks_on(name)),
         )
         for name, agent in fleet.agents.items()
     ]
     return control.design, control.damping, diagnosis.tests, diagnosis.detectability, fleet.noise is None, *agents
+
+
+def _swaps(fleet: Fleet, agent: Agent) -> Hashable:
+    """A swapped block may have built the plain numbers of its setup into its equations, so those count too."""
+    makers = {**fleet.blocks, **agent.blocks}
+    if not makers:
+        return None
+    plain = [np.ravel(value).tolist() for value in (agent.plant.theta, agent.plant.limits, agent.plant.current)]
+    return frozenset(makers.items()), repr((plain, fleet.defence, fleet.diagnosis))
 
 
 class _Tap(Block):

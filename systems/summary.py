@@ -45,7 +45,7 @@ def summarise(readout: Readout, warnings: Sequence[str]) -> dict[str, Any]:
     optimum = _optimum(whole, final, names)
     caught = {alarm["agent"] for alarm in alarms}
     begun = [attack["agent"] for attack in attacks if attack["start"] < readout.result.end_time]
-    summary = {
+    summary: dict[str, Any] = {
         "format": FORMAT,
         "status": status,
         "message": message,
@@ -84,6 +84,10 @@ def summarise(readout: Readout, warnings: Sequence[str]) -> dict[str, Any]:
             notes.append(f"The energy test showed at {min(raised):.6g} s that someone is attacked, but not who.")
     if split:
         notes.append(f"Isolation split the fleet into {len(remaining)} parts. Each meets at an optimum of its own.")
+    if alone := [part[0] for part in remaining if len(part) == 1 and part[0] in summary["undetected"]]:
+        notes.append(
+            f"An agent without neighbours does not use its measurement, nor see an attack on it: {listed(alone)}."
+        )
     if limits_hit:
         notes.append(f"An input limit was hit (agents: {listed(limits_hit)}). From then on no guarantee holds.")
     plain: dict[str, Any] = _plain(summary)

@@ -18,6 +18,7 @@ from shoal.systems import (
     Ramp,
     SensorNoise,
     Sine,
+    Stealthy,
     benchmark_plant,
     compile_fleet,
     hidden_bias,
@@ -65,6 +66,12 @@ def test_with_a_steep_cost_the_second_residual_is_first():
 
 def test_an_attack_that_ends_while_the_funnel_is_wide_is_not_seen():
     assert run_of(40, attacks=[Bias(1, size=0.5, start=1, end=3)]).summary["undetected"] == ["1"]
+
+
+def test_a_stealthy_attack_shrinks_with_the_funnel_from_far_above_the_floor():
+    run = run_of(60, attacks=[Stealthy(1)])
+    assert run.summary["alarms"] == []
+    assert run.signal(1, "attack")[run.t < 10].min() > 4 * 0.05 > 2 * 0.05 > run.signal(1, "attack")[-1, 0]
 
 
 def test_a_lasting_bias_under_the_floor_passes_the_thresholds_and_is_caught_by_the_energy_test():

@@ -63,6 +63,21 @@ def test_isolation_can_split_the_fleet_and_each_part_finds_its_own_optimum():
     np.testing.assert_allclose(run.positions[-1, :, 0], [0.5, 0.5, -1, 3, 0, 9], atol=1e-5)
 
 
+def test_an_agent_that_has_lost_its_neighbours_neither_sees_an_attack_nor_suffers_from_it():
+    attacks = [Bias(1, size=3, start=20), Bias(0, size=50, start=30)]
+    run = run_of(scalar_fleet(graph=nx.path_graph(4), attacks=attacks))
+    assert (run.summary["isolated"], run.summary["undetected"]) == (["1"], ["0"])
+    assert "nor see an attack on it: 0." in run.summary["warnings"][-1]
+    assert run.positions[-1, 0, 0] == pytest.approx(STARTS[0], abs=1e-6)
+
+
+def test_numbers_that_a_swapped_block_may_have_built_in_need_a_new_compilation():
+    fleet = scalar_fleet(blocks={"plant": lambda s: Plant(s.dynamics, s.plant.theta, start=s.start)})
+    compiled = compile_fleet(fleet, "vm")
+    assert compiled.accepts(replace(fleet, agents=[Agent(PLANT, 1)] * 4))
+    assert not compiled.accepts(replace(fleet, agents=[Agent(replace(PLANT, theta=[1, 1]), 1)] * 4))
+
+
 def test_a_fleet_of_one_goes_to_its_own_optimum():
     run = run_of(Fleet(nx.empty_graph(1), [Agent(benchmark_plant(2), 0, huber(2))]))
     assert run.positions[-1, 0, 0] == pytest.approx(2, abs=1e-5)
