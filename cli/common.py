@@ -120,18 +120,23 @@ def new_folder(parent: Path, name: str) -> Path:
 
 @contextmanager
 def progress_bar(total: float, label: str, unit: str = "", waiting: str = "") -> Iterator[Callable[[float], None]]:
-    """Gives a function that takes how much is done. It draws on a terminal only, with `waiting` until the first call."""
+    """Gives a function that takes how much is done. It draws on a terminal only, with `waiting` until it is called."""
     if not sys.stderr.isatty():
         yield lambda done: None
         return
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {n:.4g}/{total:.4g}{unit} [{elapsed}<{remaining}]"
-    # A terminal that gives its size as 0 by 0, as under `script` or in a container, would get no bar from tqdm.
-    size: dict[str, Any] = {"ncols": shutil.get_terminal_size().columns - 1, "nrows": 24}
-    first = f"{label}: {waiting}" if waiting else label
     with tqdm(
-        total=total, desc=first, unit=unit and f" {unit}", bar_format=layout, leave=False, miniters=0, **size
+        total=total,
+        desc=f"{label}: {waiting}" if waiting else label,
+        unit=unit and f" {unit}",
+        bar_format=layout,
+        leave=False,
+        miniters=0,
+        # A terminal that gives its size as 0 by 0, as under `script` or in a container, would get no bar.
+        ncols=shutil.get_terminal_size().columns - 1,
+        nrows=24,
     ) as bar:
 
         def update(done: float) -> None:
