@@ -39,6 +39,9 @@ def constant(value: float) -> Term:
     return graph.term(graph.constant(value))
 
 
+ZERO = constant(0.0)
+
+
 def combination(weights: Mapping[int, float]) -> Term:
     """The sum of weight times slot."""
     return _combination(IDENTITY, tuple(weights.values())).on(list(weights))
@@ -72,12 +75,23 @@ def affine(form: Form, holes: tuple[int, ...]) -> Affine | None:
 
 
 @_remembered
+def _affine_in_all(form: Form) -> Affine | None:
+    return affine(form, tuple(range(form.arity)))
+
+
+@_remembered
 def linear(form: Form) -> tuple[dict[int, float], float] | None:
     """The numeric weights of the holes and the offset, if the form is no more than that."""
-    split = affine(form, tuple(range(form.arity)))
+    split = _affine_in_all(form)
     if split is None:
         return None
     return {k: c.form.evaluate(()) for k, c in split.coefficients.items()}, split.rest.form.evaluate(())
+
+
+def coefficient(form: Form, hole: int) -> Term | None:
+    """The coefficient of one hole, if the form is affine in it. A long sum is split once, not once for each hole."""
+    split = _affine_in_all(form) or affine(form, (hole,))
+    return None if split is None else split.coefficients.get(hole, ZERO)
 
 
 @_remembered
@@ -115,7 +129,7 @@ def _merged(form: Form, holes: tuple[int, ...]) -> Term:
 
 def tidied(term: Term) -> Term:
     """The term without the arguments that cancel out of it."""
-    holes = [k for k in range(term.form.arity) if (a := affine(term.form, (k,))) and not a.coefficients]
+    holes = [k for k in range(term.form.arity) if coefficient(term.form, k) == ZERO]
     split = affine(term.form, tuple(holes)) if holes else None
     return split.rest.on(term.args) if split and not split.coefficients else term
 
@@ -131,9 +145,7 @@ def _through_casadi(form: Form, operation: Callable[[ca.SX, list[ca.SX]], Any]) 
 
 @_remembered
 def partial(form: Form, hole: int) -> Term:
-    if split := affine(form, (hole,)):
-        return split.coefficients.get(hole, constant(0.0))
-    return _through_casadi(form, lambda value, symbols: ca.jacobian(value, symbols[hole]))[0]
+    return coefficient(form, hole) or _through_casadi(form, lambda value, symbols: ca.jacobian(value, symbols[hole]))[0]
 
 
 @_remembered
@@ -142,7 +154,7 @@ def _tangent(form: Form, moving: tuple[int, ...], unit: int) -> Term:
         rates = [ca.SX(1.0) if k == unit else symbols[form.arity + k] for k in moving]
         return ca.jtimes(value, ca.vcat([symbols[k] for k in moving]), ca.vcat(rates))
 
-    return _through_casadi(form, directional)[0] if moving else constant(0.0)
+    return _through_casadi(form, directional)[0] if moving else ZERO
 
 
 def tangent(term: Term, rates: Mapping[int, int], unit: int = -1) -> Term:

@@ -7,6 +7,7 @@ resistors share one form for Ohm's law. The operations are CasADi's own, and Cas
 from __future__ import annotations
 
 import operator
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import reduce
 from hashlib import sha256
@@ -199,7 +200,9 @@ class Graph:
     def affine(self, root: int, unknowns: Collection[int]) -> tuple[dict[int, int], int] | None:
         """Write a node as the sum of coefficient times unknown, plus a rest. None if it is not of that kind."""
         parts: dict[int, tuple[dict[int, int], int]] = {}
-        for node in self.below([root]):
+        order = self.below([root])
+        uses = Counter(k for node in order if self.nodes[node][0] not in (LEAF, CONSTANT) for k in self.nodes[node][1:])
+        for node in order:
             op, a, b = self.nodes[node]
             if op == LEAF and a in unknowns:
                 parts[node] = ({a: self.one}, self.zero)
@@ -207,7 +210,9 @@ class Graph:
                 continue
             (left, left_rest), (right, right_rest) = parts.get(a, ({}, a)), parts.get(b, ({}, b))
             if op in (ADD, SUB):
-                both = {**left, **{k: self.op(op, left.get(k, self.zero), c) for k, c in right.items()}}
+                # Copying at every term would make a long sum quadratic.
+                both = left if uses[a] == 1 else dict(left)
+                both.update({k: self.op(op, left.get(k, self.zero), c) for k, c in right.items()})
                 parts[node] = (both, self.op(op, left_rest, right_rest))
             elif op in (NEG, ca.OP_TWICE) or (op in (MUL, DIV) and b not in parts):
                 parts[node] = ({k: self.op(op, c, b) for k, c in left.items()}, self.op(op, left_rest, b))

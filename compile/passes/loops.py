@@ -8,7 +8,7 @@ from functools import lru_cache
 from math import isfinite
 from typing import NamedTuple
 
-from ..algebra import affine, known_value, solved
+from ..algebra import coefficient, known_value, solved
 from ..expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Graph, Term, apply
 
 _LARGEST_ELIMINATED = 120
@@ -162,10 +162,10 @@ def _tear(
             if slot in users:
                 users[slot].append(row)
                 left[row] += 1
-                split = affine(form, (hole,))
-                if split is None:
+                factor_of = coefficient(form, hole)
+                if factor_of is None:
                     awkward.add(slot)
-                elif hole in split.coefficients and (slope := known_value(split.coefficients[hole].on(args), nominal)):
+                elif slope := known_value(factor_of.on(args), nominal):
                     slopes[row][slot] = abs(slope)
     depth: dict[int, int] = {}
     gain: dict[int, float] = {}

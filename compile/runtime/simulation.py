@@ -69,7 +69,7 @@ class Simulation:
         self._next_check, self._stall_mark, self._last_progress = _CHECK_EVERY, (0, 0.0), 0.0
 
     def run(self, close_at_end: bool) -> Result:
-        """`close_at_end` adds the end of a run that ends early to the grid."""
+        """`close_at_end` adds the time of a `Stop` to the grid."""
         status, reason, error_type = "completed", "", None
         started = perf_counter()
         try:
@@ -92,7 +92,7 @@ class Simulation:
                 status, reason = "interrupted", f"The run was interrupted at t = {self._good[0]:.6g}."
         if status == "interrupted":
             self.vector[: len(self._good)] = self._good
-        result = self._result(status, reason, close_at_end, perf_counter() - started)
+        result = self._result(status, reason, close_at_end and status == "stopped", perf_counter() - started)
         if status == "interrupted":
             raise Interrupted(reason, result)
         if error_type:
