@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -60,8 +63,8 @@ def export_fleet(
     else:
         check_fmu(path)
         build_command()
-    defaults = {"rtol": 1e-8, "atol": 1e-10, "max_step": None, "event_resolution": None, "max_events": 100_000}
-    settings = Settings(duration, **(defaults | solver | {"method": "auto", "linear_solver": "auto"}))
+    # The exported solver has one method, so a scenario's choice of method and of linear solver does not apply.
+    settings = replace(Settings(duration, 1e-8, 1e-10, "auto", "auto", None, None, 100_000), **solver)
 
     routines = Routines(build_system(build_diagram(fleet), {}))
     # Each holds one end of its edges, so a change would make the graph directed.
@@ -91,6 +94,7 @@ def export_agent(
     fleet = _fleet(source)
     agent = fleet.names[0] if agent is None else fleet.name_of(agent)
     check_folder(directory)
+    _warn_if_slow(fleet, agent, positive("period", period))
     prefix, size = "" if name is None else f"{name}_", len(fleet.coordinates)
     neighbours = ", ".join(f"neighbours[{k}] from '{other}'" for k, other in enumerate(fleet.neighbours(agent)))
     passed = "y and the controller's r of the same instant" if fleet.control.filtered else "y"
@@ -128,6 +132,19 @@ def _fleet(source: Scenario | Fleet) -> Fleet:
     return source.to_fleet() if isinstance(source, Scenario) else source
 
 
+def _warn_if_slow(fleet: Fleet, agent: str, period: float) -> None:
+    """At the funnel's floor the last stage is fed back with the gain Σc + 1/δ, and a held input bears 2/period."""
+    control, plant = fleet.control_of(agent), fleet.agents[agent].plant
+    floor = float(np.asarray(control.funnel.floor).item())
+    longest = 2 / (np.broadcast_to(np.asarray(control.c), plant.order).sum() + math.sqrt(plant.size) / floor)
+    if period >= longest:
+        warnings.warn(
+            f"A period of {period:g} s is too long for these gains: expect the loop to turn unstable as the funnel "
+            f"narrows. Take one well below {longest:.2g} s, or raise the funnel's floor.",
+            stacklevel=3,
+        )
+
+
 def _positions(fleet: Fleet) -> dict[str, str]:
     size = len(fleet.coordinates)
     sources = [f"{block_name(agent)}.plant.x[{k}]" for agent in fleet.names for k in range(size)]
@@ -142,4 +159,8 @@ def _positions(fleet: Fleet) -> dict[str, str]:
 def _open(diagram: Diagram, name: str) -> Interface:
     """A stand-alone diagram, with its own inputs left open and its own outputs as the outputs."""
     inputs = {label: np.zeros(port.numel()) for label, port in diagram.members().items() if isinstance(port, Input)}
-    return Interface(Routines(build_system(diagram, inputs)), name, None, None)
+    system = build_system(diagram, inputs)
+    # The diagram declares all the agent's parameters. One that only the other unit reads would change nothing here.
+    read = set(system.following().needed([*system.assignments, *system.seeds.values()]))
+    idle = [label for label, q in system.quantities.items() if q.kind == "Parameter" and read.isdisjoint(q.slots)]
+    return Interface(Routines(system), name, None, None, idle)

@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 
@@ -40,9 +40,10 @@ def generate(functions: Sequence[ca.Function]) -> Generated:
     """The functions are renamed, so no name that a user chose reaches the C."""
     renamed = []
     for k, function in enumerate(functions):
-        inputs = function.sx_in() if function.is_a("SXFunction") else function.mx_in()
-        dense = [type(x).sym("x", *x.shape) for x in inputs]
-        results = [ca.densify(y) for y in function.call(dense, function.is_a("SXFunction"), False)]
+        scalar = function.is_a("SXFunction")
+        kind: Any = ca.SX if scalar else ca.MX
+        dense = [kind.sym("x", *function.size_in(i)) for i in range(function.n_in())]
+        results = [ca.densify(y) for y in function.call(dense, scalar, False)]
         renamed.append(ca.Function(f"kernel{k}", dense, results))
     text = _text(renamed)
     # CasADi heads each function with its name and those of its arguments, which a function that is called keeps.

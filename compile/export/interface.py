@@ -98,7 +98,7 @@ class Interface:
         )
 
     def _refuse_rates_of_inputs(self) -> None:
-        """The compiler takes an open input to be constant, which is wrong for one that the outside drives."""
+        """A parameter that follows from an input is constant in a run, but not once the outside drives that input."""
         system = self.system
         bound = [slot for slot in (*system.demoted, *system.invariants) if slot in self.flow.fed]
         if bound:

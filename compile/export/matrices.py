@@ -54,7 +54,7 @@ def _numbered(chosen: Integers, size: int) -> Integers:
 
 
 def _matrix(size: int, rows: Integers, columns: Integers, taken: Integers, shifted: int) -> Matrix:
-    """The first `shifted` entries of the diagonal get a number added, so they are in the pattern and make good pivots."""
+    """The first `shifted` entries of the diagonal get a number added: they are in the pattern, and good pivots."""
     inside = (rows >= 0) & (columns >= 0)
     rows, columns, taken = rows[inside], columns[inside], taken[inside]
     missing = np.setdiff1d(np.arange(shifted), rows[rows == columns])
@@ -103,7 +103,7 @@ def augmented(plan: Plan, movable: Indices) -> Matrix:
 
 
 def stepping(routines: Routines, plan: Plan, approximate: bool) -> Matrix:
-    """The matrix of an implicit step. Newton's method converges on an `approximate` one too, if more slowly."""
+    """The matrix of an implicit step. An `approximate` one may lack the coupling between subsystems."""
     rows, places, taken = _entries(plan)
     columns, states = places - 1, len(routines.system.states)
     if approximate and routines.linear_solver == "blocks":

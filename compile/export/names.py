@@ -14,7 +14,7 @@ _LONGEST_STEM = 60
 _TAKEN = frozenset(
     "assert complex ctype errno fenv float inttypes iso646 limits locale math setjmp signal stdarg stdbool stddef "  # noqa: SIM905
     "stdint stdio stdlib string strings tgmath time wchar wctype features endian alloca unistd "
-    "simulate casadi kernel fmi3functions con prn aux nul".split()
+    "simulate casadi kernel va fmi3functions con prn aux nul".split()
 )
 
 

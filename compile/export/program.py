@@ -14,6 +14,8 @@ from .names import visible
 from .rendering import index, makefile, model_values, port_indices, render
 from .tables import Tables
 
+_KRYLOV = 30
+
 
 def write_program(
     interface: Interface, directory: str | PathLike[str], settings: Settings, output_step: float | None
@@ -24,7 +26,7 @@ def write_program(
     system, plan, name = interface.system, interface.routines.equations, interface.name
     tables = Tables(interface)
     tables.inputs()
-    tables.dynamics(plan, approximate=True)
+    tables.sizes["KRYLOV"] = _KRYLOV if tables.dynamics(plan, approximate=True) else 0
     tables.routine("outputs", [scalar.slot for scalar in interface.outputs])
     tables.integers("jacobian_rows", plan.jacobian.row_starts)
     tables.integers("jacobian_places", plan.jacobian.columns - 1)

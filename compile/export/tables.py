@@ -69,8 +69,8 @@ class Tables:
         self.integers("input_places", self.routines.positions([scalar.slot for scalar in self.interface.inputs]))
         self.strings("input_names", (scalar.name for scalar in self.interface.inputs))
 
-    def dynamics(self, plan: Plan, approximate: bool) -> None:
-        """The equations, their Jacobian, and the matrix of an implicit step."""
+    def dynamics(self, plan: Plan, approximate: bool) -> bool:
+        """The equations, their Jacobian, and the matrix of an implicit step. Returns whether that is approximate."""
         self._declare("Routine", "equations", self._routine(plan.batches, plan.size))
         self._declare("Routine", "jacobian", self._routine(plan.jacobian.batches, len(plan.jacobian.columns)))
         matrix = matrices.stepping(self.routines, plan, approximate)
@@ -81,6 +81,7 @@ class Tables:
             "stepping_reals": matrix.reals,
             "stepping_integers": matrix.integers,
         }
+        return int((matrix.taken >= 0).sum()) < len(plan.jacobian.columns)
 
     def watch(self) -> list[str]:
         """The guards that can cross at a time that is not known ahead. Returns their names."""
@@ -140,13 +141,10 @@ class Tables:
         self.strings("parameter_names", (scalar.name for scalar in parameters))
         self._declare("Routine", "seeds", self._routine(routines.seeds.batches, routines.seeds.size))
         self.integers("seed_places", routines.seeded)
-        self.strings(
-            "assertions",
-            (
-                f"{text.rstrip('.')} ({listed(names[s] for s in system.needed([slot]) if s not in system.assignments)})."
-                for slot, text in system.assertions
-            ),
-        )
+        sources = ([s for s in system.needed([slot]) if s not in system.assignments] for slot, _ in system.assertions)
+        texts = (text.rstrip(".") for _, text in system.assertions)
+        involved = (listed(names[slot] for slot in slots) for slots in sources)
+        self.strings("assertions", (f"{text} ({slots})." for text, slots in zip(texts, involved, strict=True)))
 
     def _events(self) -> None:
         system, routines = self.system, self.routines

@@ -33,7 +33,8 @@ class Unit:
 def write_units(units: Sequence[Unit], directory: str | PathLike[str]) -> Path:
     """Each unit is one header and one source file, and needs nothing else."""
     check_folder(directory)
-    files, instructions = {}, 0
+    files: dict[str, str] = {}
+    instructions = 0
     for unit in units:
         header, source, size = _texts(unit)
         files |= {f"{unit.interface.name}.h": header, f"{unit.interface.name}.c": source}

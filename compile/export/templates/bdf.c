@@ -86,7 +86,7 @@ static int correct(Core *c, Solver *s, double end) {
         if (s->undefined >= 0) return 0;
         for (int k = 0; k < UNKNOWNS; k++)
             s->work[k] = (k < STATES ? s->slope[k] + shift * s->correction[k] : 0) - s->work[k];
-        substitute(&stepping, s->factor_reals, s->factor_integers, s->work);
+        if (!solve_linear(s)) return 0;
         for (int k = 0; k < UNKNOWNS; k++) {
             s->correction[k] += s->work[k];
             c->v[1 + k] = s->predicted[k] + s->correction[k];
@@ -151,7 +151,7 @@ static int give_up(Core *c, const Solver *s) {
 }
 
 /* One step, which ends at the horizon or before it. */
-static int take_step(Core *c, Solver *s) {
+static int step_once(Core *c, Solver *s) {
     const double left = s->horizon - s->t;
     double h = fmin(s->next_h, s->longest);
     if (s->next_order != s->order) s->equal_steps = 0;

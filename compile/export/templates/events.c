@@ -1,7 +1,7 @@
 /* ---- Events: relations change sides, Whens fire, and all settles before time goes on ---- */
 
 /* Finds initial values and modes that agree with each other, from the constants and the time in the vector. */
-static int find_start(Core *c) {
+static int initialise(Core *c) {
     if (seed(c)) return FAILED;
     copy(c->seeded, c->v + 1, UNKNOWNS);
     reset_levels(c);
@@ -22,7 +22,8 @@ static int act(Core *c, int *states_set) {
         for (int set = actions[k].first_set; set < actions[k + 1].first_set; set++) {
             const int place = set_places[set];
             if (isnan(c->new_values[set]))
-                return fail(c, "The event ", event_names[k], " sets a variable to NaN. Check the expression in its Set.");
+                return fail(c, "The event ", event_names[k],
+                            " sets a variable to NaN. Check the expression in its Set.");
             if (c->assigned[place] && c->v[place] != c->new_values[set])
                 return fail(c, "Events that fire together set ", names[place],
                             " to different values. Make their conditions exclusive, or merge them.");
@@ -37,7 +38,8 @@ static int act(Core *c, int *states_set) {
 static int refuse_impulse(Core *c) {
     evaluate(c, &tied, c->tied_after);
     for (int k = 0; k < TIED; k++)
-        if (fabs(c->tied_after[k] - c->tied_before[k]) > 1e-6 * (1e-3 + fabs(c->tied_before[k]) + fabs(c->tied_after[k])))
+        if (fabs(c->tied_after[k] - c->tied_before[k]) >
+            1e-6 * (1e-3 + fabs(c->tied_before[k]) + fabs(c->tied_after[k])))
             return fail(c, "", tied_names[k],
                         " would have to jump, with an infinite impulse on the states that it is tied to. Make the step "
                         "a steep ramp, or add a resistance or a spring.");

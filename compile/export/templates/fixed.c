@@ -63,7 +63,8 @@ static int catch_up(Unit *s, const double *u) {
         const double end = PERIOD * ((double)(s->calls - 1) + (done + 1.0) / SUBSTEPS);
         const int cut = c->next_time < end * (1 - INSTANT);
         if (cut && ++cuts > 1000)
-            return fail(c, "There are over 1000 timed events in one period. Export the unit with a shorter one.", "", "");
+            return fail(c, "There are over 1000 timed events in one period. Export the unit with a shorter one.", "",
+                        "");
         int status = integrate(s, u, cut ? c->next_time : end);
         if (!cut && ++done == SUBSTEPS) take_inputs(s, u);
         if (status || (status = handle(c))) return status;
@@ -74,7 +75,7 @@ static int catch_up(Unit *s, const double *u) {
 static int tick(Unit *s, const double *u) {
     Core *c = &s->core;
     if (s->calls == 0) take_inputs(s, u);
-    const int status = s->calls ? catch_up(s, u) : find_start(c) ? FAILED : handle(c);
+    const int status = s->calls ? catch_up(s, u) : initialise(c) ? FAILED : handle(c);
     if (status) return status;
     evaluate(c, &outputs, s->y);
     const int bad = first_bad(s->y, OUTPUTS);

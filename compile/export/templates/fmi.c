@@ -28,7 +28,8 @@ typedef struct {
 
 static fmi3Status complain(fmi3Instance instance, fmi3Status status, const char *message) {
     const Instance *i = instance;
-    if (i && i->log) i->log(i->environment, status, status == fmi3Discard ? "logStatusDiscard" : "logStatusError", message);
+    if (i && i->log)
+        i->log(i->environment, status, status == fmi3Discard ? "logStatusDiscard" : "logStatusError", message);
     return status;
 }
 
@@ -58,7 +59,7 @@ static void invalidate(Snapshot *s) {
 static int refresh(Snapshot *s) {
     Core *c = &s->core;
     if (s->solved) return FINE;
-    if (s->phase <= INITIALISING ? find_start(c) : s->jumped ? settle(c, 0) : solve(c)) return FAILED;
+    if (s->phase <= INITIALISING ? initialise(c) : s->jumped ? settle(c, 0) : solve(c)) return FAILED;
     s->solved = 1;
     s->jumped = 0;
     return FINE;
@@ -96,7 +97,8 @@ fmi3Instance fmi3InstantiateModelExchange(fmi3String name, fmi3String given_toke
         i->environment = environment;
         i->log = logger;
     } else if (logger) {
-        logger(environment, fmi3Error, "logStatusError", matches ? "Out of memory." : "The instantiation token is wrong.");
+        logger(environment, fmi3Error, "logStatusError",
+               matches ? "Out of memory." : "The instantiation token is wrong.");
     }
     return i;
 }
@@ -154,13 +156,14 @@ fmi3Status fmi3UpdateDiscreteStates(fmi3Instance instance, fmi3Boolean *again, f
     double until, careful = INFINITY;
     copy(s->rates, c->v + 1, STATES);
     /* Importers merge a time event with an output time that is next to it, and the event must not come twice. */
-    c->v[0] = s->last_event = c->next_time > t && c->next_time - t <= 1e-9 * fabs(t) ? c->next_time : fmax(t, s->last_event);
+    c->v[0] = s->last_event =
+        c->next_time > t && c->next_time - t <= 1e-9 * fabs(t) ? c->next_time : fmax(t, s->last_event);
     int status = project(c, 0) ? FAILED : handle(c);
-    if (!status && (note_events(c, &s->pace) || caution(c, &s->pace, &until, &careful))) status = FAILED;
+    if (!status && (note_events(c, &s->pace) || caution(c, &s->pace, 0.03, &until, &careful))) status = FAILED;
     invalidate(s);
     s->jumped = 0;
     /* Time events are the only way to shorten an importer's steps, so that it cannot miss a small bounce. */
-    *next = fmin(c->next_time, c->v[0] + fmax(6 * careful, 1e-8 * fabs(t)));
+    *next = fmin(c->next_time, c->v[0] + fmax(careful, 1e-8 * fabs(t)));
     c->v[0] = t;
     *has_next = *next < INFINITY;
     *again = *nominals_changed = *states_changed = fmi3False;
@@ -176,7 +179,8 @@ fmi3Status fmi3CompletedIntegratorStep(fmi3Instance instance, fmi3Boolean final,
     Core *c = &s->core;
     if (refresh(s)) return complain(instance, fmi3Error, c->message);
     /* Only an event may move the states, so drift from the constraints makes one. */
-    *is_event = crossed(c, s->margins) || c->v[0] >= c->next_time || (INVARIANTS && first_unmet(c, &invariants, 10) >= 0);
+    *is_event =
+        crossed(c, s->margins) || c->v[0] >= c->next_time || (INVARIANTS && first_unmet(c, &invariants, 10) >= 0);
     evaluate(c, &conditions, c->conditions);
     for (int k = 0; k < ACTIONS; k++) *is_event |= (c->conditions[k] != 0) != c->held[k];
     *terminate = fmi3False;
@@ -249,7 +253,8 @@ fmi3Status fmi3GetFloat64(fmi3Instance instance, const fmi3ValueReference refere
     Snapshot *s = sized(instance, INSTANTIATED | READY, value_count, count);
     if (!s) return fmi3Error;
     for (size_t k = 0; k < count; k++) {
-        if (references[k] >= VARIABLES + WATCHED) return complain(instance, fmi3Error, "There is no such value reference.");
+        if (references[k] >= VARIABLES + WATCHED)
+            return complain(instance, fmi3Error, "There is no such value reference.");
         const int reference = (int)references[k], place = reference < VARIABLES ? places[reference] : -1;
         if (place != 0 && place < CHANGING && refresh(s)) return failure(instance);
         if (place < 0 && !s->evaluated) {
@@ -257,7 +262,9 @@ fmi3Status fmi3GetFloat64(fmi3Instance instance, const fmi3ValueReference refere
             s->evaluated = 1;
         }
         if (reference >= VARIABLES) find_indicators(s);
-        values[k] = reference >= VARIABLES ? s->margins[reference - VARIABLES] : place < 0 ? s->computed[~place] : s->core.v[place];
+        values[k] = reference >= VARIABLES ? s->margins[reference - VARIABLES]
+                    : place < 0            ? s->computed[~place]
+                                           : s->core.v[place];
     }
     return fmi3OK;
 }
@@ -271,7 +278,8 @@ fmi3Status fmi3SetFloat64(fmi3Instance instance, const fmi3ValueReference refere
             return complain(instance, fmi3Error,
                             "This variable cannot be set now. Parameters can be set until initialisation ends, states "
                             "after it, and inputs at any time.");
-        if (isnan(values[k])) return complain(instance, s->phase == CONTINUOUS ? fmi3Discard : fmi3Error, "A value is NaN.");
+        if (isnan(values[k]))
+            return complain(instance, s->phase == CONTINUOUS ? fmi3Discard : fmi3Error, "A value is NaN.");
     }
     for (size_t k = 0; k < count; k++) {
         double *held = s->core.v + places[references[k]];
@@ -314,7 +322,8 @@ fmi3Status fmi3SerializedFMUStateSize(fmi3Instance instance, fmi3FMUState state,
 }
 
 fmi3Status fmi3SerializeFMUState(fmi3Instance instance, fmi3FMUState state, fmi3Byte bytes[], size_t size) {
-    if (!state || size < sizeof(Snapshot)) return complain(instance, fmi3Error, "There is no state, or no room for it.");
+    if (!state || size < sizeof(Snapshot))
+        return complain(instance, fmi3Error, "There is no state, or no room for it.");
     memcpy(bytes, state, sizeof(Snapshot));
     return fmi3OK;
 }

@@ -48,8 +48,8 @@ fmi3Status fmi3ExitConfigurationMode(fmi3Instance instance) ABSENT
 fmi3Status fmi3EvaluateDiscreteStates(fmi3Instance instance) ABSENT
 fmi3Status fmi3EnterStepMode(fmi3Instance instance) ABSENT
 fmi3Status fmi3ActivateModelPartition(fmi3Instance instance, fmi3ValueReference clock, fmi3Float64 t) ABSENT
-fmi3Status fmi3DoStep(fmi3Instance instance, fmi3Float64 t, fmi3Float64 h, fmi3Boolean a, fmi3Boolean *b, fmi3Boolean *c,
-                      fmi3Boolean *d, fmi3Float64 *e) ABSENT
+fmi3Status fmi3DoStep(fmi3Instance instance, fmi3Float64 t, fmi3Float64 h, fmi3Boolean a, fmi3Boolean *b,
+                      fmi3Boolean *c, fmi3Boolean *d, fmi3Float64 *e) ABSENT
 
 static fmi3Instance no_instance(fmi3InstanceEnvironment environment, fmi3LogMessageCallback logger) {
     if (logger) logger(environment, fmi3Error, "logStatusError", "This FMU is for Model Exchange only.");

@@ -11,7 +11,8 @@ static int find_sides(Core *c, int literal) {
         const int timing = relations[k].timing;
         c->wanted[k] = c->guards[k] > c->levels[k];
         if (TIMED && timing >= 0 && c->guards[RELATIONS + TIMED + timing] != 0) {
-            const double slope = c->guards[RELATIONS + TIMED + timing], crossing = -c->guards[RELATIONS + timing] / slope;
+            const double slope = c->guards[RELATIONS + TIMED + timing],
+                         crossing = -c->guards[RELATIONS + timing] / slope;
             if (!literal && !isnan(crossing)) c->wanted[k] = crossing <= now ? slope > 0 : slope < 0;
             if (crossing > now && crossing < c->next_time) c->next_time = crossing;
         }
@@ -70,7 +71,7 @@ static int judge(Core *c, int starting) {
         for (int k = 0; k < RELATIONS; k++) {
             if (c->wanted[k] == side(c, k)) continue;
             if (relations[k].loop >= 0 && c->suspect[relations[k].loop]) {
-                noise &= fabs(c->guards[k]) <= 1e-7;
+                noise &= relations[k].timing < 0 && fabs(c->guards[k]) <= 1e-7;
             } else {
                 c->v[relations[k].mode] = c->wanted[k];
                 followed = 1;

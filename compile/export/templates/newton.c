@@ -65,7 +65,8 @@ static int newton(Core *c, const Residuals *r) {
 
 static double scaled_norm(const Core *c, int rows) {
     double sum = 0;
-    for (int row = 0; row < rows; row++) sum += (c->scales[row] * c->residuals[row]) * (c->scales[row] * c->residuals[row]);
+    for (int row = 0; row < rows; row++)
+        sum += (c->scales[row] * c->residuals[row]) * (c->scales[row] * c->residuals[row]);
     return sqrt(sum);
 }
 
@@ -149,10 +150,12 @@ static int project(Core *c, int after_event) {
     copy(c->origin, c->v + 1, STATES);
     for (; still >= 0; still--) {
         copy(c->v + 1, c->origin, STATES);
-        for (int k = 0; k < STATES; k++) c->ease[1 + k] = !(after_event && c->assigned[1 + k]) && !(still && positions[k]);
+        for (int k = 0; k < STATES; k++)
+            c->ease[1 + k] = !(after_event && c->assigned[1 + k]) && !(still && positions[k]);
         if (least_squares(c, &invariants)) return FINE;
     }
     const int row = first_unmet(c, &invariants, 1);
-    return fail(c, after_event ? "The values that an event sets break the constraint " : "The states cannot be held on ",
+    return fail(c,
+                after_event ? "The values that an event sets break the constraint " : "The states cannot be held on ",
                 invariants.origins[row < 0 ? 0 : row], after_event ? ". Set values that keep it." : ".");
 }

@@ -52,7 +52,8 @@ static int locate(Core *c, Solver *s, double left, double right) {
 }
 
 /* Samples the guards over the rest of the step, so that no crossing that outlasts the resolution is missed. A guard
- * that heads for zero is also sampled where a line through its last two values gets there, which finds any convex dip. */
+ * that heads for zero is also sampled where a line through its last two values gets there, which finds any convex dip.
+ */
 static int search(Core *c, Solver *s) {
     while (WATCHED && s->checked < s->t) {
         const double t = s->checked < s->next_look && s->next_look < s->t ? s->next_look : s->t;
@@ -116,7 +117,7 @@ static int resume(Model *m, double target) {
     const double t = s->checked;
     double until, careful;
     copy(c->v, s->kept, 1 + UNKNOWNS);
-    if (caution(c, &s->pace, &until, &careful)) return FAILED;
+    if (caution(c, &s->pace, fmin(fmax(1e-3, 10 * sqrt(s->rtol)), 0.03), &until, &careful)) return FAILED;
     s->horizon = fmin(fmin(c->next_time, until), t < m->stop ? m->stop : fmax(target, t + s->span));
     if (s->horizon - t <= 4 * INSTANT * fabs(s->horizon)) {
         s->due = s->kept[0] = s->horizon;
@@ -156,7 +157,7 @@ static int run_to(Model *m, double target) {
             return seek(c, s, target);
         } else if (s->checked < s->t) {
             if ((status = search(c, s))) return status;
-        } else if (take_step(c, s) || (++m->steps % 20000 == 0 && stalled(s, m->stop) && give_up(c, s))) {
+        } else if (step_once(c, s) || (++m->steps % 20000 == 0 && stalled(s, m->stop) && give_up(c, s))) {
             interpolate(c, s, s->t);
             return FAILED;
         }

@@ -43,7 +43,9 @@ static int note_events(Core *c, Pace *pace) {
         History *h = pace->history + k;
         if (!c->occurred[k] || t <= h->time) continue;
         const double gap = t - h->time, ratio = gap / h->gap;
-        const int steady = 0 < ratio && ratio < 1 && (!h->shrinks || (3 * ratio > h->ratio && ratio < 3 * h->ratio));
+        /* The solver's errors make the last of ever smaller bounces irregular. */
+        const int regular = !h->shrinks || h->closing || (3 * ratio > h->ratio && ratio < 3 * h->ratio);
+        const int steady = 0 < ratio && ratio < 1 && regular;
         const int rapid = gap < 1e-9 * fmax(fabs(t), pace->floor) ? h->rapid + 1 : 0;
         *h = (History){t, gap, ratio, steady ? h->first_gap : gap, steady ? h->shrinks + 1 : 0, rapid, h->closing};
         if (h->shrinks >= 3 && gap < 1e-5 * h->first_gap) return zeno(c, k);
@@ -58,8 +60,9 @@ static int note_events(Core *c, Pace *pace) {
 }
 
 /* Until when steps must be short, and how short, while jumps of a state close in on each other. A bounce lower than
- * the tolerance is invisible to an error test, and one long step would end below the floor. */
-static int caution(Core *c, Pace *pace, double *until, double *step) {
+ * the tolerance is invisible to an error test, and one long step would end below the floor. If gaps have shrunk to
+ * the part `lost` of the first, a jump that fails to come is taken to have been lost in that way. */
+static int caution(Core *c, Pace *pace, double lost, double *until, double *step) {
     const double t = c->v[0];
     *until = *step = INFINITY;
     for (int k = 0; k < ACTIONS; k++) {
@@ -69,8 +72,8 @@ static int caution(Core *c, Pace *pace, double *until, double *step) {
         if (h->shrinks && t < h->time + 3 * expected) {
             *until = fmin(*until, h->time + 3 * expected);
             *step = fmin(*step, fmax(expected / 30, 100 * spacing(t)));
-        } else if (c->held[k] && h->shrinks >= 2 && h->gap < 1e-3 * h->first_gap) {
-            return zeno(c, k); /* The next one was too small for floats to show. */
+        } else if (c->held[k] && h->shrinks >= 2 && h->gap < lost * h->first_gap) {
+            return zeno(c, k);
         } else {
             h->closing = 0;
         }
