@@ -81,7 +81,7 @@ class Symbol(ca.SX):
         self.key = f"_{self.role}{next(_serial)}"
         self.unit = unit
         # Taking over the wrapped pointer is ten times as fast as SX's constructor, which probes every overload.
-        self.this = ca.SX.sym(self.key, int(rows), columns).this  # type: ignore[attr-defined]
+        self.this = ca.SX.sym(self.key, int(rows), columns).this
 
     __add__, __sub__, __mul__, __truediv__ = (_direct(name) for name in ("add", "sub", "mul", "truediv"))
 
@@ -186,5 +186,5 @@ def no_event(condition: Expression) -> ca.SX:
     if condition.is_op(ca.OP_AND) or condition.is_op(ca.OP_OR):
         return ca.SX(ca.SX.binary(condition.op(), no_event(condition.dep(0)), no_event(condition.dep(1))))
     if condition.is_constant():
-        return condition
+        return ca.SX(condition)
     raise ModelError("no_event takes the comparison alone, as in if_else(no_event(x > 0), sqrt(x), 0).")

@@ -105,11 +105,12 @@ def solved(form: Form, hole: int) -> Term | None:
 
 
 @_remembered
-def frequencies(form: Form, hole: int) -> list[Term]:
-    """The slope in a hole of each sine's or cosine's argument, where that is affine."""
+def angles(form: Form) -> list[Term]:
+    """The argument of each sine and cosine."""
+    if not any(node[0] in (ca.OP_SIN, ca.OP_COS) for node in form.nodes):
+        return []
     graph, _ = _opened(form)
-    splits = [graph.affine(a, (hole,)) for op, a, _ in list(graph.nodes) if op in (ca.OP_SIN, ca.OP_COS)]
-    return [graph.term(split[0][hole]) for split in splits if split and split[0]]
+    return [graph.term(a) for op, a, _ in graph.nodes if op in (ca.OP_SIN, ca.OP_COS)]
 
 
 def renamed(form: Form, args: Sequence[int]) -> Term:

@@ -138,7 +138,7 @@ class Plan:
 
 
 def _assemble(batches: list[Batch], leaves: int, size: int) -> ca.Function:
-    """One CasADi function from the vector of a run to all outputs, in which each kernel is mapped over its instances."""
+    """One CasADi function from the vector of a run to all outputs, with each kernel mapped over its instances."""
     vector = ca.MX.sym("vector", leaves)
     if not batches:
         return ca.Function("plan", [vector], [ca.MX(size, 1)])

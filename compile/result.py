@@ -85,7 +85,8 @@ class Point(Mapping[str, Any]):
         self._routines, self._vector = routines, vector
 
     def __repr__(self) -> str:
-        return f"<Point at t = {self._vector[0]:g}: {listed(f'{name} = {self[name]}' for name in self._routines.system.state_names[:8])}>"
+        states = listed(f"{name} = {self[name]}" for name in self._routines.system.state_names[:8])
+        return f"<Point at t = {self._vector[0]:g}: {states}>"
 
     def __getitem__(self, name: str) -> Any:
         slots, shape, *_ = self._routines.system.quantity(name)

@@ -217,7 +217,9 @@ class System:
     demoted: list[int]
     """Differentiated variables that are no states, because a constraint determines them."""
     frequencies: list[int]
-    """Of the sines and cosines of time that a guard depends on, in rad/s."""
+    """Of the sines and cosines of time in the equations and guards, in rad/s."""
+    angles: list[int]
+    """The arguments of the sines and cosines behind the guards that do not cross at known times."""
     tied: list[int]
     """Those of them that follow from states and from discrete slots. A jump in one would need an impulse."""
 

@@ -50,7 +50,7 @@ def _vehicle(ca, x1, x2):
 
 
 def _flat(ca, size):
-    """The same equations by hand, with monitors and thresholds but no events: the states, their rates and their start."""
+    """The same equations by hand, with monitors and thresholds but no events, and their start."""
     graph, starts = layout(size)
     theta = ca.DM([-3610, -4660, -11772, -7848, -952, -1361, -3561, -773, 0])
     gain, eta, gamma_theta, bandwidth, excess, floor, rate = 2.0, 2.5, 1e7, 0.7, 0.5, 0.02, 0.3

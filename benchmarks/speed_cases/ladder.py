@@ -59,7 +59,8 @@ _PARTS = """
     connector Pin Real v; flow Real i; end Pin;
     partial model OnePort Pin p; Pin n; Real v; Real i; equation v = p.v - n.v; 0 = p.i + n.i; i = p.i; end OnePort;
     model Resistor extends OnePort; parameter Real R = 1; equation v = R*i; end Resistor;
-    model Capacitor extends OnePort(v(start = 0, fixed = true)); parameter Real C = 1; equation i = C*der(v); end Capacitor;
+    model Capacitor extends OnePort(v(start = 0, fixed = true)); parameter Real C = 1;
+      equation i = C*der(v); end Capacitor;
     model Source extends OnePort; parameter Real V = 1; equation v = V; end Source;
     model Ground Pin p; equation p.v = 0; end Ground;
 """
@@ -74,7 +75,9 @@ def rumoca():
         wires = "".join(
             f"connect({nodes[k]}, r{k}.p); connect(r{k}.n, c{k}.p); connect(c{k}.n, ground.p);" for k in range(size)
         )
-        ladder = f"model Ladder Ground ground; Source source; {parts} equation connect(source.n, ground.p); {wires} end Ladder;"
+        ladder = f"""
+            model Ladder Ground ground; Source source; {parts}
+            equation connect(source.n, ground.p); {wires} end Ladder;"""
         model = rumoca.Session().loads(_PARTS + ladder, model="Ladder")
 
         def solve():

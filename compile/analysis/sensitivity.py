@@ -143,10 +143,8 @@ class SensitiveEvents(Events):
         self.vector[:] = kept
         if not np.allclose(delays, delays[0], rtol=1e-6, atol=1e-9) or not np.isfinite(delays).all():
             names = listed(self.system.slots.names[self.system.switches[k].mode] for k in self._moving[crossed])
-            raise EventFailure(
-                f"The sensitivity is not defined here: {names} {'coincide, and a parameter parts them' if len(delays) > 1 else 'only just happens'}. "
-                "Move the parameters a little."
-            )
+            why = "coincide, and a parameter parts them" if len(delays) > 1 else "only just happens"
+            raise EventFailure(f"The sensitivity is not defined here: {names} {why}. Move the parameters a little.")
         first: Vector = delays[0]
         return first
 

@@ -28,7 +28,7 @@ _patching = threading.RLock()
 
 
 class Layout(NamedTuple):
-    """How a tape's outputs divide: two for each scalar equation, then for each initial one, then events and assertions."""
+    """How a tape's outputs divide: two for each scalar equation and initial equation, then events and assertions."""
 
     equations: int
     initial: int

@@ -73,7 +73,8 @@ def imbalance(model: FlatModel, equations: Sequence[Equation], variables: list[i
         lines += [f"These equations {which}:", equation_lines(extra, names)]
     if few_rows:
         lines += [
-            f"{listed(names[s] for s in loose)} are {len(loose)} unknowns with only {counted(len(few_rows), 'equation')}:",
+            f"{listed(names[s] for s in loose)} are {len(loose)} unknowns "
+            f"with only {counted(len(few_rows), 'equation')}:",
             equation_lines((equations[row] for row in few_rows), names),
         ]
     elif loose:

@@ -119,7 +119,7 @@ class _Flattener:
         model = self.model
         if name in model.quantities:
             raise ModelError(f"Two variables are both called '{name}'. Rename the block that has a dot in its name.")
-        kind = _kind(type(symbol))
+        kind = _kind(symbol.__class__.__mro__)
         if kind in (Flow, Potential) and not isinstance(owner, Connector):
             raise ModelError(f"'{name}' is a {kind.__name__} outside a Connector. Make it a Variable.")
         role = Role.PARAMETER if kind is Parameter else Role.DISCRETE if kind is Discrete else Role.UNKNOWN
@@ -180,7 +180,7 @@ class _Flattener:
         slot = self.slots_of[found[2]][int(found[3] or 0)]
         if found[1] and self.model.slots.roles[slot] is not Role.UNKNOWN:
             raise ModelError(
-                f"In {where}: it differentiates the open input {self.model.slots.names[slot]}, whose rate is not known. "
+                f"In {where}: it differentiates the open input {self.model.slots.names[slot]}, which has no rate. "
                 "Drive it through a filter or an integrator."
             )
         for _ in found[1]:
@@ -312,8 +312,8 @@ class _Flattener:
 
 
 @cache
-def _kind(declared: type) -> type:
-    return next(kind for kind in _KINDS if issubclass(declared, kind))
+def _kind(bases: tuple[type, ...]) -> type:
+    return next(kind for kind in _KINDS if kind in bases)
 
 
 def _own_unknowns(members: Mapping[str, Symbol | Part]) -> int | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 
 from ...blocks.errors import ModelError, listed
-from ..algebra import IDENTITY, constant, difference, frequencies, partial
+from ..algebra import IDENTITY, angles, coefficient, constant, difference, partial
 from ..expressions import ADD, MUL, Graph, Term
 from ..structure import TIME, Action, Equation, Handler, Relation, Role, Switch, System, inline, needed
 from .sort import Sorted
@@ -64,6 +64,7 @@ class _Lowering:
         mentioned = {slot for residual in initial for slot in self.assignments[residual].args}
         acting = {slot for equation in model.equations for slot in equation.term.args}
         switches = [self._switch(relation, relation.mode in acting) for relation in model.relations]
+        guards = [switch.guard for switch in switches if switch.moves and switch.timing is None]
         return System(
             slots=self.slots,
             quantities=model.quantities,
@@ -86,7 +87,8 @@ class _Lowering:
             free_discretes=sorted((declared & mentioned) - fixed.keys()),
             initial=initial,
             switches=switches,
-            frequencies=self._frequencies([s.guard for s in switches if s.moves and s.timing is None], residuals),
+            frequencies=self._frequencies([*guards, *rates, *residuals, *invariants]),
+            angles=[self._define("an angle", a) for a in self._angles(guards) if self._variation(a) >= _TIMED],
             counters=[(slot, self._define(self.slots.names[slot], term)) for slot, _, term in model.counters],
             floors={slot: self._define(self.slots.names[slot], term) for slot, term, _ in model.counters},
             demoted=reduced.demoted,
@@ -142,12 +144,15 @@ class _Lowering:
                 timing = (self._define(name, graph.term(offset)), self._define(name, graph.term(slope)))
         return Switch(relation.mode, guard, timing, relation.strict, self.varies[guard] >= _TIMED, acts)
 
-    def _frequencies(self, guards: list[int], residuals: list[int]) -> list[int]:
-        """A guard that follows a periodic source must be sampled several times in each period."""
-        slots = needed(self.assignments, [*guards, *residuals] if guards else [])
-        terms = (self.assignments[slot] for slot in slots if slot in self.assignments)
-        rates = {rate.on(args) for form, args in terms if TIME in args for rate in frequencies(form, args.index(TIME))}
-        return [self._define("a frequency", rate) for rate in sorted(rates, key=repr)]
+    def _angles(self, outputs: list[int]) -> list[Term]:
+        """The argument of every sine and cosine behind the outputs."""
+        terms = (self.assignments[slot] for slot in needed(self.assignments, outputs) if slot in self.assignments)
+        return list(dict.fromkeys(angle.on(args) for form, args in terms for angle in angles(form)))
+
+    def _frequencies(self, outputs: list[int]) -> list[int]:
+        timed = (angle for angle in self._angles(outputs) if TIME in angle.args)
+        slopes = (slope.on(args) for form, args in timed if (slope := coefficient(form, args.index(TIME))))
+        return [self._define("a frequency", slope) for slope in dict.fromkeys(slopes)]
 
     def _action(self, handler: Handler) -> Action:
         names = self.slots.names

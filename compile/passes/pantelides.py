@@ -1,8 +1,8 @@
 """Find how often each equation must be differentiated before the highest derivatives can be solved for.
 
 Pantelides, "The consistent initialization of differential-algebraic systems" (1988), with all singular subsets of a
-round differentiated at once. Structure alone misses constraints that cancel numerically, as in a loop of capacitors or a
-cut set of inductors. Those are brought into the open by the linear-combination method of Tan, Nedialkov and Pryce,
+round differentiated at once. Structure alone misses constraints that cancel numerically, as in a loop of capacitors or
+a cut set of inductors. Those are revealed by the linear-combination method of Tan, Nedialkov and Pryce,
 "Conversion methods for improving structural analysis of differential-algebraic equation systems" (2017).
 """
 

@@ -21,10 +21,10 @@ struct batch {
 struct routine { int count; struct batch *batches; };
 
 struct problem {
-    int size, states, guard_count, whole, in_round;
+    int size, states, guard_count, watched_count, whole, in_round;
     double factored_at;
     struct routine equations, jacobian, guards;
-    double *vector, *bad_vector, *guard_values, *earlier_values, *nonzeros, *work, *matrix;
+    double *vector, *bad_vector, *watched_values, *earlier_values, *extents, *nonzeros, *work, *matrix;
     const double *levels;
     const char *modes;
     const int *row_starts, *columns;
@@ -49,20 +49,24 @@ static void load(struct problem *p, double t, const double *y) {
 /* Evaluates the guards at the vector, and says whether any disagrees with its mode. */
 int crossed(struct problem *p) {
     int any = 0;
-    evaluate(&p->guards, p->vector, p->guard_values);
-    for (int k = 0; k < p->guard_count; k++) any |= (p->guard_values[k] > p->levels[k]) != p->modes[k];
+    evaluate(&p->guards, p->vector, p->watched_values);
+    for (int k = 0; k < p->guard_count; k++) any |= (p->watched_values[k] > p->levels[k]) != p->modes[k];
     return any;
 }
 
-/* Negative if a guard has crossed. Otherwise how soon one would at the pace that it had since the last look. */
+/* Negative if a guard has crossed. Otherwise how soon one would, or an angle would turn by pi / 8, at their last pace. */
 double look(struct problem *p, double elapsed) {
-    double ratio = 1;
+    const double *now = p->watched_values, *earlier = p->earlier_values;
+    double fastest = 0;
     if (crossed(p)) return -1;
-    for (int k = 0; k < p->guard_count; k++) {
-        if (p->earlier_values[k] / p->guard_values[k] > ratio) ratio = p->earlier_values[k] / p->guard_values[k];
-        p->earlier_values[k] = p->guard_values[k];
+    for (int k = 0; k < p->watched_count; k++) {
+        int guard = k < p->guard_count;
+        double pace = guard ? earlier[k] / now[k] - 1 : __builtin_fabs(now[k] - earlier[k]) / 0.39269908169872414;
+        if (pace > fastest) fastest = pace;
+        if (guard && __builtin_fabs(now[k]) > p->extents[k]) p->extents[k] = __builtin_fabs(now[k]);
     }
-    return elapsed && ratio > 1 ? elapsed / (ratio - 1) : __builtin_inf();
+    COPY(p->earlier_values, now, p->watched_count);
+    return elapsed && fastest > 0 ? elapsed / fastest : __builtin_inf();
 }
 
 /* A value that is not finite is a recoverable error: the integrator tries a shorter step. */

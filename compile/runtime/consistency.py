@@ -58,7 +58,9 @@ class Consistency:
         if self._implicit:
             square, residuals = self._algebraic, self._algebraic.residuals
             moving = np.append(1.0, slope)[residuals.columns]
-            change = square.solver()(np.bincount(residuals.rows, residuals.nonzeros() * moving, residuals.size))
+            change = square.solver()(
+                np.bincount(residuals.rows, residuals.nonzeros() * moving, residuals.size).astype(float)
+            )
             slope[square.columns - 1] = np.where(np.isfinite(change), -change, 0.0)
         return slope
 

@@ -33,7 +33,7 @@ class Scanner:
         self.due = float(self._problem.vector[0]) + resolution / 64
 
     def first_crossing(self, stepper: Stepper, left: float, end: float) -> float | None:
-        """The earliest time after `left` at which a guard disagrees with its mode. The vector is then there, or at `end`."""
+        """The first time after `left` at which a guard has crossed. The vector is left there, or else at `end`."""
         problem, resolution = self._problem, self.resolution
         while True:
             right = self.due if left < self.due < end else end

@@ -38,7 +38,7 @@ class Cruise(ctypes.Structure):
         self._problem, self._scanner, self._recorder = problem, scanner, recorder
 
     def run(self, t: float, most: int) -> tuple[int, bool]:
-        """Returns how many steps it has dealt with, and whether it took one more, from `start` to `end`, and has not."""
+        """Returns the count of steps dealt with, and whether one more, from `start` to `end`, is pending."""
         scanner = self._scanner
         self.steps = most = max(1, min(most, _MOST_WORK // self._problem.size))
         self.end, self.due, self.taken = t, scanner.due, self._recorder.count

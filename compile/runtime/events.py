@@ -121,5 +121,5 @@ class Events:
             names = listed(self.system.slots.names[self.system.tied[k]] for k in jumps)
             raise EventFailure(
                 f"{names} would have to jump, with an infinite impulse on the states that it is tied to, as when a "
-                "step in voltage meets capacitors in series. Make the step a steep ramp, or add a resistance or a spring."
+                "step in voltage meets capacitors in series. Use a steep ramp, or add a resistance or a spring."
             )

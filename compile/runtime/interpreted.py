@@ -12,7 +12,7 @@ from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
 from ..values import Vector
-from .problem import Problem
+from .problem import TURN, Problem
 from .routines import Routines, bind
 from .sundials import D, N, P, address, view
 
@@ -38,7 +38,7 @@ class InterpretedProblem(Problem):
     def __init__(self, routines: Routines, vector: Vector) -> None:
         super().__init__(routines, vector)
         self._equations = bind(routines.equations.value_function, vector)
-        self._guards = bind(routines.watched_guards.value_function, vector, self.guard_values)
+        self._guards = bind(routines.watched_guards.value_function, vector, self.watched_values)
         self._jacobian = bind(routines.equations.jacobian_function, vector, self.nonzeros)
         layout = routines.equations.jacobian
         self._matrix = csr_array((self.nonzeros, layout.columns - 1, layout.row_starts), shape=(self.size, self.size))
@@ -52,15 +52,19 @@ class InterpretedProblem(Problem):
         return self._equations()
 
     def crossed(self) -> int:
-        return (self._guards() > self.levels).tobytes() != self.modes.tobytes()
+        self._guards()
+        return (self.guard_values > self.levels).tobytes() != self.modes.tobytes()
 
     def look(self, elapsed: float) -> float:
         if self.crossed():
             return -1.0
-        # The part of its way to zero that the fastest guard has just covered.
-        pace = np.fmax.reduce(self.earlier_values / self.guard_values, initial=1.0) - 1 if elapsed else 0.0
-        self.earlier_values[:] = self.guard_values
-        return float(elapsed / pace) if pace > 0 else inf
+        now, earlier, count = self.watched_values, self.earlier_values, len(self.modes)
+        pace = np.fmax.reduce(earlier[:count] / self.guard_values, initial=1.0) - 1
+        if len(now) > count:
+            pace = np.fmax.reduce(np.abs(now[count:] - earlier[count:]) / TURN, initial=pace)
+        earlier[:] = now
+        np.fmax(self.extents, np.abs(self.guard_values), out=self.extents)
+        return float(elapsed / pace) if elapsed and pace > 0 else inf
 
     def callback(self, name: str) -> int:
         method = getattr(self, "_" + name)
@@ -145,7 +149,7 @@ class InterpretedProblem(Problem):
 
     def _cvodes_multiply(self, v: int, out: int) -> bool:
         self._in_round = self._whole
-        self._views[out][:] = 0.0 if self._whole else self._matrix @ self._views[v]
+        self._views[out][:] = 0.0 if self._whole else np.asarray(self._matrix @ self._views[v])
         return False
 
     def _idas_setup(self, t: float, y: int, _slope: int, _f: int, cj: float) -> bool:

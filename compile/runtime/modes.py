@@ -18,7 +18,7 @@ Flags = NDArray[np.bool_]
 SAME_INSTANT = 8 * np.finfo(float).eps
 """Times that differ by less than this, relatively, are one: 3 * 0.1 is 0.3."""
 _JUST_BELOW_ZERO = -1e-300
-_NOISE = 1e-7
+NOISE = 1e-7
 """A guard that is this close to zero may be on the wrong side through rounding alone."""
 _MOST_TRIALS = 1024
 
@@ -41,6 +41,8 @@ class Modes:
         self._guards = bind(routines.guards.value_function, vector)
         self._conditions = bind(routines.conditions.value_function, vector)
         self._values = np.zeros(len(switches))
+        self.bands = np.zeros(len(switches))
+        """How far beyond its level a guard must be for its relation to change sides."""
         self.next_time = np.inf
         """When the next timed relation changes sides."""
 
@@ -54,7 +56,10 @@ class Modes:
 
     def watched(self) -> tuple[Vector, Vector]:
         """The modes and the levels of the guards that are looked at after every step."""
-        return self._vector[self._places[self._watched]], self._levels[self._watched]
+        return self._vector[self._places[self._watched]], self._banded_levels()[self._watched]
+
+    def _banded_levels(self) -> Vector:
+        return self._levels + np.where(self.sides, -self.bands, self.bands) if self.bands.any() else self._levels
 
     def guess(self) -> None:
         """Take the sides from values that are not yet consistent."""
@@ -64,7 +69,8 @@ class Modes:
         """The side that each relation is on. Unless `literal`, a timed one takes the side that it is about to be on."""
         values, count, timed, t = self._guards(), len(self._places), self._timed, self._vector[0]
         self._values = values[:count]
-        wanted: Flags = self._values > self._levels
+        # A guard that a jump has made exactly zero is not noise.
+        wanted: Flags = self._values > np.where(self._values == 0, self._levels, self._banded_levels())
         if len(timed):
             offset, slope = values[count : count + len(timed)], values[count + len(timed) :]
             crossing = np.divide(-offset, slope, out=np.full(len(timed), np.nan), where=slope != 0)
@@ -106,18 +112,18 @@ class Modes:
         for _ in range(1000 + 4 * len(sides)):
             wanted, failure = self._try(sides, solve, literal)
             first = wanted if first is None else first
-            wrong, singular = np.flatnonzero(wanted != sides), self._singular()
-            if not (len(wrong) or singular or failure):
+            wrong, singular = np.flatnonzero(wanted != sides).tolist(), self._singular()
+            if not (wrong or singular or failure):
                 return
             if sides.tobytes() in seen and not one_at_a_time:
                 seen, one_at_a_time = set(), True
             seen.add(sides.tobytes())
             if one_at_a_time:
-                wrong = np.array([k for k in wrong if _flipped(sides, [k]).tobytes() not in seen][:1], dtype=int)
-            if singular or not len(wrong):
+                wrong = [k for k in wrong if _flipped(sides, [k]).tobytes() not in seen][:1]
+            if singular or not wrong:
                 break
             flips[wrong] += 1
-            sides = _flipped(sides, wrong.tolist())
+            sides = _flipped(sides, wrong)
         suspects = singular or np.flatnonzero(flips >= min(2, flips.max(initial=0))).tolist()
         assert first is not None
         if not self._search(first, sorted({j for k in suspects for j in self._routines.coupled(k)}), solve, literal):
@@ -145,7 +151,7 @@ class Modes:
                 if (wanted == sides).all():
                     return True
                 wrong = wanted != sides
-                if nearly is None and not wrong[self._timed].any() and (np.abs(self._values[wrong]) <= _NOISE).all():
+                if nearly is None and not wrong[self._timed].any() and (np.abs(self._values[wrong]) <= NOISE).all():
                     nearly = sides
         if nearly is None:
             return False

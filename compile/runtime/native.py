@@ -69,8 +69,9 @@ _POINTERS = (
     *(
         "vector",
         "bad_vector",
-        "guard_values",
+        "watched_values",
         "earlier_values",
+        "extents",
         "nonzeros",
         "work",
         "matrix",
@@ -85,7 +86,7 @@ _POINTERS = (
 
 class _Problem(ctypes.Structure):
     _fields_ = (
-        *((name, N) for name in ("size", "states", "guard_count", "whole", "in_round")),
+        *((name, N) for name in ("size", "states", "guard_count", "watched_count", "whole", "in_round")),
         ("factored_at", D),
         *((name, _Routine) for name in ("equations", "jacobian", "guards")),
         *((name, P) for name in _POINTERS),
@@ -122,7 +123,9 @@ class NativeProblem(Problem):
     def __init__(self, routines: Routines, vector: Vector, compiled: Compiled) -> None:
         super().__init__(routines, vector)
         self._runtime, self._out = compiled.runtime, np.zeros(self.size)
-        self._struct = _Problem(self.size, self.states, len(self.modes), 0, 0, 0.0, *compiled.routines)
+        self._struct = _Problem(
+            self.size, self.states, len(self.modes), len(self.watched_values), 0, 0, 0.0, *compiled.routines
+        )
         self.user_data = ctypes.addressof(self._struct)
         self._arrays: dict[str, Any] = {}
         layout = routines.equations.jacobian
@@ -130,7 +133,16 @@ class NativeProblem(Problem):
         self._point(
             **{
                 n: getattr(self, n)
-                for n in ("vector", "bad_vector", "guard_values", "earlier_values", "nonzeros", "levels", "modes")
+                for n in (
+                    "vector",
+                    "bad_vector",
+                    "watched_values",
+                    "earlier_values",
+                    "extents",
+                    "nonzeros",
+                    "levels",
+                    "modes",
+                )
             }
         )
         equations = self.user_data + _Problem.equations.offset

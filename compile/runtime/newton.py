@@ -102,7 +102,7 @@ class Square:
 
 
 def least_squares(residuals: Residuals, columns: Indices, reluctance: Vector) -> bool:
-    """Levenberg and Marquardt's method on all rows. Columns with more reluctance move less. True if all rows are met."""
+    """Levenberg and Marquardt's method on all rows. Reluctant columns move less. True if all rows are met."""
     vector = residuals.vector
     kept, rows, places = residuals.selector(np.arange(residuals.size, dtype=np.int32), columns)
     damping = 1e-6
@@ -118,7 +118,7 @@ def least_squares(residuals: Residuals, columns: Indices, reluctance: Vector) ->
         values, start = scale * residuals.values(), vector[columns]
         if not np.isfinite(values).all():
             return False
-        normal, gradient = matrix.T @ matrix, matrix.T @ values
+        normal, gradient = matrix.T @ matrix, np.asarray(matrix.T @ values, dtype=np.float64)
         floor = float(normal.diagonal().max()) or 1.0
         while True:
             shifted = csc_array(normal + diags_array(np.full(len(columns), damping * floor)))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ...blocks.errors import listed
 from ..result import Event
 from ..structure import System
+from .bands import chattering
 from .modes import EventFailure
 
 _RAPID = 1e-9
@@ -52,7 +53,7 @@ class PileUp:
         if self._instants > self._max_events:
             busiest = listed(name for name, _ in Counter(event.name for event in log).most_common(3))
             raise EventFailure(
-                f"There have been more than {self._max_events} events, most of them {busiest}. If that is chattering, "
+                f"There have been more than {self._max_events} events, most of them {busiest or 'guards that hover at zero'}. If that is chattering, "
                 "add hysteresis; if it is intended, raise max_events."
             )
         for event in fresh:
@@ -89,10 +90,7 @@ class PileUp:
         if history.shrinks >= 3 and gap < _COLLAPSE * history.first_gap:
             raise _zeno(event.name, history)
         if history.rapid >= _MOST_RAPID[event.kind]:
-            raise EventFailure(
-                f"The event {event.name} is chattering: it recurs without end while time stands still. Add hysteresis, "
-                "or replace the jump by a steep smooth function such as tanh."
-            )
+            raise chattering(event.name)
 
 
 def _zeno(name: str, history: _History) -> EventFailure:

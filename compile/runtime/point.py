@@ -113,7 +113,7 @@ def placed(
     if time is not None:
         events.vector[0] = as_values("time", time, ())[0]
     free = {*system.states, *system.algebraic, *system.discretes}
-    given = set()
+    given: set[int] = set()
     for name, value in (values or {}).items():
         quantity = system.quantity(name)
         if not free.issuperset(quantity.slots):

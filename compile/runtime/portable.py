@@ -16,7 +16,7 @@ from .steppers import StepFailure, Stepper
 
 
 class Portable(Stepper):
-    """Integrates the states alone. Algebraic unknowns are solved for in each evaluation, and invariants after each step."""
+    """Integrates the states alone. Each evaluation solves for algebraic unknowns, and each step for invariants."""
 
     def __init__(self, problem: Problem, consistency: Consistency, rtol: float, atol: Vector) -> None:
         self._problem, self._consistency = problem, consistency

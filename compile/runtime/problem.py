@@ -9,6 +9,8 @@ import numpy as np
 from ..values import Vector
 from .routines import Routines
 
+TURN = np.pi / 8
+
 
 class Problem(ABC):
     """Everything reads `vector`: time, the integrator's unknowns, the discrete variables and the parameters."""
@@ -24,8 +26,11 @@ class Problem(ABC):
         """Time and unknowns where the equations were last not finite."""
         self.nonzeros = np.zeros(len(routines.equations.jacobian.columns))
         watched = len(routines.watched)
-        self.earlier_values = np.zeros(watched)
-        self.guard_values, self.levels, self.modes = np.zeros(watched), np.zeros(watched), np.zeros(watched, dtype=bool)
+        self.watched_values, self.earlier_values = np.zeros((2, routines.watched_guards.size))
+        self.guard_values = self.watched_values[:watched]
+        self.levels, self.modes = np.zeros(watched), np.zeros(watched, dtype=bool)
+        self.extents = np.zeros(watched)
+        """The largest magnitude that each guard has shown since it last crossed."""
 
     @abstractmethod
     def equations(self) -> Vector:
@@ -33,11 +38,14 @@ class Problem(ABC):
 
     @abstractmethod
     def crossed(self) -> int:
-        """Evaluate the watched guards at the vector. True if any is on the other side of its level than its mode says."""
+        """Evaluate the watched guards at the vector. True if any disagrees with its mode."""
 
     @abstractmethod
     def look(self, elapsed: float) -> float:
-        """Negative if `crossed`. Otherwise how soon a guard would cross at the pace it had since the last look."""
+        """Negative if `crossed`. Otherwise how soon a guard would cross, or an angle behind one turn by `TURN`.
+
+        Both are at the pace that they had since the last look, `elapsed` ago.
+        """
 
     @abstractmethod
     def callback(self, name: str) -> int:

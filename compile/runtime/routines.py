@@ -72,7 +72,8 @@ class Routines:
 
     @cached_property
     def watched_guards(self) -> Plan:
-        return self.plan([self.system.switches[k].guard for k in self.watched])
+        """Those guards, then the angles behind them."""
+        return self.plan([*(self.system.switches[k].guard for k in self.watched), *self.system.angles])
 
     @cached_property
     def guards(self) -> Plan:

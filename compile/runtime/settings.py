@@ -38,9 +38,7 @@ class Settings:
         if not 1e-15 <= self.rtol < 1:
             raise ModelError(f"rtol must be between 1e-15 and 1, not {self.rtol!r}.")
         if self.event_resolution is not None and self.event_resolution < 1e-9 * self.stop:
-            raise ModelError(
-                f"event_resolution={self.event_resolution:g} would sample the guards more than a billion times. Raise it."
-            )
+            raise ModelError(f"event_resolution={self.event_resolution:g} means more than a billion samples. Raise it.")
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 raise ModelError(

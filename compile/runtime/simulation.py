@@ -14,6 +14,7 @@ import numpy as np
 from ..result import InitialValueError, Interrupted, Result, SimulationError
 from ..structure import TIME
 from ..values import Vector
+from .bands import Bands
 from .consistency import Consistency, Inconsistent
 from .crossings import Scanner
 from .cruise import Cruise
@@ -61,6 +62,7 @@ class Simulation:
         self.pile_up = PileUp(self.system, settings.stop, settings.max_events)
         self.scanner = Scanner(problem, self.consistency)
         self._frequencies = bind(problem.routines.frequencies.value_function, problem.vector)
+        self.bands = Bands(problem, self.events.modes, settings.atol)
         self.tuner: Tuner | None = None
         self.steps = 0
         self.interrupted = False
@@ -120,8 +122,6 @@ class Simulation:
         settings, events, system = self.settings, self.events, self.system
         events.start()
         self._event()
-        # Left alone, the solver's steps grow while nothing moves, and could jump over a smooth pulse of an input.
-        max_step = settings.max_step or (settings.stop / 50 if self.problem.routines.driven else inf)
         self.tuner = tuner = Tuner(self.problem, self.consistency, settings)
         while (t := float(self.vector[0])) < settings.stop and events.stop_reason is None:
             careful_until, careful_step = self.pile_up.caution(t, events.held)
@@ -138,7 +138,7 @@ class Simulation:
             # After an event that recurs quickly, the first step must not jump over its next occurrence.
             scale = max(min(horizon - t, 0.01 * self.pile_up.gap), 1e4 * ulp(t))
             slope = self.consistency.slope(rates) if system.size > len(system.states) else None
-            tuner.stepper.restart(horizon, scale, min(max_step, careful_step), slope)
+            tuner.stepper.restart(horizon, scale, min(self._max_step(), careful_step), slope)
             self._integrate(tuner, t, horizon)
         while events.stop_reason is None and self.recorder.next_time < inf:
             self.recorder.take()
@@ -193,6 +193,8 @@ class Simulation:
                         recorder.take()
                     moving[:] = good
                 recorder.watch()
+                if crossing is not None:
+                    self.bands.note_crossing(self.scanner.resolution)
                 if at_event and (self._event() or t >= horizon or self.events.stop_reason is not None):
                     return
                 if t >= end:
@@ -205,7 +207,8 @@ class Simulation:
         due = self.events.modes.next_time
         changed = self.events.handle() or self.events.modes.next_time != due
         self.problem.modes[:], self.problem.levels[:] = self.events.modes.watched()
-        self.scanner.restart(self._resolution())
+        resolution = min(self.settings.stop / 1000, self._period() / _SAMPLES_A_PERIOD)
+        self.scanner.restart(self.settings.event_resolution or resolution)
         self._good[:] = self.vector[: len(self._good)]
         self.recorder.begin_epoch()
         self.recorder.watch()
@@ -214,10 +217,14 @@ class Simulation:
         self.pile_up.note(self.events.log)
         return changed
 
-    def _resolution(self) -> float:
+    def _period(self) -> float:
         fastest = float(np.fmax.reduce(np.abs(self._frequencies()), initial=0.0))
-        periodic = 2 * pi / (_SAMPLES_A_PERIOD * fastest) if 0 < fastest < inf else inf
-        return self.settings.event_resolution or min(self.settings.stop / 1000, periodic)
+        return 2 * pi / fastest if 0 < fastest < inf else inf
+
+    def _max_step(self) -> float:
+        """Left alone, steps grow while nothing moves, and could jump over a smooth pulse or the peaks of a sine."""
+        default = min(self.settings.stop / 50, self._period() / _SAMPLES_A_PERIOD)
+        return self.settings.max_step or (default if self.problem.routines.driven else inf)
 
     def _check(self, tuner: Tuner, t: float) -> bool:
         """The work that is not worth doing at every step. True if the stepper has been replaced."""

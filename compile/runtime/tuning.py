@@ -28,8 +28,8 @@ _MOST_ITERATIONS = 4.0
 class Tuner:
     """Owns the stepper. An ODE starts with Adams's method, which needs no Jacobian, unless its run is long.
 
-    Where it may be stiff, BDF gets a trial and stays if its steps are longer, and the other way round. Every choice rests on counts of steps and
-    never on the clock, so a run repeats exactly.
+    Now and then the other method gets a trial, and stays if its steps are longer. Every choice rests on counts of
+    steps and never on the clock, so a run repeats exactly.
     """
 
     def __init__(self, problem: Problem, consistency: Consistency, settings: Settings) -> None:
