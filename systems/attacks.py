@@ -42,7 +42,7 @@ class Attack:
         """The signals that the attack reads, by their names in the diagram. `own` is that of the attacked agent."""
         return {}
 
-    def structure(self) -> Hashable:
+    def structure(self) -> tuple[Any, ...]:
         """Equal for two attacks exactly when their blocks differ only in the values of parameters."""
         return (type(self), self.end is None) if ATTACKS.get(self.kind) is type(self) else (self,)
 
@@ -159,7 +159,7 @@ class Replay(Attack):
     def block(self, dynamics: Dynamics, taps: Mapping[str, int]) -> Injection:
         return ReplayInjection(dynamics, self.length, self.samples, **self.window)
 
-    def structure(self) -> Hashable:
+    def structure(self) -> tuple[Any, ...]:
         return super().structure(), self.samples
 
 
@@ -227,7 +227,7 @@ class Table(Attack):
             )
         return TableInjection(dynamics, times, values * np.ones(dynamics.size), **self.window)
 
-    def structure(self) -> Hashable:
+    def structure(self) -> tuple[Any, ...]:
         return super().structure(), np.size(self.times)
 
 
@@ -251,7 +251,7 @@ class Formula(Attack):
     def sources(self, own: str) -> Mapping[str, str]:
         return self.taps
 
-    def structure(self) -> Hashable:
+    def structure(self) -> tuple[Any, ...]:
         return super().structure(), tuple(self.taps.items()), tuple(self.parameters)
 
 

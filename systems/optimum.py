@@ -14,8 +14,6 @@ from ..blocks.coordination.values import Array
 from ..blocks.errors import ModelError
 from .fleet import Fleet
 
-_TRUST_REGION: Any = {"gtol": 1e-9, "max_trust_radius": 1e9}
-
 
 class NoOptimum(ModelError):
     """The sum of the costs has no least value that could be found."""
@@ -60,16 +58,14 @@ class TeamCost:
             # Newton's method is exact for a quadratic. Where it does not settle, a trust region brings it close.
             point = self._newton(guess, 8)
             if point is None and np.isfinite(self.total("hessian", guess)).all():
+                settings: dict[str, Any] = {
+                    "fun": lambda p: float(np.nan_to_num(self.total("value", p), nan=np.inf)),
+                    "jac": lambda p: self.total("gradient", p),
+                    "hess": lambda p: self.total("hessian", p),
+                    "options": {"gtol": 1e-9, "max_trust_radius": 1e9},
+                }
                 try:
-                    near = scipy.optimize.minimize(
-                        lambda p: float(np.nan_to_num(self.total("value", p), nan=np.inf)),
-                        guess,
-                        jac=lambda p: self.total("gradient", p),
-                        hess=lambda p: self.total("hessian", p),
-                        method="trust-exact",
-                        options=_TRUST_REGION,
-                    )
-                    point = self._newton(near.x, 100)
+                    point = self._newton(scipy.optimize.minimize(x0=guess, method="trust-exact", **settings).x, 100)
                 except (ValueError, np.linalg.LinAlgError):
                     point = None
         if point is None:
