@@ -89,7 +89,7 @@ class Tables:
         watched = [k for k, switch in enumerate(switches) if k in moving or switch.guard in self.interface.flow.fed]
         self.sizes["WATCHED"] = len(watched)
         self.integers("watched", watched)
-        self.routine("watched_guards", [switches[k].guard for k in watched])
+        self.routine("watched_values", [switches[k].guard for k in watched])
         return [self.system.slots.names[switches[k].mode][1:-1] for k in watched]
 
     def _declare(self, kind: str, label: str, value: str) -> None:

@@ -27,7 +27,7 @@ static void interpolate(Core *c, const Solver *s, double t) {
 
 /* The differences of the same polynomial, at the spacing h. */
 static void respace(Solver *s, double h) {
-    double table[6][6];
+    double table[6][6] = {{0}};
     for (int i = 0; i <= s->order; i++) basis(s->order, -i * h / s->h, table[i]);
     for (int level = 1; level <= s->order; level++)
         for (int i = s->order; i >= level; i--)

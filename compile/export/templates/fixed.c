@@ -32,7 +32,7 @@ static int integrate(Unit *s, const double *u, double end) {
     for (int k = 0; k < STATES + ALGEBRAIC; k++) s->second[k] = k < STATES ? -shift : 0;
     if (!factorise(&stepping, s->nonzeros, s->second, s->factor_reals, s->factor_integers))
         return fail(c, "The equations of a step are singular. Export the unit with more substeps.", "", "");
-    if (DRIVEN || SMOOTH) {
+    if (DRIVEN + SMOOTH > 0) {
         /* Without the slope's own change in time, a fast state would overshoot what drives it. */
         move_to(s, u, t + h / 64);
         if (find_slope(c, s->second)) return FAILED;

@@ -3,7 +3,7 @@
 /* Evaluates the guards that can cross at an unknown time, less their levels. Returns whether one has crossed. */
 static int crossed(Core *c, double *margins) {
     int any = 0;
-    evaluate(c, &watched_guards, margins);
+    evaluate(c, &watched_values, margins);
     for (int k = 0; k < WATCHED; k++) {
         margins[k] -= c->levels[watched[k]];
         any |= (margins[k] > 0) != side(c, watched[k]);
@@ -27,7 +27,7 @@ static int zeno(Core *c, int k) {
                 "end the run with Stop once the motion is small.");
 }
 
-static int sets_a_state(int k) {
+static int is_jump(int k) {
     if (k < ACTIONS)
         for (int set = actions[k].first_set; set < actions[k + 1].first_set; set++)
             if (set_places[set] <= STATES) return 1;
@@ -54,7 +54,7 @@ static int note_events(Core *c, Pace *pace) {
                         " is chattering: it recurs without end while time stands still. Add hysteresis, or replace the "
                         "jump by a steep smooth function such as tanh.");
         pace->gap = fmin(pace->gap, gap);
-        h->closing |= h->shrinks && gap < 0.1 * h->first_gap && sets_a_state(k);
+        h->closing |= h->shrinks && gap < 0.1 * h->first_gap && is_jump(k);
     }
     return FINE;
 }
