@@ -119,12 +119,14 @@ class Graph:
         return a if op == CONSTANT else None
 
     def op(self, op: int, a: int, b: int = -1) -> int:
-        """An operation, with constants folded and zeros and ones dropped."""
+        """An operation, with constants folded, zeros and ones dropped, and signs moved outwards."""
         x, y = self.value(a), self.value(b) if b >= 0 else None
         if x is not None and (b < 0 or y is not None):
             return self.constant(apply(op, x, y))
         if op == NEG and self.nodes[a][0] == NEG:
             return int(self.nodes[a][1])
+        if op == NEG and self.nodes[a][0] == SUB:
+            return self.raw(SUB, self.nodes[a][2], self.nodes[a][1])
         if op in (ADD, SUB):
             if y == 0 or x == 0:
                 return a if y == 0 else b if op == ADD else self.op(NEG, b)
@@ -132,6 +134,8 @@ class Graph:
                 return self.zero
             if self.nodes[b][0] == NEG:
                 return self.op(ADD + SUB - op, a, self.nodes[b][1])
+            if self.nodes[a][0] == NEG:
+                return self.op(NEG, self.op(ADD + SUB - op, self.nodes[a][1], b))
         elif op in (MUL, DIV):
             if x == 0 or (op == MUL and y == 0):
                 return self.zero
@@ -140,7 +144,9 @@ class Graph:
             if op == MUL and x in (1, -1):
                 return b if x == 1 else self.op(NEG, b)
             if self.nodes[b][0] == NEG:
-                return self.op(op, self.op(NEG, a), self.nodes[b][1])
+                return self.op(NEG, self.op(op, a, self.nodes[b][1]))
+            if self.nodes[a][0] == NEG:
+                return self.op(NEG, self.op(op, self.nodes[a][1], b))
         elif op == ca.OP_IF_ELSE_ZERO and y == 0:
             return self.zero
         return self.raw(op, a, b)

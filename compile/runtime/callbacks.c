@@ -138,14 +138,15 @@ static int factorise(struct problem *p, double alpha, double beta) {
     return 0;
 }
 
-/* CSparse keeps the diagonal first in each column of L, and last in each column of U, where it is now inverted. */
+/* CSparse keeps the diagonal first in each column of L, and last in each column of U, where it is now inverted.
+ * `scale` makes up for a change of step size since the factorisation, which leaves the algebraic rows as they were. */
 static int solve(struct problem *p, const double *b, double *out, double scale) {
     if (!p->factors) return 1;
     const struct sparse *L = p->factors->L, *U = p->factors->U;
     const int n = p->size, *lp = L->p, *li = L->i, *up = U->p, *ui = U->i, *pinv = p->factors->pinv;
     const double *lx = L->x, *ux = U->x;
     double *x = p->work;
-    for (int k = 0; k < n; k++) x[pinv[k]] = scale * b[k];
+    for (int k = 0; k < n; k++) x[pinv[k]] = k < p->states ? scale * b[k] : b[k];
     for (int j = 0; j < n; j++) {
         double xj = x[j];
         for (int k = lp[j] + 1; k < lp[j + 1]; k++) x[li[k]] -= lx[k] * xj;
@@ -165,8 +166,7 @@ int cvodes_setup(double t, void *y, void *f, int reuse, int *fresh, double gamma
 }
 
 /* This SUNDIALS takes a linear solver only as the preconditioner of GMRES. A whole factorisation needs no iteration, so
- * in GMRES's one round the product and the second solve are both made the identity, and the first solve is the answer.
- * That one is scaled for the change of gamma since the factorisation, as by SUNDIALS's own direct solvers. */
+ * in GMRES's one round the product and the second solve are both made the identity, and the first solve is the answer. */
 int cvodes_solve(double t, void *y, void *f, void *r, void *z, double gamma, double delta, int side, struct problem *p) {
     if (!p->in_round) return solve(p, DATA(r), DATA(z), p->whole ? 2 / (1 + gamma / p->factored_at) : 1);
     COPY(DATA(z), DATA(r), p->size);

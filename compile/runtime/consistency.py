@@ -33,6 +33,7 @@ class Consistency:
         self.routines, self.system, self.vector = routines, routines.system, vector
         self._tolerances = (min(rtol, 1e-8), min(atol, 1e-10))
         self._implicit = bool(self.system.algebraic)
+        self._solved = np.zeros(0)
 
     @cached_property
     def _algebraic(self) -> Square:
@@ -43,13 +44,15 @@ class Consistency:
 
     def solve(self) -> None:
         """The algebraic unknowns, for the states as they are."""
-        if self._implicit:
+        # Solving again would change the last digits, and could take back a crossing that was found to the last digit.
+        if self._implicit and not np.array_equal(self.vector, self._solved):
             square = self._algebraic
             start = self.vector[square.columns]
             if not (square.newton() or _search(square.residuals, square.columns, start, np.ones(len(start)))):
                 unmet = square.residuals.unmet()
                 self.vector[square.columns] = start
                 raise Inconsistent(_no_solution(self.system, self.system.residuals, unmet.tolist()))
+            self._solved = self.vector.copy()
 
     def slope(self, rates: Vector) -> Vector:
         """The derivatives of all the integrator's unknowns, from those of the states."""

@@ -138,7 +138,9 @@ class InterpretedProblem(Problem):
 
     def _solve_into(self, right: int, out: int, drift: float) -> bool:
         if self._solve is not None:
-            np.multiply(self._solve(self._views[right]), 2 / (1 + drift), out=self._views[out])
+            scaled = self._views[right].copy()
+            scaled[: self.states] *= 2 / (1 + drift)
+            self._views[out][:] = self._solve(scaled)
         return self._solve is None
 
     def _cvodes_solve(self, _t: float, _y: int, _f: int, right: int, out: int, gamma: float) -> bool:
