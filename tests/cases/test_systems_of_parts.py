@@ -1,5 +1,6 @@
 """Whole systems that a Modelica user would try first, against closed forms or an independent integration."""
 
+import casadi as ca
 import numpy as np
 import pytest
 from netlists import circuit, close, join, run, wired
@@ -313,3 +314,28 @@ def test_mains_bridge_of_exponential_diodes_charges_to_the_peak():
     result = run(diagram, 0.025, [0.005, 0.015, 0.025], **DEFAULTS)
     # At each peak two diodes carry the load's 3.2 A, give or take what the capacitor lags.
     close(result["c.v"], 325 - 2 * 0.04 * np.log(3.24e6), 0.05)
+
+
+def test_a_limiter_without_events_sees_every_crest_of_a_fast_sine():
+    diagram = wired(
+        "sine.y limit.u, limit.y area.u",
+        sine=signal.Sine(1, 50),
+        limit=signal.Limiter(9, 0.9, strict=True),
+        area=signal.Integrator(),
+    )
+    angle = np.arcsin(0.9)
+    mean = 0.9 + (2 * np.cos(angle) - 0.9 * (np.pi - 2 * angle)) / (2 * np.pi)
+    close(run(diagram, 2.0, [2.0], **DEFAULTS)["area.y"], 2 * mean, 1e-4)
+
+
+def test_a_cam_on_a_fast_shaft_trips_its_switch_in_every_turn():
+    """The angle is a straight line, which the solver crosses in a few steps."""
+    diagram = wired(
+        "motor.flange encoder.flange, encoder.phi cam.u, cam.y switch.u, switch.y dwell.u",
+        motor=rotational.ConstantSpeed(100 * np.pi),
+        encoder=rotational.AngleSensor(),
+        cam=signal.Function(ca.sin),
+        switch=signal.GreaterThreshold(0.5),
+        dwell=signal.Integrator(),
+    )
+    close(run(diagram, 20.0, [20.0], **DEFAULTS)["dwell.y"], 20 / 3, 1e-6)
