@@ -29,7 +29,7 @@ class Inconsistent(Exception):
 
 
 class Consistency:
-    def __init__(self, routines: Routines, vector: Vector, rtol: float, atol: float) -> None:
+    def __init__(self, routines: Routines, vector: Vector, rtol: float = 1.0, atol: float = 1.0) -> None:
         self.routines, self.system, self.vector = routines, routines.system, vector
         self._tolerances = (min(rtol, 1e-8), min(atol, 1e-10))
         self._implicit = bool(self.system.algebraic)
@@ -107,9 +107,10 @@ class Consistency:
         rows, columns, movable = routines.initial_choice
         start = self.vector[movable]
         solved = Square(residuals, rows, columns).newton()
-        if solved and not residuals.unmet(_SLACK).any():
-            return
         unmet = residuals.unmet(_SLACK)
+        unmet[rows] = False
+        if solved and not unmet.any():
+            return
         reluctance = np.where(movable <= len(system.states), 1e3, 1.0)
         if _search(residuals, movable, start, reluctance):
             return

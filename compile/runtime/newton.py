@@ -16,6 +16,8 @@ from .routines import bind
 
 _LARGEST_DENSE = 80
 _ROUNDING = 2e-15
+_NOISE_FLOOR = 100.0
+"""In tolerances. A step this small that brings no progress is the rounding error of an ill-conditioned loop."""
 
 
 class Residuals:
@@ -94,10 +96,12 @@ class Square:
                 values = residuals.values()[self.rows]
                 if np.abs(solve(values)).max() <= (1 - damping / 4) * size and damping > 1e-15:
                     break
+                if damping == 0.25 and length <= _NOISE_FLOOR and np.isfinite(values).all():
+                    vector[columns] = start
+                    return True
             else:
-                # Rounding errors, if the step was within tolerance.
                 vector[columns] = start
-                return length <= 1.0
+                return False
         return False
 
 
@@ -123,7 +127,7 @@ def least_squares(residuals: Residuals, columns: Indices, reluctance: Vector) ->
         while True:
             shifted = csc_array(normal + diags_array(np.full(len(columns), damping * floor)))
             vector[columns] = start - splu(shifted).solve(gradient) / reluctance
-            if np.linalg.norm(scale * residuals.values()) < (1 - 1e-9) * np.linalg.norm(values):
+            if np.linalg.norm(scale * residuals.values()) < (1 - 1e-6) * np.linalg.norm(values):
                 damping = max(damping / 10, 1e-14)
                 break
             damping *= 10

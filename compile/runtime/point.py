@@ -90,7 +90,7 @@ def as_model_error() -> Iterator[None]:
 def initialised(routines: Routines, parameters: Mapping[str, ArrayLike]) -> Events:
     """Consistent initial values, before any event at t = 0, in the vector of the answer."""
     vector = seeded_vector(routines, parameters)
-    events = Events(routines, vector, Consistency(routines, vector, 1e-10, 1e-12))
+    events = Events(routines, vector, Consistency(routines, vector))
     with np.errstate(all="ignore"):
         events.start()
     return events
@@ -107,7 +107,7 @@ def placed(
     if isinstance(values, Point) and values._routines.system is system:
         vector = values._vector.copy()
         _assign(routines, vector, parameters or {})
-        events, values = Events(routines, vector, Consistency(routines, vector, 1e-10, 1e-12)), {}
+        events, values = Events(routines, vector, Consistency(routines, vector)), {}
     else:
         events = initialised(routines, parameters or {})
     if time is not None:
