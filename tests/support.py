@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+
 from shoal.blocks import Block
 
 ROOT = Path(__file__).resolve().parents[1]
