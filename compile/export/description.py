@@ -134,6 +134,8 @@ def build_xml(name: str) -> bytes:
     root = Element("fmiBuildDescription", fmiVersion="3.0")
     files = SubElement(SubElement(root, "BuildConfiguration", modelIdentifier=name), "SourceFileSet", language="C99")
     SubElement(files, "SourceFile", name=f"{name}.c")
+    # The source prefixes its functions, as the standard asks. A shared library needs them bare.
+    SubElement(files, "PreprocessorDefinition", name="FMI3_OVERRIDE_FUNCTION_PREFIX", value="1", optional="true")
     return _document(root)
 
 

@@ -30,8 +30,9 @@ def write_program(
     tables.routine("outputs", [scalar.slot for scalar in interface.outputs])
     tables.integers("jacobian_rows", plan.jacobian.row_starts)
     tables.integers("jacobian_places", plan.jacobian.columns - 1)
-    tables.routine("frequencies", system.frequencies)
-    tables.sizes["frequencies"] = len(system.frequencies)
+    for label, slots in (("frequencies", system.frequencies), ("angles", system.angles)):
+        tables.routine(label, slots)
+        tables.sizes[label] = len(slots)
     guards = tables.watch()
     values = model_values(tables)
 

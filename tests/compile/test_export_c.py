@@ -190,6 +190,40 @@ def test_events_of_every_kind(tmp_path):
     close(run.rows[-1], [2.5, 2.5, 2, 1, 1.05, 1 + 2 * 0.5 + 1], 1e-8)
 
 
+@pytest.mark.parametrize("source", ["time", "shaft"])
+def test_no_crest_of_a_fast_sine_is_stepped_over(tmp_path, source):
+    """Nothing but the crests moves the area, so the error test alone would let the steps grow past them."""
+
+    def equations(s):
+        yield Eq(der(s.angle), 100 * np.pi)
+        if source == "time":
+            yield Eq(der(s.area), ca.fmax(ca.sin(100 * np.pi * time), 0.9))
+        else:
+            yield Eq(der(s.area), ca.sin(s.angle) > 0.5)
+
+    run = run_c(tmp_path, block(equations, angle=Variable(start=0.0), area=Variable(start=0.0)), stop=20.0)
+    edge = np.arcsin(0.9)
+    mean = 0.9 + (2 * np.cos(edge) - 0.9 * (np.pi - 2 * edge)) / (2 * np.pi) if source == "time" else 1 / 3
+    assert run("area")[-1] == pytest.approx(20 * mean, rel=1e-4)
+
+
+def test_a_guard_on_an_algebraic_unknown_fires_once_at_each_crossing(tmp_path):
+    made = block(lambda s: [Eq(s.z**3 + s.z, 2 * ca.sin(time)), When(s.z > 0.5, name="up")], z=Variable())
+    run = run_c(tmp_path, made, stop=200 * np.pi)
+    assert run.status == 0
+    close(run.events("up"), np.arcsin(0.625 / 2) + 2 * np.pi * np.arange(100), 1e-9)
+
+
+def test_a_guard_in_rounding_noise_does_not_switch_for_ever(tmp_path):
+    def equations(s):
+        yield Eq(der(s.x), ca.cos(time))
+        yield Eq(der(s.y), ca.if_else((s.x + 0.1) ** 2 - s.x**2 - 0.2 * s.x > 0.01, 1, 1 + 1e-9))
+
+    run = run_c(tmp_path, block(equations, x=Variable(start=1.0), y=Variable(start=0.0)), stop=10.0, max_events=50)
+    assert run.status == 0
+    close(run("y"), run("t"), 1e-7)
+
+
 def test_runs_that_cannot_go_on_say_why_and_keep_their_rows(tmp_path):
     def equations(s):
         def fault(k, value, otherwise=0):

@@ -1,6 +1,7 @@
 """FMUs, as FMPy validates, builds and simulates them."""
 
 import re
+import shutil
 import subprocess
 import zipfile
 from pathlib import Path
@@ -72,6 +73,15 @@ def test_it_holds_sources_and_a_binary_that_needs_no_python(dropped, tmp_path):
     symbols = subprocess.run(["nm", "-g", "ball.o"], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     wanted = re.findall(r"^FMI3_Export \w+ +(\w+);", (headers / "fmi3Functions.h").read_text(), re.M)
     assert sorted(re.findall(r" [A-TV-Z] _?ball_(\w+)", symbols)) == sorted(wanted)
+
+
+@pytest.mark.skipif(not shutil.which("cmake"), reason="FMPy builds with CMake")
+def test_fmpy_can_build_it_from_its_sources(dropped, tmp_path):
+    folder = fmpy.extract(dropped, tmp_path)
+    shutil.rmtree(tmp_path / "binaries")
+    pytest.importorskip("fmpy.build").build_platform_binary(tmp_path)
+    run = simulate(str(folder), 0.1)
+    close(run["h"], height(run["time"], 0.8), 1e-7)
 
 
 def test_a_state_can_be_saved_serialised_and_restored(instance):

@@ -27,15 +27,16 @@ static void interpolate(Core *c, const Solver *s, double t) {
 
 /* The differences of the same polynomial, at the spacing h. */
 static void respace(Solver *s, double h) {
-    double table[6][6] = {{0}};
-    for (int i = 0; i <= s->order; i++) basis(s->order, -i * h / s->h, table[i]);
-    for (int level = 1; level <= s->order; level++)
-        for (int i = s->order; i >= level; i--)
-            for (int j = 0; j <= s->order; j++) table[i][j] = table[i - 1][j] - table[i][j];
-    for (int i = 1; i <= s->order; i++)
+    const int order = s->order < 5 ? s->order : 5; /* It always is, but a compiler cannot know, and warns. */
+    double table[6][6];
+    for (int i = 0; i <= 5; i++) basis(5, -i * h / s->h, table[i]);
+    for (int level = 1; level <= 5; level++)
+        for (int i = 5; i >= level; i--)
+            for (int j = 0; j <= 5; j++) table[i][j] = table[i - 1][j] - table[i][j];
+    for (int i = 1; i <= order; i++)
         for (int k = 0; k < TESTED; k++) {
             double sum = 0;
-            for (int j = i; j <= s->order; j++) sum += table[i][j] * s->differences[j][k];
+            for (int j = i; j <= order; j++) sum += table[i][j] * s->differences[j][k];
             s->differences[i][k] = sum;
         }
     s->h = h;

@@ -16,7 +16,7 @@ typedef struct {
     char token[sizeof token];
     Core core;
     Pace pace;
-    double computed[COMPUTED + 1], margins[WATCHED + 1], rates[STATES], last_event;
+    double computed[COMPUTED + 1], margins[WATCHED + 1], rates[STATES], span, last_event;
     int phase, solved, evaluated, jumped;
 } Snapshot;
 
@@ -124,7 +124,8 @@ fmi3Status fmi3EnterInitializationMode(fmi3Instance instance, fmi3Boolean has_rt
     if (!s) return fmi3Error;
     if (has_rtol && rtol >= 1e-15) s->core.rtol = fmin(s->core.rtol, rtol);
     s->core.v[0] = s->last_event = start;
-    forget_events(&s->pace, start, has_stop && stop > start ? stop - start : default_span);
+    s->span = has_stop && stop > start ? stop - start : default_span;
+    forget_events(&s->pace, start, s->span);
     invalidate(s);
     return enter(instance, INSTANTIATED, INITIALISING);
 }
@@ -155,9 +156,11 @@ fmi3Status fmi3UpdateDiscreteStates(fmi3Instance instance, fmi3Boolean *again, f
     const double t = c->v[0];
     double until, careful = INFINITY;
     copy(s->rates, c->v + 1, STATES);
+    if (s->solved && widen_bands(c, &s->pace, s->margins, s->span / 250, 1e-8)) return failure(instance);
     /* Importers merge a time event with an output time that is next to it, and the event must not come twice. */
     c->v[0] = s->last_event =
         c->next_time > t && c->next_time - t <= 1e-9 * fabs(t) ? c->next_time : fmax(t, s->last_event);
+    c->keep_digits = (char)s->solved;
     int status = project(c, 0) ? FAILED : handle(c);
     if (!status && (note_events(c, &s->pace) || caution(c, &s->pace, 0.03, &until, &careful))) status = FAILED;
     invalidate(s);

@@ -1,5 +1,14 @@
 /* ---- Modes: the sides of all relations, and the values of all floors, that agree with the equations ---- */
 
+static int side(const Core *c, int k) {
+    return c->v[relations[k].mode] != 0;
+}
+
+/* What a relation's guard must pass for it to change sides. */
+static double bar(const Core *c, int k) {
+    return c->levels[k] + (side(c, k) ? -c->bands[k] : c->bands[k]);
+}
+
 /* Works out the side that each relation is on, and the time of the next known crossing. Unless `literal`, a relation
  * that crosses at a known time takes the side that it is about to be on. Returns how many modes disagree. */
 static int find_sides(Core *c, int literal) {
@@ -9,24 +18,21 @@ static int find_sides(Core *c, int literal) {
     c->next_time = INFINITY;
     for (int k = 0; k < RELATIONS; k++) {
         const int timing = relations[k].timing;
-        c->wanted[k] = c->guards[k] > c->levels[k];
+        /* A guard that a jump has made exactly zero is not noise. */
+        c->wanted[k] = c->guards[k] > (c->guards[k] == 0 ? c->levels[k] : bar(c, k));
         if (TIMED && timing >= 0 && c->guards[RELATIONS + TIMED + timing] != 0) {
             const double slope = c->guards[RELATIONS + TIMED + timing],
                          crossing = -c->guards[RELATIONS + timing] / slope;
             if (!literal && !isnan(crossing)) c->wanted[k] = crossing <= now ? slope > 0 : slope < 0;
             if (crossing > now && crossing < c->next_time) c->next_time = crossing;
         }
-        wrong += c->wanted[k] != (c->v[relations[k].mode] != 0);
+        wrong += c->wanted[k] != side(c, k);
     }
     return wrong;
 }
 
 static void reset_levels(Core *c) {
     for (int k = 0; k < RELATIONS; k++) c->levels[k] = relations[k].strict ? 0 : -1e-300;
-}
-
-static int side(const Core *c, int k) {
-    return c->v[relations[k].mode] != 0;
 }
 
 /* Flipping relation k changes the hash of the modes by ^ mix(k). */
@@ -44,8 +50,13 @@ static int was_tried(const Core *c, int count, unsigned long long key) {
 
 /* Brings the unknowns in line with the modes, and works out the sides that they call for. */
 static int try_sides(Core *c, int starting, int *wrong) {
-    if (starting) copy(c->v + 1, c->seeded, UNKNOWNS);
-    const int status = !starting ? solve(c) : INITIAL ? satisfy(c, &initial) : FINE;
+    int status = FINE;
+    if (starting) {
+        copy(c->v + 1, c->seeded, UNKNOWNS);
+        c->keep_digits = 0;
+    }
+    if (starting ? INITIAL > 0 : ALGEBRAIC > 0) status = satisfy(c, starting ? &initial : &algebraic);
+    c->keep_digits = 1;
     *wrong = find_sides(c, starting);
     return status;
 }

@@ -48,6 +48,8 @@ static int newton(Core *c, const Residuals *r) {
             length = fmax(length, fabs(c->step[k]) / tolerance(c, columns[k]));
             rounding &= fabs(c->step[k]) <= 2e-15 * fabs(c->base[k]);
         }
+        /* Within an event, a change in the last digits could take back a crossing that was found to the last digit. */
+        if (c->keep_digits && !iteration && (length <= 1e-3 || rounding)) return 1;
         for (; damping > 1e-15; damping /= 2) {
             for (int k = 0; k < n; k++) c->v[columns[k]] = c->base[k] - damping * c->step[k];
             if (length <= 1e-3 || rounding) return 1;
@@ -137,6 +139,7 @@ static int satisfy(Core *c, const Residuals *r) {
 
 /* The algebraic unknowns, for the states as they are. */
 static int solve(Core *c) {
+    c->keep_digits = 0;
     return ALGEBRAIC ? satisfy(c, &algebraic) : FINE;
 }
 

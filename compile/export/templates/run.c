@@ -4,6 +4,9 @@
  * to s->checked. An event that has been found waits at s->due, with its values in s->kept, until it is reached.
  */
 
+/* A sixteenth of a turn: how far the argument of a sine may move between two samples, or with time in a step. */
+#define TURN 0.39269908169872414
+
 static int seek(Core *c, const Solver *s, double t) {
     interpolate(c, s, t);
     return project(c, 0) ? FAILED : solve(c);
@@ -65,6 +68,12 @@ static int search(Core *c, Solver *s) {
             if (gained > 0) wait = fmin(wait, fabs(s->high[k]) / gained * (t - s->checked));
             s->low[k] = s->high[k];
         }
+        evaluate(c, &angles, s->angles);
+        for (int k = 0; k < angles.size; k++) {
+            const double turned = fabs(s->angles[k] - s->earlier_angles[k]);
+            if (turned > 0) wait = fmin(wait, TURN / turned * (t - s->checked));
+            s->earlier_angles[k] = s->angles[k];
+        }
         s->next_look = t + fmax(wait, fmax(1e-4 * s->resolution, spacing(t)));
         s->checked = t;
     }
@@ -78,12 +87,13 @@ static int search(Core *c, Solver *s) {
 
 static void begin_watch(Model *m) {
     Solver *s = &m->solver;
-    s->resolution = m->event_resolution > 0 ? m->event_resolution : s->span / 1000;
-    /* A guard that follows a periodic source is sampled 16 times in each period. */
+    s->cycle = INFINITY;
     evaluate(&m->core, &frequencies, s->frequencies);
-    for (int k = 0; k < frequencies.size && !(m->event_resolution > 0); k++)
+    for (int k = 0; k < frequencies.size; k++)
         if (fabs(s->frequencies[k]) <= DBL_MAX && s->frequencies[k] != 0)
-            s->resolution = fmin(s->resolution, atan(1) / 2 / fabs(s->frequencies[k]));
+            s->cycle = fmin(s->cycle, TURN / fabs(s->frequencies[k]));
+    s->resolution = m->event_resolution > 0 ? m->event_resolution : fmin(s->span / 1000, s->cycle);
+    evaluate(&m->core, &angles, s->earlier_angles);
     crossed(&m->core, s->low);
     s->next_look = m->core.v[0] + s->resolution / 64; /* A guard may start close to zero. */
 }
@@ -123,8 +133,8 @@ static int resume(Model *m, double target) {
         s->due = s->kept[0] = s->horizon;
         return FINE;
     }
-    /* Left alone, steps grow while nothing moves, and could jump over a smooth pulse in time. */
-    s->longest = fmin(m->max_step > 0 ? m->max_step : DRIVEN ? s->span / 50 : INFINITY, careful);
+    /* Left alone, steps grow while nothing moves, and could jump over a smooth pulse or the peaks of a sine. */
+    s->longest = fmin(m->max_step > 0 ? m->max_step : DRIVEN ? fmin(s->span / 50, s->cycle) : INFINITY, careful);
     s->fresh = 0;
     /* After an event that recurs quickly, the first step must not jump over its next occurrence. */
     return restart(c, s, fmin(s->horizon - t, 0.01 * s->pace.gap));
@@ -146,6 +156,8 @@ static int run_to(Model *m, double target) {
         int status = FINE;
         if (s->due <= reach) {
             copy(c->v, s->kept, 1 + UNKNOWNS);
+            if (widen_bands(c, &s->pace, s->margins, 4 * s->resolution, fmin(100 * s->atol, 1e-7))) return FAILED;
+            c->keep_digits = 1;
             if ((status = event(m))) return status;
         } else if (s->fresh && (s->due < INFINITY || target <= s->checked)) {
             copy(c->v + 1, s->kept + 1, UNKNOWNS);
