@@ -90,8 +90,8 @@ class Part:
         return None
 
     def _names(self) -> Iterator[str]:
-        yield from self.references()
-        for label, member in self.members().items():
+        yield from type(self).references(self)
+        for label, member in members_of(self).items():
             yield label
             if isinstance(member, Part):
                 yield from (f"{label}.{name}" for name in member._names())
@@ -124,6 +124,11 @@ class Block(Part):
     def connections(self) -> Iterable[tuple[Member, Member]]:
         """Yield pairs of ports to join, of this block or of those inside it."""
         return ()
+
+
+def members_of(part: Part) -> dict[str, Member]:
+    """Through the class, as a block may have a variable that is itself called `members`."""
+    return type(part).members(part)
 
 
 def owner_of(member: Member) -> Part | None:

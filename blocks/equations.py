@@ -9,6 +9,9 @@ from .symbols import Expression, as_expression
 
 
 def _broadcast(value: ca.SX, like: ca.SX) -> ca.SX:
+    """A scalar is repeated, and a row stands for a column, as NumPy does not tell the two apart."""
+    if value.is_row() and like.is_column() and value.numel() == like.numel():
+        return value.T
     return ca.SX(ca.repmat(value, *like.shape)) if value.numel() == 1 else value
 
 
@@ -53,6 +56,7 @@ class When:
     """An event: each time `condition` turns from false to true, all `actions` happen at once.
 
     A condition that already holds at t = 0 has not turned true, and fires then only with `at_start=True`.
+    A clock, which sets its own next time, needs none.
     """
 
     def __init__(
@@ -70,6 +74,8 @@ class When:
                     f"The actions of a When are Set(...) and Stop(...), not {type(action).__name__}. "
                     "A name is given as name=..."
                 )
+        if name is not None and not isinstance(name, str):
+            raise ModelError(f"The name of a When is text, not {name!r}.")
         self.actions = actions
         self.name = name
         self.at_start = at_start

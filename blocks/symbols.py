@@ -42,11 +42,17 @@ def as_expression(value: Expression) -> ca.SX:
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.ndim <= 2:
         return ca.SX(ca.DM(value.astype(float))) if value.ndim else ca.SX(float(value))
     if isinstance(value, (list, tuple, np.ndarray)):
-        rows = [as_expression(v).T if isinstance(v, (list, tuple)) else as_expression(v) for v in value]
+        rows = [as_expression(v).T if _is_row(v) else as_expression(v) for v in value]
+        if len({row.size2() for row in rows if row.numel()}) > 1:
+            raise ModelError(f"The rows of a matrix have different lengths: {[row.size2() for row in rows]}.")
         return ca.SX(ca.vcat(rows))
     raise ModelError(
         f"Expected a number, a list of numbers or a CasADi SX expression, but got the {type(value).__name__} {value!r}."
     )
+
+
+def _is_row(item: object) -> bool:
+    return isinstance(item, (list, tuple)) or (isinstance(item, np.ndarray) and item.ndim == 1)
 
 
 def _direct(name: str) -> Any:
@@ -90,6 +96,10 @@ class Symbol(ca.SX):
 
     def __deepcopy__(self, memo: Any = None) -> NoReturn:
         raise ModelError("A block cannot be copied, as the copy would share its variables. Construct a second block.")
+
+    def __reduce_ex__(self, protocol: Any) -> NoReturn:
+        # In another process its key could be that of another symbol.
+        raise ModelError("A block cannot be pickled. Pickle the compiled model, or a function that builds the block.")
 
 
 class Variable(Symbol):
@@ -175,7 +185,8 @@ def no_event(condition: Expression) -> ca.SX:
     """
     condition = as_expression(condition)
     if condition.numel() != 1:
-        return ca.SX(ca.vcat([no_event(element) for element in ca.vertsplit(ca.vec(condition))]))
+        elements = ca.vcat([no_event(element) for element in ca.vertsplit(ca.vec(condition))])
+        return ca.SX(ca.reshape(elements, *condition.shape))
     # Tests for equality make no events, and a < b exactly when max(a, b) is not a.
     if condition.is_op(ca.OP_LT):
         return ca.SX(ca.ne(ca.fmax(condition.dep(0), condition.dep(1)), condition.dep(0)))
@@ -185,6 +196,6 @@ def no_event(condition: Expression) -> ca.SX:
         return ca.SX(1 - no_event(condition.dep(0)))
     if condition.is_op(ca.OP_AND) or condition.is_op(ca.OP_OR):
         return ca.SX(ca.SX.binary(condition.op(), no_event(condition.dep(0)), no_event(condition.dep(1))))
-    if condition.is_constant():
+    if condition.is_constant() or condition.is_op(ca.OP_EQ) or condition.is_op(ca.OP_NE):
         return ca.SX(condition)
     raise ModelError("no_event takes the comparison alone, as in if_else(no_event(x > 0), sqrt(x), 0).")

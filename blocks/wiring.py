@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from functools import cache
 
-from .block import Block, Connector, Member, owner_of, path
+from .block import Block, Connector, Member, Part, members_of, owner_of, path
 from .errors import ModelError
 from .symbols import Discrete, Input, Output, Symbol
 
@@ -53,7 +53,7 @@ def _refuse(a: Member, b: Member, reason: str) -> ModelError:
 
 
 def _check_connectors(a: Connector, b: Connector) -> None:
-    ours, theirs = a.members(), b.members()
+    ours, theirs = members_of(a), members_of(b)
     related = isinstance(a, type(b)) or isinstance(b, type(a)) or a.reference == b.reference
     if not related or {k: type(v) for k, v in ours.items()} != {k: type(v) for k, v in theirs.items()}:
         raise _refuse(a, b, "they are connectors of different kinds. Join them through a block that has one of each.")
@@ -61,6 +61,17 @@ def _check_connectors(a: Connector, b: Connector) -> None:
         other = theirs[name]
         if isinstance(member, Symbol) and isinstance(other, Symbol):
             _check_alike(member, other)
+
+
+def port_of(level: Block, port: object) -> Member:
+    """A port that is given as an object, or by its dotted name within `level`."""
+    found = level[port] if isinstance(port, str) else port
+    if not isinstance(found, (Symbol, Part)):
+        raise ModelError(
+            f"connect takes whole ports or their dotted names, not this {type(port).__name__}. "
+            "For a number, an expression or one element of a port, put a block in between."
+        )
+    return found
 
 
 def check_connection(level: Block, a: Member, b: Member) -> tuple[Member, Member]:

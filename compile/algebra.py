@@ -8,7 +8,7 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import casadi as ca
 
-from .expressions import DIV, LEAF, NEG, SUB, Form, Graph, Term, record
+from .expressions import CONSTANT, DIV, LEAF, NEG, ROOTS, SUB, Form, Graph, Term, record
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -164,6 +164,24 @@ def tangent(term: Term, rates: Mapping[int, int], unit: int = -1) -> Term:
     local = _tangent(term.form, moving, term.args.index(unit) if unit in term.args else -1)
     slots = (*term.args, *(rates.get(slot, -1) for slot in term.args))
     return renamed(local.form, [slots[k] for k in local.args])
+
+
+def safe_tangent(term: Term, rates: Mapping[int, int]) -> Term:
+    """Like `tangent`, but a root that rests at zero has the derivative zero and not 0/0, as in a drag |v| v at rest."""
+    if not any(node[0] in ROOTS for node in term.form.nodes):
+        return tangent(term, rates)
+    graph = Graph()
+    made: list[int] = []
+    for op, a, b in term.form.nodes:
+        if op in (LEAF, CONSTANT):
+            made.append(graph.raw(op, term.args[a] if op == LEAF else a))
+            continue
+        node = graph.raw(op, made[a], made[b] if b >= 0 else -1)
+        if op in ROOTS:
+            alive = graph.raw(ca.OP_OR, node, graph.add(tangent(graph.term(made[a]), rates)))
+            node = graph.raw(ca.OP_IF_ELSE_ZERO, alive, node)
+        made.append(node)
+    return tangent(graph.term(made[-1]), rates)
 
 
 def known_value(term: Term, values: Mapping[int, float]) -> float | None:

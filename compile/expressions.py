@@ -25,6 +25,8 @@ LEAF, CONSTANT = ca.OP_INPUT, ca.OP_CONST
 ADD, SUB, MUL, DIV, NEG = ca.OP_ADD, ca.OP_SUB, ca.OP_MUL, ca.OP_DIV, ca.OP_NEG
 CALL, PAIR = ca.OP_CALL, ca.OP_VERTCAT
 """A call's operands are a constant that holds its `Callee`, and its arguments, chained in pairs."""
+ROOTS = (ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW)
+"""Their first operand may have to be positive, and at zero their slope may be infinite."""
 
 _ARITHMETIC: dict[int, Callable[[float, float], float]] = {ADD: operator.add, SUB: operator.sub, MUL: operator.mul}
 

@@ -56,6 +56,8 @@ def compile_diagram(
     """
     if backend not in _BACKENDS:
         raise ModelError(f"There is no backend {backend!r}. {nearest(str(backend), _BACKENDS)}")
+    if not isinstance(inputs, Mapping | None):
+        raise ModelError(f"inputs must map names to values, as in {{'plant.u': 0.0}}, but is {inputs!r}.")
     with collector_paused():
         model = Model(build_system(diagram, inputs or {}), backend, tuned)
         try:
@@ -180,6 +182,8 @@ class Model(Exports):
         settings = Settings(stop, rtol, atol, method, linear_solver, max_step, event_resolution, max_events)
         if self.integrator == "idas" and (method == "adams" or linear_solver == "blocks"):
             raise ModelError("This model has algebraic unknowns, which need method='bdf' and linear_solver='direct'.")
+        if progress is not None and not callable(progress):
+            raise ModelError(f"progress must be a function of the time reached, such as print, not {progress!r}.")
         watched = {name: self._system.quantity(name).slots for name in _names(peaks)}
         return Simulation(self._problem(parameters), settings, settings.grid(times), watched, progress).run(
             times is None
@@ -220,8 +224,8 @@ class Model(Exports):
         Sources are held at `time` (0 by default), and discrete variables at their start or their value in `guess`.
         """
         with as_model_error():
-            events = placed(self._routines, parameters, guess, time)
-            events.adopt(Equilibrium(self._routines, events.vector).solve)
+            events = placed(self._routines, parameters, guess, time, exactly=False)
+            Equilibrium(events).solve()
         return Point(self._routines, events.vector)
 
     def linearize(
@@ -259,9 +263,7 @@ class Model(Exports):
         if not names:
             raise ModelError("wrt must name at least one parameter.")
         settings = Settings(stop, rtol, atol, "auto", "direct", max_step, event_resolution, _MOST_EVENTS)
-        given = frozenset(
-            slot for name in (*names, *(parameters or ())) for slot in parameter_slots(self._system, name)
-        )
+        given = frozenset(slot for name in parameters or () for slot in parameter_slots(self._system, name))
         key = (names, given.intersection(self._system.bindings))
         if key not in self._extensions:
             extended = extend(self._system, names, given)
@@ -272,7 +274,7 @@ class Model(Exports):
             initial = initialised(self._routines, parameters or {}).vector
         start_from(extended, self._routines, initial, model._routines, problem.vector)
         run = Simulation(problem, settings, settings.grid(times), {}, None, partial(SensitiveEvents, extended))
-        return Sensitivities(run.run(times is None), {name: self._system.quantity(name).shape for name in names})
+        return Sensitivities(run.run(times is None), extended)
 
     def function(self, outputs: Iterable[str] = (), parameters: Iterable[str] = ()) -> ca.Function:
         """The model as one SX function (t, x, z, u, p, q) -> (ode, alg, invariants, y), without its events.

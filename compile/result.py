@@ -117,15 +117,7 @@ class Result:
     stats: dict[str, float | str]
 
     def __getitem__(self, name: str) -> Vector:
-        values = self.select([name])[name]
-        if np.isnan(values).any():
-            first = self.t[np.isnan(values).reshape(len(values), -1).any(axis=1)][0]
-            warnings.warn(
-                f"{name} is NaN, first at t = {first:.6g}: its equation is undefined there.",
-                RuntimeWarning,
-                stacklevel=2,
-            )
-        return values
+        return _warning_of_nan(self.select([name])[name], self.t, name, 3)
 
     def select(self, names: Iterable[str]) -> dict[str, Vector]:
         """Many variables at once, which for a large model is far quicker than one by one."""
@@ -163,6 +155,20 @@ class Result:
         from .display import result_html
 
         return result_html(self)
+
+
+def history(result: Result, slots: list[int], name: str) -> Vector:
+    """Slots that no variable names, with time along the first axis."""
+    values = _evaluate(result._routines, result._samples, slots, slice(len(result.t)))
+    return _warning_of_nan(values, result.t, name, 4)
+
+
+def _warning_of_nan(values: Vector, t: Vector, name: str, depth: int) -> Vector:
+    if np.isnan(values).any():
+        first = t[np.isnan(values).reshape(len(values), -1).any(axis=1)][0]
+        message = f"{name} is NaN, first at t = {first:.6g}: its equation is undefined there."
+        warnings.warn(message, RuntimeWarning, stacklevel=depth)
+    return values
 
 
 class _CarriesResult(BaseException):

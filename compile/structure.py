@@ -9,13 +9,15 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ..blocks.errors import ModelError, nearest
 from .algebra import renamed
 from .expressions import Graph, Term
 
 TIME = 0
 """The slot of time."""
-_ELEMENT = re.compile(r"(.+)\[(\d+)\]", re.DOTALL)
+_ELEMENT = re.compile(r"(.+)\[(-?\d+(?:, ?-?\d+)?)\]", re.DOTALL)
 
 
 class Role(IntEnum):
@@ -221,7 +223,7 @@ class System:
     angles: list[int]
     """The arguments of the sines and cosines behind the guards that do not cross at known times."""
     tied: list[int]
-    """Those of them that follow from states and from discrete slots. A jump in one would need an impulse."""
+    """Demoted states and invariants that read both states and discrete slots. A jump in one would need an impulse."""
 
     @cached_property
     def leaves(self) -> list[int]:
@@ -257,19 +259,24 @@ class System:
 
     def quantity(self, name: str) -> Quantity:
         """A variable or parameter by name, an element `name[2]`, or `der(name)` where the model has that derivative."""
+        if not isinstance(name, str):
+            raise UnknownName(
+                f"A variable goes by its dotted name, as in 'ball.h', and not by a {type(name).__name__}."
+            )
         if name in self.quantities:
             return self.quantities[name]
-        if isinstance(name, str) and (element := _ELEMENT.fullmatch(name)) and element[1] in self.quantities:
-            vector = self.quantities[element[1]]
-            if len(vector.shape) == 1 and int(element[2]) < len(vector.slots):
-                return vector._replace(slots=[vector.slots[int(element[2])]], shape=())
-        if isinstance(name, str) and name.startswith("der(") and name.endswith(")"):
+        if (element := _ELEMENT.fullmatch(name)) and element[1] in self.quantities:
+            whole, index = self.quantities[element[1]], [int(k) for k in element[2].split(",")]
+            if len(index) == len(whole.shape) and all(-n <= k < n for k, n in zip(index, whole.shape, strict=True)):
+                slot = np.reshape(whole.slots, whole.shape, order="F")[tuple(index)]
+                return whole._replace(slots=[int(slot)], shape=())
+        if name.startswith("der(") and name.endswith(")"):
             inner = self.quantity(name[4:-1])
             rates = [self.slots.rate.get(slot, -1) for slot in inner.slots]
             if not all(rate in self.assignments or rate in self.position for rate in rates):
                 raise UnknownName(f"No equation of the model uses {name}. Add a variable that equals it.")
             return Quantity(rates, inner.shape, "Variable", None)
-        raise UnknownName(f"The model has no variable '{name}'. {nearest(str(name), self.quantities)}")
+        raise UnknownName(f"The model has no variable '{name}'. {nearest(name, self.quantities)}")
 
 
 class UnknownName(ModelError, KeyError):

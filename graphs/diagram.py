@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import networkx as nx
 
-from ..blocks.block import Block, Member, Part, adopt, label_of, lineage
+from ..blocks.block import Block, Member, adopt, label_of, lineage
 from ..blocks.errors import ModelError, nearest
 from ..blocks.symbols import Symbol
-from ..blocks.wiring import check_connection, driven_twice
+from ..blocks.wiring import check_connection, driven_twice, port_of
 
 B = TypeVar("B", bound=Block)
 
@@ -50,7 +50,7 @@ class Diagram(Block):
 
     def connect(self, a: Member | str, b: Member | str) -> None:
         """Join two ports, given as objects or by dotted name. A signal may be given in either order."""
-        source, sink = check_connection(self, self._port(a), self._port(b))
+        source, sink = check_connection(self, port_of(self, a), port_of(self, b))
         (tail, tail_port), (head, head_port) = self._locate(source), self._locate(sink)
         if isinstance(sink, Symbol):
             # The note on the port spares a search of all edges; the graph has the last word.
@@ -65,7 +65,7 @@ class Diagram(Block):
         """Offer a port of an inner block as the diagram's own, under `name`, and return it."""
         if name in self.graph or hasattr(self, name):
             raise ModelError(f"The diagram already has a '{name}'. Expose the port under another name.")
-        member = self._port(port)
+        member = port_of(self, port)
         self._locate(member)
         setattr(self, name, member)
         return member
@@ -121,17 +121,6 @@ class Diagram(Block):
     def _holds(self, member: Member) -> bool:
         name = label_of(member)
         return name != BOUNDARY and name in self.graph and self.graph.nodes[name].get("block") is member
-
-    def _port(self, port: Member | str) -> Member:
-        if isinstance(port, str):
-            found: Member = self[port]
-            return found
-        if not isinstance(port, (Symbol, Part)):
-            raise ModelError(
-                f"connect takes whole ports or their dotted names, not this {type(port).__name__}. "
-                "For a number, an expression or one element of a port, put a block in between."
-            )
-        return port
 
     def _locate(self, port: Member) -> tuple[str, str]:
         """The node that holds a port, and the port's name within it."""

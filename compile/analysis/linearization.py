@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from ...blocks.errors import ModelError, listed
+from ..algebra import safe_tangent
 from ..kernels import Plan
 from ..runtime.point import overridden, parameter_slots
 from ..runtime.routines import Routines, bind_jacobian
@@ -41,6 +42,21 @@ def _elements(system: System, names: Sequence[str]) -> tuple[str, ...]:
     )
 
 
+def _careful_column(system: System, vector: Vector, rows: list[int], column: int) -> list[float]:
+    """The derivatives of some slots in one leaf, where CasADi's are 0/0."""
+    offset = len(system.slots.names)
+    rates, values = {column: offset + column}, {offset + column: 1.0}
+    for slot in system.needed(rows):
+        if (term := system.assignments.get(slot)) is None:
+            values[slot] = float(vector[system.position[slot]])
+            continue
+        values[slot] = term.form.evaluate([values[arg] for arg in term.args])
+        if not rates.keys().isdisjoint(term.args):
+            form, args = safe_tangent(term, rates)
+            rates[slot], values[offset + slot] = offset + slot, form.evaluate([values[arg] for arg in args])
+    return [values.get(offset + row, 0.0) for row in rows]
+
+
 def linearize(
     routines: Routines, vector: Vector, inputs: Sequence[str], outputs: Sequence[str] | None
 ) -> Linearization:
@@ -56,11 +72,14 @@ def linearize(
     rates = [system.slots.rate[slot] for slot in states]
     read = states if outputs is None else [slot for name in outputs for slot in system.quantity(name).slots]
     free, count, size = [*states, *driving], len(system.algebraic), len(states)
-    plan = Plan(system, [*system.residuals, *system.invariants, *rates, *read], [*system.algebraic, *free])
-    jacobian = bind_jacobian(plan, vector)()[:, routines.positions([*system.algebraic, *free])].toarray()
-    if not np.isfinite(jacobian).all():
-        column = [*system.algebraic, *free][int(np.argwhere(~np.isfinite(jacobian))[0][1])]
-        raise ModelError(f"The model has no finite derivative in {names[column]} at this point. Linearise beside it.")
+    rows, columns = [*system.residuals, *system.invariants, *rates, *read], [*system.algebraic, *free]
+    jacobian = bind_jacobian(Plan(system, rows, columns), vector)()[:, routines.positions(columns)].toarray()
+    for k in np.flatnonzero(~np.isfinite(jacobian).all(axis=0)):
+        jacobian[:, k] = _careful_column(system, vector, rows, columns[k])
+        if not np.isfinite(jacobian[:, k]).all():
+            raise ModelError(
+                f"The model has no finite derivative in {names[columns[k]]} at this point. Linearise beside it."
+            )
     try:
         follows = np.linalg.solve(jacobian[:count, :count], jacobian[:count, count:])
     except np.linalg.LinAlgError:

@@ -7,20 +7,20 @@ Feehery and Barton, "Parametric sensitivity functions for hybrid discrete/contin
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...blocks.errors import listed, nearest
-from ..algebra import constant, tangent
-from ..result import Result
+from ..algebra import constant, safe_tangent
+from ..result import Result, history
 from ..runtime.consistency import Consistency
 from ..runtime.events import Events
 from ..runtime.modes import EventFailure
 from ..runtime.point import parameter_slots
 from ..runtime.routines import Routines, bind
-from ..structure import TIME, Quantity, Role, System, UnknownName
+from ..structure import TIME, Role, System, UnknownName
 from ..values import Vector
 from .function import declared_discretes
 
@@ -33,6 +33,9 @@ class Extended:
     system: System
     tangents: list[dict[int, int]]
     """For each of those parameters, the slot of every slot's derivative, where that is not zero."""
+    by_name: dict[str, list[dict[int, int]]]
+    """The same, for each name in `wrt`."""
+    zero: int
 
 
 def _name(variable: str, parameter: str) -> str:
@@ -49,7 +52,7 @@ def extend(base: System, wrt: Sequence[str], given: Collection[int]) -> Extended
     )
     zero, one = slots.add("0"), slots.add("1")
     assignments.update({zero: constant(0.0), one: constant(1.0)})
-    tangents, quantities, discretes = [], dict(base.quantities), declared_discretes(base)
+    tangents, of_name, discretes = [], {}, declared_discretes(base)
     for name in wrt:
         own = []
         for parameter in parameter_slots(base, name):
@@ -59,14 +62,12 @@ def extend(base: System, wrt: Sequence[str], given: Collection[int]) -> Extended
             for slot, term in base.following(given).assignments.items():
                 if not of.keys().isdisjoint(term.args):
                     of[slot] = slots.add(_name(slots.names[slot], label))
-                    assignments[of[slot]] = tangent(term, of)
+                    assignments[of[slot]] = safe_tangent(term, of)
                     groups.update({of[slot]: groups[slot]} if slot in groups else {})
                     origins.update({of[slot]: origins[slot]} if slot in origins else {})
             own.append(of)
         tangents += own
-        for variable, quantity in base.quantities.items():
-            derivatives = [of.get(slot, zero) for of in own for slot in quantity.slots]
-            quantities[_name(variable, name)] = Quantity(derivatives, (len(derivatives),), "Variable", None)
+        of_name[name] = own
 
     def both(original: Sequence[int]) -> list[int]:
         return [*original, *(of.get(slot, zero) for of in tangents for slot in original)]
@@ -85,7 +86,6 @@ def extend(base: System, wrt: Sequence[str], given: Collection[int]) -> Extended
     system = replace(
         base,
         slots=slots,
-        quantities=quantities,
         assignments=assignments,
         groups=groups,
         origins=origins,
@@ -97,7 +97,7 @@ def extend(base: System, wrt: Sequence[str], given: Collection[int]) -> Extended
         ],
         **{name: both(getattr(base, name)) for name in lists},  # type: ignore[arg-type]
     )
-    return Extended(base, system, tangents)
+    return Extended(base, system, tangents, of_name, zero)
 
 
 def start_from(extended: Extended, base: Routines, initial: Vector, routines: Routines, vector: Vector) -> None:
@@ -118,6 +118,7 @@ class SensitiveEvents(Events):
     def __init__(self, extended: Extended, routines: Routines, vector: Vector, consistency: Consistency) -> None:
         super().__init__(routines, vector, consistency)
         base, tangents = extended.base, extended.tangents
+        self._base = base
         self._states = np.array([routines.positions([of[slot] for slot in base.states]) for of in tangents])
         self._shifts = routines.positions([of[TIME] for of in tangents])
         self._rates = bind(routines.plan(base.rates).value_function, vector)
@@ -148,6 +149,14 @@ class SensitiveEvents(Events):
         first: Vector = delays[0]
         return first
 
+    def _project(self, held: Collection[int]) -> None:
+        if self.consistency.project(held):
+            names = listed(self.system.slots.names[slot] for slot in held if slot in self._base.position)
+            raise EventFailure(
+                f"The sensitivity is not known here: the new values of {names} leave open how the other states keep "
+                "the constraints. Set those too."
+            )
+
     def handle(self) -> bool:
         self.consistency.solve()
         delay = self._delay()
@@ -165,12 +174,15 @@ class Sensitivities:
     """
 
     result: Result
-    _shapes: Mapping[str, tuple[int, ...]]
+    _extended: Extended = field(repr=False)
 
     def __getitem__(self, key: tuple[str, str]) -> Vector:
-        variable, parameter = key
-        if parameter not in self._shapes:
-            raise UnknownName(f"'{parameter}' was not among wrt. {nearest(parameter, self._shapes)}")
-        inner, outer = np.shape(self.result.final[variable]), self._shapes[parameter]
-        flat = self.result[_name(variable, parameter)]
-        return flat.reshape((len(flat), *inner, *outer), order="F")
+        if not (isinstance(key, tuple) and len(key) == 2):
+            raise UnknownName(f"A sensitivity takes a variable and a parameter, as in ['a.x', 'a.k'], not {key!r}.")
+        extended, (variable, parameter) = self._extended, key
+        if parameter not in extended.by_name:
+            raise UnknownName(f"'{parameter}' was not among wrt. {nearest(str(parameter), extended.by_name)}")
+        inner, outer = extended.base.quantity(variable), extended.base.quantity(parameter)
+        slots = [of.get(slot, extended.zero) for of in extended.by_name[parameter] for slot in inner.slots]
+        flat = history(self.result, slots, _name(variable, parameter))
+        return flat.reshape((len(flat), *inner.shape, *outer.shape), order="F")

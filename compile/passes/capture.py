@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import threading
 import traceback
 from collections.abc import Iterable, Iterator
@@ -10,11 +11,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import casadi as ca
+import numpy as np
 
-from ...blocks.block import Block
+from ...blocks.block import Block, Member
 from ...blocks.equations import Eq, Set, Stop, When
 from ...blocks.errors import ModelError
 from ...blocks.symbols import as_expression
+from ...blocks.wiring import port_of
 from ..expressions import Tape, record
 
 _USE_CASADI = (
@@ -23,6 +26,10 @@ _USE_CASADI = (
 _PYTHON_CHOICE = (
     "Python's if, and, or, not, min and max need a value, but a variable has none until the model runs. "
     "Use casadi.if_else, logic_and, logic_or, logic_not, fmin and fmax"
+)
+_NOT_NUMPY = (
+    "This NumPy function cannot take a symbol. Use CasADi's: A @ x, casadi.dot, norm_2, sum1, solve, fmin, fmax, "
+    "interpolant, ..."
 )
 _patching = threading.RLock()
 
@@ -65,7 +72,7 @@ def symbols_refuse_float() -> Iterator[None]:
 
 def _line(error: BaseException) -> str:
     """Where in the user's code an error arose."""
-    ours = (str(Path(__file__).parent), str(Path(ca.__file__).parent))
+    ours = tuple(str(Path(file).parent) for file in (__file__, ca.__file__, np.__file__))
     language = {Eq.__init__.__code__.co_filename, Path(Eq.__init__.__code__.co_filename).with_name("symbols.py")}
     frames = [
         frame
@@ -75,21 +82,42 @@ def _line(error: BaseException) -> str:
     return f"\n    {Path(frames[-1].filename).name}, line {frames[-1].lineno}: {frames[-1].line}" if frames else ""
 
 
+def _advice(error: Exception) -> str:
+    """What to write instead, for the ways in which Python and NumPy fail on symbols."""
+    text = str(error)
+    if "truth value" in text or re.search(r"operand type.* [&|~]: ", text):
+        return f"{_PYTHON_CHOICE}."
+    if isinstance(error, RecursionError) or "Implicit conversion of symbolic" in text:
+        return _NOT_NUMPY
+    if re.search(r"not iterable by design|'(SX|Variable|Input|Output|Discrete|Parameter)' has no len", text):
+        return "A symbol is no sequence. Use casadi.vertsplit(x) for its elements, casadi.sum1(x) and x.numel()."
+    if re.search(r"to_int not defined|'(SX|Parameter)' object cannot be interpreted as an integer", text):
+        return "A count or an index must be a plain int: a Parameter has no value until the model runs."
+    return (
+        f"CasADi refused an operation: {text}" if isinstance(error, RuntimeError) else f"{type(error).__name__}: {text}"
+    )
+
+
 def _ask(block: Block, method: str, name: str, allowed: tuple[type, ...]) -> list[Any]:
     where = f"In {method}() of '{name}' ({type(block).__name__})"
+    # A block may keep data of its own under the name of a method that it does not use.
+    ask = getattr(block, method)
     try:
-        answer: Iterable[Any] | None = getattr(block, method)()
+        answer: Iterable[Any] | None = ask() if callable(ask) else getattr(type(block), method)(block)
         items = [answer] if isinstance(answer, (Eq, When)) else None if answer is None else list(answer)
     except ModelError as error:
         raise ModelError(f"{where}: {error}{_line(error)}") from error
-    except (RuntimeError, NotImplementedError) as error:
-        if "truth value" not in str(error):
-            raise ModelError(f"{where}, CasADi refused an operation:{_line(error)}\n{error}") from error
-        raise ModelError(f"{where}: {_PYTHON_CHOICE}.{_line(error)}") from error
+    except (RuntimeError, TypeError) as error:
+        raise ModelError(f"{where}: {_advice(error)}{_line(error)}") from error
     if items is None:
-        raise ModelError(f"{where}: it gave nothing. Put `yield` before each Eq(...).")
+        raise ModelError(
+            f"{where}: it gave nothing. Put `yield` before each {'pair' if tuple in allowed else 'Eq(...)'}."
+        )
     for item in items:
-        if not isinstance(item, allowed):
+        if tuple in allowed:
+            if not (isinstance(item, (tuple, list)) and len(item) == 2):
+                raise ModelError(f"{where}: it must yield pairs, as in `yield a, b`, but yielded {item!r}.")
+        elif not isinstance(item, allowed):
             remedy = (
                 "Put it inside a When(condition, ...)."
                 if isinstance(item, (Set, Stop))
@@ -98,6 +126,10 @@ def _ask(block: Block, method: str, name: str, allowed: tuple[type, ...]) -> lis
             kinds = " or ".join(kind.__name__ for kind in allowed)
             raise ModelError(f"{where}: it yielded a {type(item).__name__}, but must yield {kinds}. {remedy}")
     return items
+
+
+def captured_connections(block: Block, name: str) -> list[tuple[Member, Member]]:
+    return [(port_of(block, a), port_of(block, b)) for a, b in _ask(block, "connections", name, (tuple,))]
 
 
 def checked_tape(columns: list[ca.SX], where: str) -> Tape:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from networkx.utils import UnionFind
 
-from ...blocks.block import Block, Connector, Member, owner_of, path
+from ...blocks.block import Block, Connector, Member, members_of, owner_of, path
 from ...blocks.errors import ModelError, listed
 from ...blocks.symbols import Flow, Input, Symbol
 from ...blocks.wiring import check_connection, check_units, driven_twice
@@ -15,11 +15,20 @@ from ..structure import Equation
 
 
 def _variables(connector: Connector, prefix: str = "") -> Iterator[tuple[str, Symbol]]:
-    for label, member in connector.members().items():
+    for label, member in members_of(connector).items():
         if isinstance(member, Connector):
             yield from _variables(member, f"{prefix}{label}.")
         elif isinstance(member, Symbol) and member.role == "v":
             yield prefix + label, member
+
+
+def unconnected(names: Sequence[str]) -> ModelError:
+    one = len(names) == 1
+    return ModelError(
+        f"The input{'' if one else 's'} {listed(names)} {'is' if one else 'are'} not connected. Connect an output to "
+        f"{'it' if one else 'each'}, or make it an input of the whole model with "
+        f"compile_diagram(..., inputs={{'{names[0]}': value}})."
+    )
 
 
 class Connections:
@@ -33,6 +42,7 @@ class Connections:
         self._slots, self._names = slots, names
         self._sets: UnionFind[tuple[int, bool]] = UnionFind()
         self._sources: dict[int, tuple[Symbol, Symbol]] = {}
+        self.loose: list[Symbol] = []
 
     def add(self, level: Block, pairs: Iterable[tuple[Member, Member]]) -> None:
         for pair in pairs:
@@ -50,8 +60,7 @@ class Connections:
                 self._sets.union(*((id(port), owner_of(port) is level) for port in (a, b)))
 
     def signals(self, symbols: Iterable[Symbol], open_inputs: Collection[str]) -> Iterator[tuple[Symbol, Symbol]]:
-        """Each wire's source and sink. Every input must have one, unless it was declared open."""
-        loose = []
+        """Each wire's source and sink. The inputs that have none, and were not declared open, go into `loose`."""
         for symbol in symbols:
             if isinstance(symbol, Input):
                 name, wired = self._names[id(symbol)], id(symbol) in self._sources
@@ -59,13 +68,7 @@ class Connections:
                     driver = self._names[id(self._sources[id(symbol)][0])]
                     raise ModelError(f"'{name}' is listed in inputs=, but {driver} drives it. Remove one of the two.")
                 if not wired and name not in open_inputs:
-                    loose.append(name)
-        if loose:
-            raise ModelError(
-                f"{'The input' if len(loose) == 1 else 'The inputs'} {listed(loose)} "
-                f"{'is' if len(loose) == 1 else 'are'} not connected. Connect an output to each, or make it an input "
-                f"of the whole model with compile_diagram(..., inputs={{'{loose[0]}': value}})."
-            )
+                    self.loose.append(symbol)
         for source, sink in self._sources.values():
             self._check_units_upstream(source, sink)
             yield source, sink

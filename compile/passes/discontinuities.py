@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from ..expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Graph, Tape, Term
+from ..expressions import ADD, CALL, CONSTANT, DIV, LEAF, MUL, NEG, PAIR, ROOTS, SUB, Graph, Tape, Term
 from ..structure import Relation
 from .capture import Layout
 
@@ -35,6 +35,10 @@ class _Freezer:
         self.graph, self.moving, self.first_slot = graph, moving, first_slot
         self.discretes: dict[tuple[int, int, int], Relation | tuple[int, Term, Term]] = {}
         self.frozen: dict[int, int] = {}
+        self.compared: dict[int, tuple[int, int]] = {}
+        """The smaller and the larger side of the comparison that each mode stands for."""
+        self.rooted: set[int] = set()
+        """The nodes that hold a root of something that moves."""
 
     def freeze(self, roots: Sequence[int]) -> list[int]:
         graph = self.graph
@@ -62,21 +66,59 @@ class _Freezer:
             sign = make(SUB, graph.one, make(ca.OP_TWICE, make(ca.OP_LT, b, graph.zero)))
             return make(MUL, make(ca.OP_FABS, a), sign)
         if op == ca.OP_FMOD:
+            # It rounds towards zero. A frozen sign in place of fabs keeps a ratio that is affine in time so.
             ratio = make(DIV, a, b)
-            whole = make(ca.OP_FLOOR, ratio)
-            # fmod rounds towards zero, which for a negative ratio is one more than the floor.
-            return make(SUB, a, make(MUL, b, make(ADD, whole, make(ca.OP_LT, whole, graph.zero))))
+            sign = make(SUB, graph.one, make(ca.OP_TWICE, make(ca.OP_LT, ratio, graph.zero)))
+            return make(SUB, a, make(MUL, make(MUL, b, sign), make(ca.OP_FLOOR, make(MUL, sign, ratio))))
         if op == ca.OP_REMAINDER:
             return make(SUB, a, make(MUL, b, make(ca.OP_FLOOR, make(ADD, make(DIV, a, b), graph.constant(0.5)))))
+        if op == ca.OP_IF_ELSE_ZERO and b in self.rooted:
+            b = self._within_domain(a, b)
         node = graph.raw(op, a, b)
         self.moving.add(node)
+        if op in ROOTS or a in self.rooted or b in self.rooted:
+            self.rooted.add(node)
         return node
+
+    def _within_domain(self, condition: int, branch: int) -> int:
+        """In `if_else(x > 0, x**1.5, 0)` the integrator looks past the crossing, where the root must stay zero."""
+        pending = [(condition, True)]
+        for node, holds in pending:
+            op, a, b = self.graph.nodes[node]
+            if op == ca.OP_NOT:
+                pending.append((a, not holds))
+            elif op == (ca.OP_AND if holds else ca.OP_OR):
+                pending += [(a, holds), (b, holds)]
+            elif node in self.compared:
+                branch = self._cut_roots(branch, *self.compared[node][:: 1 if holds else -1])
+        return branch
+
+    def _cut_roots(self, branch: int, low: int, high: int) -> int:
+        """Each root whose operand vanishes where `low` meets `high` becomes zero beyond that."""
+        graph = self.graph
+        meeting = {high: low} if high in self.moving else {low: high}
+        cut: dict[int, int] = {}
+        for node in graph.below([branch]):
+            op, a, b = graph.nodes[node]
+            if op in (LEAF, CONSTANT):
+                continue
+            if node not in meeting and (a in meeting or b in meeting) and op not in (CALL, PAIR):
+                meeting[node] = graph.op(op, *(meeting.get(k, k) for k in (int(a), b)))
+            if op in ROOTS and meeting.get(a) == graph.zero:
+                cut[node] = graph.raw(ca.OP_IF_ELSE_ZERO, graph.raw(ca.OP_LE, low, high), node)
+            elif a in cut or b in cut:
+                cut[node] = graph.raw(op, cut.get(a, a), cut.get(b, b))
+        self.moving.update(cut.values())
+        self.rooted.update(cut.values())
+        return cut.get(branch, branch)
 
     def _relation(self, op: int, a: int, b: int) -> int:
         if (op, a, b) not in self.discretes:
             guard = self.graph.term(self.graph.raw(SUB, b, a))
             self.discretes[op, a, b] = Relation(self.first_slot + len(self.discretes), guard, op == ca.OP_LT)
-        return self.graph.leaf(self.discretes[op, a, b][0])
+        mode = self.graph.leaf(self.discretes[op, a, b][0])
+        self.compared[mode] = (a, b)
+        return mode
 
     def _counter(self, a: int) -> int:
         graph, key = self.graph, (ca.OP_FLOOR, a, -1)

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.block import Block, Connector, Part, owner_of
+from ...blocks.block import Block, Connector, Part, lineage, members_of, owner_of
 from ...blocks.equations import Stop
 from ...blocks.errors import ModelError, nearest
 from ...blocks.symbols import (
@@ -31,8 +31,8 @@ from ..expressions import Graph, Term
 from ..printing import equality_text, term_text
 from ..structure import TIME, Equation, FlatModel, Handler, Quantity, Relation, Role, Slots
 from ..values import as_values
-from .capture import Captured, capture, checked_tape, symbols_refuse_float
-from .connections import Connections
+from .capture import Captured, capture, captured_connections, checked_tape, symbols_refuse_float
+from .connections import Connections, unconnected
 from .discontinuities import Template, make_template
 
 _KINDS = (Parameter, Discrete, Input, Output, Potential, Flow, Variable)
@@ -64,7 +64,8 @@ class _Shape:
 
 def flatten(root: Block, inputs: Mapping[str, ArrayLike]) -> FlatModel:
     if not isinstance(root, Block):
-        raise ModelError(f"Only a Diagram or a Block can be compiled, not {root!r}.")
+        hint = "Call the class to make one." if isinstance(root, type) else "Diagram.from_networkx reads a graph."
+        raise ModelError(f"Only a Diagram or a Block can be compiled, not {root!r}. {hint}")
     with symbols_refuse_float():
         return _Flattener(root, inputs).run()
 
@@ -81,11 +82,27 @@ class _Flattener:
 
     def run(self) -> FlatModel:
         self._declare_all()
-        self._connect()
+        loose = self._connect()
         for symbol in self.symbols:
             self._values(symbol)
         self._equations()
+        self._require_driven(loose)
         return self.model
+
+    def _require_driven(self, inputs: list[Symbol]) -> None:
+        """In place of a wire, an equation of a block around it may give an input its value."""
+        users: dict[int, set[str]] = {slot: set() for symbol in inputs for slot in self.slots_of[symbol.key]}
+        for equation in self.model.equations if inputs else ():
+            for slot in users.keys() & equation.term.args:
+                users[slot].add(equation.origin)
+        loose = []
+        for symbol in inputs:
+            _, _, *around = lineage(symbol)
+            outer = {self.names[id(part)] or type(part).__name__ for part in around if id(part) in self.names}
+            if any(outer.isdisjoint(users[slot]) for slot in self.slots_of[symbol.key]):
+                loose.append(self.names[id(symbol)])
+        if loose:
+            raise unconnected(loose)
 
     def _declare_all(self) -> None:
         stack: list[tuple[str, Part]] = [("", self.root)]
@@ -96,7 +113,7 @@ class _Flattener:
                 raise ModelError(f"'{name}' and '{self.names[id(part)]}' are the same block. Construct a second one.")
             self.names[id(part)] = name
             prefix = name + "." if name else ""
-            members = part.members()
+            members = members_of(part)
             inner = [(prefix + label, member) for label, member in members.items() if isinstance(member, Part)]
             stack.extend(reversed(inner))
             for label, member in members.items():
@@ -104,7 +121,7 @@ class _Flattener:
                     self._declare(prefix + label, member, part)
             if isinstance(part, Block):
                 self.blocks.append((name, part, _own_unknowns(members)))
-                aliases += [(prefix + label, member) for label, member in part.references().items()]
+                aliases += [(prefix + label, member) for label, member in type(part).references(part).items()]
             elif isinstance(part, Connector) and not isinstance(owner_of(part), Connector):
                 self.connectors.append(part)
         for name, member in aliases:
@@ -140,7 +157,7 @@ class _Flattener:
         if isinstance(member, Symbol) and id(member) in self.names:
             self.model.quantities.setdefault(name, self.model.quantities[self.names[id(member)]])
         elif isinstance(member, Connector):
-            for label, inner in member.members().items():
+            for label, inner in members_of(member).items():
                 self._alias(f"{name}.{label}", inner)
 
     def _open(self, name: str) -> None:
@@ -150,11 +167,12 @@ class _Flattener:
             self.model.slots.roles[slot], self.model.defaults[slot] = Role.PARAMETER, value
         self.model.inputs.append(name)
 
-    def _connect(self) -> None:
+    def _connect(self) -> list[Symbol]:
+        """Returns the inputs that no wire drives."""
         model = self.model
         connections = Connections(self.slots_of, self.names)
-        for _, block, _ in self.blocks:
-            connections.add(block, block.connections())
+        for name, block, _ in self.blocks:
+            connections.add(block, captured_connections(block, name or type(block).__name__))
         open_inputs = {self.names[id(s)] for s in self.symbols if self.slots_of[s.key][0] in model.defaults}
         for source, sink in connections.signals(self.symbols, open_inputs):
             pairs = zip(self.slots_of[sink.key], self.slots_of[source.key], strict=True)
@@ -166,6 +184,7 @@ class _Flattener:
         aliases, equations = connections.physical(self.connectors)
         model.aliases.extend(aliases)
         model.equations.extend(equations)
+        return connections.loose
 
     def _slot(self, symbol: str, where: str) -> int:
         if symbol == TIME_NAME:
@@ -175,7 +194,8 @@ class _Flattener:
             kind = "Parameter" if symbol.startswith("_p") else "Variable"
             raise ModelError(
                 f"In {where}: it uses a {kind if found else f'CasADi symbol, {symbol},'} that belongs to no block of "
-                f"the diagram. Make it an attribute (self.x = {kind}(...)) of the diagram or of a block in it."
+                f"the diagram. Make it an attribute (self.x = {kind}(...)) of the diagram or of a block in it, "
+                "in __init__."
             )
         slot = self.slots_of[found[2]][int(found[3] or 0)]
         if found[1] and self.model.slots.roles[slot] is not Role.UNKNOWN:
@@ -187,7 +207,7 @@ class _Flattener:
             slot = self.model.slots.rate_of(slot)
         return slot
 
-    def _terms(self, value: Expression, size: int, where: str) -> list[Term]:
+    def _terms(self, value: Expression, size: int, where: str, finite: bool = True) -> list[Term]:
         """A start, guess or binding, as one term an element. Its numbers get slots, so that equal blocks stay equal."""
         try:
             expression = None if isinstance(value, (int, float)) else ca.vec(as_expression(value))
@@ -197,7 +217,7 @@ class _Flattener:
             raise ModelError(f"There are {expression.numel()} values in {where}, but its size is {size}.")
         if expression is None or expression.is_constant():
             numbers = [float(value)] if expression is None else np.ravel(ca.evalf(expression).full()).tolist()
-            if not np.isfinite(numbers).all():
+            if not (np.isfinite(numbers) if finite else ~np.isnan(numbers)).all():
                 raise ModelError(
                     f"There is a NaN or an infinity in {where}. On a Parameter, use CasADi's functions, not math's."
                 )
@@ -227,7 +247,7 @@ class _Flattener:
                 )
         elif isinstance(symbol, Variable) and slots[0] not in model.defaults:
             if symbol.start is not None:
-                terms = self._terms(symbol.start, len(slots), f"the start of {name}")
+                terms = self._terms(symbol.start, len(slots), f"the start of {name}", not isinstance(symbol, Discrete))
                 model.starts.extend(
                     (slot, term, model.slots.names[slot]) for slot, term in zip(slots, terms, strict=True)
                 )
@@ -323,7 +343,7 @@ def _own_unknowns(members: Mapping[str, Symbol | Part]) -> int | None:
         if isinstance(member, Block):
             return None
         if isinstance(member, Connector):
-            count += _own_unknowns(member.members()) or 0
+            count += _own_unknowns(members_of(member)) or 0
         elif isinstance(member, Variable) and not isinstance(member, (Input, Flow, Discrete)):
             count += member.numel()
     return count

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from math import isfinite
 from typing import NamedTuple
+
+import casadi as ca
 
 from ..algebra import coefficient, known_value, solved
 from ..expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Graph, Term, apply
@@ -14,6 +16,7 @@ from ..expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Graph, Term, 
 _LARGEST_ELIMINATED = 120
 """Beyond this a loop's solution is dense in the states, and a sparse solver does better than a formula."""
 _LARGEST_BY_DETERMINANTS = 4
+_LEAST_PIVOT = 1e-8
 _DEEPEST_TEAR = 10
 _LARGEST_GAIN = 20.0
 """IDAS controls the error of the torn variables alone. Substitution from them must not amplify it much more."""
@@ -26,6 +29,8 @@ class Solution(NamedTuple):
     assignments: list[tuple[int, Term, int]]
     """Slot, value and row, in order."""
     residuals: list[tuple[Term, int]]
+    sound: Term | None = None
+    """False for parameters that make a pivot vanish, which was chosen for their defaults."""
 
 
 class Singular(Exception):
@@ -47,6 +52,7 @@ def solve_loop(
                 [slots[k] for k in solution.implicit],
                 [(slots[k], term.on(slots), row) for k, term, row in solution.assignments],
                 [(term.on(slots), row) for term, row in solution.residuals],
+                solution.sound and solution.sound.on(slots),
             )
     return _tear(terms, unknowns, nominal, hinted)
 
@@ -90,11 +96,20 @@ def _eliminate(terms: tuple[Term, ...], nominal: tuple[float | None, ...]) -> So
             rest = graph.op(ADD, rest, graph.op(MUL, entry, graph.leaf(column)))
         return rest
 
-    assignments = []
+    def outweigh(pivot: int, entries: Iterable[int]) -> int:
+        sizes = ((1.0, graph.op(ca.OP_FABS, entry)) for entry in entries if value(entry) is not None)
+        least = graph.op(MUL, graph.constant(_LEAST_PIVOT), graph.total(sizes))
+        return graph.zero if least == graph.zero else graph.op(ca.OP_LT, graph.op(ca.OP_FABS, pivot), least)
+
+    assignments, lost = [], []
     while (pivot := _pivot(graph, rows, value)) is not None:
         number, column = pivot
         row, rest = rows.pop(number), rests.pop(number)
         diagonal = row.pop(column)
+        if graph.value(diagonal) is None:
+            # Beside its row or its column alone, a pivot may be small through scaling.
+            below = [entries[column] for entries in rows.values() if column in entries]
+            lost.append((1.0, graph.op(MUL, outweigh(diagonal, row.values()), outweigh(diagonal, below))))
         assignments.append((column, graph.term(graph.op(DIV, graph.op(NEG, total(row, rest)), diagonal)), number))
         for other, entries in rows.items():
             if column in entries:
@@ -105,19 +120,20 @@ def _eliminate(terms: tuple[Term, ...], nominal: tuple[float | None, ...]) -> So
                     if entries[k] == graph.zero:
                         del entries[k]
     assignments.reverse()
+    sound = None if graph.total(lost) == graph.zero else graph.term(graph.op(ca.OP_NOT, graph.total(lost)))
     left = sorted(set(range(size)) - {column for column, _, _ in assignments})
     usable = {(number, k) for number, row in rows.items() for k, entry in row.items() if value(entry) != 0}
     if min(len({number for number, _ in usable}), len({k for _, k in usable})) < len(left):
         raise Singular
     if len(left) > _LARGEST_BY_DETERMINANTS:
-        return Solution(left, assignments, [(graph.term(total(row, rests[k])), k) for k, row in rows.items()])
+        return Solution(left, assignments, [(graph.term(total(row, rests[k])), k) for k, row in rows.items()], sound)
     # Cramer's rule needs no pivot, so it holds whichever of the varying entries passes through zero.
     matrix = [[row.get(column, graph.zero) for column in left] for row in rows.values()]
     for k, (column, number) in enumerate(zip(left, rows, strict=True)):
         swapped = [[*row[:k], rest, *row[k + 1 :]] for row, rest in zip(matrix, rests.values(), strict=True)]
         quotient = graph.op(DIV, graph.op(NEG, _determinant(graph, swapped)), _determinant(graph, matrix))
         assignments.insert(0, (column, graph.term(quotient), number))
-    return Solution([], assignments, [])
+    return Solution([], assignments, [], sound)
 
 
 def _pivot(graph: Graph, rows: Mapping[int, Mapping[int, int]], value: _Values) -> tuple[int, int] | None:

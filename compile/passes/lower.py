@@ -5,8 +5,8 @@ from __future__ import annotations
 import casadi as ca
 
 from ...blocks.errors import ModelError, listed
-from ..algebra import IDENTITY, angles, coefficient, constant, difference, partial
-from ..expressions import ADD, MUL, Graph, Term
+from ..algebra import IDENTITY, angles, coefficient, constant, difference, linear, partial
+from ..expressions import ADD, DIV, MUL, SUB, Graph, Term
 from ..structure import TIME, Action, Equation, Handler, Relation, Role, Switch, System, inline, needed
 from .sort import Sorted
 
@@ -65,6 +65,7 @@ class _Lowering:
         acting = {slot for equation in model.equations for slot in equation.term.args}
         switches = [self._switch(relation, relation.mode in acting) for relation in model.relations]
         guards = [switch.guard for switch in switches if switch.moves and switch.timing is None]
+        offsets = {switch.mode: switch.timing[0] for switch in switches if switch.timing}
         return System(
             slots=self.slots,
             quantities=model.quantities,
@@ -92,9 +93,10 @@ class _Lowering:
             counters=[(slot, self._define(self.slots.names[slot], term)) for slot, _, term in model.counters],
             floors={slot: self._define(self.slots.names[slot], term) for slot, term, _ in model.counters},
             demoted=reduced.demoted,
-            actions=[self._action(handler) for handler in model.handlers],
-            assertions=[(self._define(text, term), text) for term, text in model.assertions],
-            tied=self._tied(set(states)),
+            actions=[self._action(handler, offsets) for handler in model.handlers],
+            assertions=[(self._define(text, term), text) for term, text in self.source.assertions],
+            tied=self._tied(reduced.demoted, set(states), set(discretes))
+            + self._tied(invariants, set(states), set(discretes) - declared),
         )
 
     def _hold(self, states: list[int], rates: list[int], invariants: list[int], multipliers: list[int]) -> list[int]:
@@ -116,10 +118,20 @@ class _Lowering:
                 held[k] = self._define(self.slots.names[rates[k]], graph.term(total))
         return held
 
+    def _guesses(self) -> dict[int, Term]:
+        """A guess on a variable that is a multiple of an algebraic unknown, like a pin's current, guides that one."""
+        guesses = dict(self.model.guesses)
+        implicit = set(self.source.algebraic)
+        for slot, (form, args) in reversed(self.assignments.items()) if implicit else ():
+            line = linear(form) if slot in guesses and len(args) == 1 and args[0] not in guesses else None
+            if line and line[0] and (args[0] in implicit or args[0] in self.assignments):
+                graph = Graph()
+                shifted = graph.op(SUB, graph.add(guesses[slot]), graph.constant(line[1]))
+                guesses[args[0]] = graph.term(graph.op(DIV, shifted, graph.constant(line[0][0])))
+        return {slot: term for slot, term in guesses.items() if slot not in self.assignments}
+
     def _initial(self, fixable: set[int]) -> tuple[dict[int, int], dict[int, str], list[int]]:
-        seeds = {
-            slot: self._define("a guess", term) for slot, term in self.model.guesses if slot not in self.assignments
-        }
+        seeds = {slot: self._define("a guess", term) for slot, term in self._guesses().items()}
         fixed: dict[int, str] = {}
         equations = list(self.model.initial)
         for slot, term, name in self.model.starts:
@@ -154,7 +166,7 @@ class _Lowering:
         slopes = (slope.on(args) for form, args in timed if (slope := coefficient(form, args.index(TIME))))
         return [self._define("a frequency", slope) for slope in dict.fromkeys(slopes)]
 
-    def _action(self, handler: Handler) -> Action:
+    def _action(self, handler: Handler, offsets: dict[int, int]) -> Action:
         names = self.slots.names
         moving = [names[slot] for slot in handler.condition.args if self.varies[slot] >= _TIMED]
         if moving:
@@ -165,14 +177,17 @@ class _Lowering:
                 "true cannot be found. Write it with <, <=, > or >=."
             )
         sets = tuple((target, self._define(f"the new value of {names[target]}", term)) for target, term in handler.sets)
-        return Action(handler.name, self._define(handler.name, handler.condition), sets, handler.stop, handler.at_start)
+        # A clock that is due at t = 0 and did not fire then would stay due, and so never fire at all.
+        due = needed(self.assignments, [offsets[slot] for slot in handler.condition.args if slot in offsets])
+        clock = any(target in due and not {target, TIME}.isdisjoint(value.args) for target, value in handler.sets)
+        condition = self._define(handler.name, handler.condition)
+        return Action(handler.name, condition, sets, handler.stop, handler.at_start or clock)
 
-    def _tied(self, states: set[int]) -> list[int]:
-        """Of the demoted states, those that depend on a true state and on something that can jump."""
-        tied = self.source.reduced.demoted
+    def _tied(self, candidates: list[int], states: set[int], jumping: set[int]) -> list[int]:
+        """Those that depend on a true state and on something that can jump."""
         flags: dict[int, int] = {}
-        for slot in needed(self.assignments, tied):
-            flags[slot] = (slot in states) | (self.slots.roles[slot] is Role.DISCRETE) << 1
+        for slot in needed(self.assignments, candidates):
+            flags[slot] = (slot in states) | (slot in jumping) << 1
             for arg in self.assignments[slot].args if slot in self.assignments else ():
                 flags[slot] |= flags[arg]
-        return [slot for slot in tied if flags[slot] == 3]
+        return [slot for slot in candidates if flags[slot] == 3]

@@ -24,6 +24,7 @@ class Sorted:
     algebraic: list[int]
     """The unknowns that no formula gives."""
     residuals: list[tuple[Term, Equation]]
+    assertions: list[tuple[Term, str]]
 
 
 def sort_equations(reduced: Reduced) -> Sorted:
@@ -32,7 +33,7 @@ def sort_equations(reduced: Reduced) -> Sorted:
     if not matching.perfect:
         rows, columns = matching.underdetermined()
         raise _singular(reduced, [equations[row] for row in rows], [reduced.unknowns[k] for k in columns])
-    result = Sorted(reduced, {}, {}, [], [])
+    result = Sorted(reduced, {}, {}, [], [], list(model.assertions))
     nominal = dict(reduced.nominal)
     hinted = {guess[0] for guess in model.guesses} | {start[0] for start in model.starts}
     unknown_of = [reduced.unknowns[k] for k in matching.column_of.tolist()]
@@ -51,6 +52,13 @@ def sort_equations(reduced: Reduced) -> Sorted:
                 solution = solve_loop([equations[row].term for row in block], unknowns, nominal, hinted)
             except Singular:
                 raise _singular(reduced, [equations[row] for row in block], unknowns) from None
+            if solution.sound:
+                message = (
+                    f"The equations for {listed((model.slots.names[slot] for slot in unknowns), most=4)} were solved "
+                    "in an order that suits the default parameters, and would lose their digits with these. Build "
+                    "the model with values like them"
+                )
+                result.assertions.append((solution.sound, message))
         result.algebraic.extend(solution.implicit)
         result.residuals.extend((term, equations[block[row]]) for term, row in solution.residuals)
         for slot, term, row in solution.assignments:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
+from networkx.utils import UnionFind
 
 from ...blocks.errors import listed
 from ..kernels import Indices
@@ -29,9 +30,11 @@ class Inconsistent(Exception):
 
 
 class Consistency:
-    def __init__(self, routines: Routines, vector: Vector, rtol: float = 1.0, atol: float = 1.0) -> None:
+    def __init__(self, routines: Routines, vector: Vector, rtol: float = 1e-8, atol: float = 1e-10) -> None:
         self.routines, self.system, self.vector = routines, routines.system, vector
         self._tolerances = (min(rtol, 1e-8), min(atol, 1e-10))
+        self._drift = 10 * max(rtol / 1e-8, atol / 1e-10, 1.0)
+        """In those tolerances, how far the integrator may have left the invariants."""
         self._implicit = bool(self.system.algebraic)
         self._solved = np.zeros(0)
 
@@ -67,34 +70,33 @@ class Consistency:
             slope[square.columns - 1] = np.where(np.isfinite(change), -change, 0.0)
         return slope
 
-    def project(self, held: Collection[int]) -> None:
-        """Move the states, but for the slots in `held`, the least way onto the invariants."""
-        system = self.system
-        if system.invariants:
-            self.vector[self.routines.positions(system.multipliers)] = 0.0
-            # A new velocity changes no position, if that can be helped.
-            given = [slot for slot in system.invariants if not system.origins[slot].sources]
-            positions = set(system.needed(given)) if held else set()
-            start = self.vector.copy()
-            for still in ([positions] if positions and positions.isdisjoint(held) else []) + [set()]:
-                self.vector[:] = start
-                columns = self.routines.positions([s for s in system.states if s not in held and s not in still])
-                if least_squares(self._constraints, columns, np.ones(len(columns))):
-                    break
-            else:
-                broken = [
-                    system.origins[s]
-                    for s, bad in zip(system.invariants, self._constraints.unmet(), strict=True)
-                    if bad
-                ]
-                raise Inconsistent(
-                    f"The new values of {listed(system.slots.names[slot] for slot in held)} break this constraint or "
-                    f"its derivative:\n{equation_lines(broken, system.slots.names)}\nSet values that keep it."
-                )
+    def project(self, held: Collection[int]) -> bool:
+        """Move the states the least way onto the invariants: all of them, or those that new values of `held` disturb.
 
-    @cached_property
-    def _constraints(self) -> Residuals:
-        return Residuals(self.routines.constraints, self.vector, *self._tolerances)
+        Nothing else is touched, as the smallest move could take back the crossing that caused an event.
+        True if the states had to move, and could have moved in another way.
+        """
+        system, reads = self.system, self.routines.constraint_reads
+        disturbed = [row for row in system.invariants if not held or not reads[row].isdisjoint(held)]
+        if not disturbed:
+            return False
+        self.vector[self.routines.positions(system.multipliers)] = 0.0
+        # A new velocity changes no position, if that can be helped.
+        positions = {slot for row in system.invariants if not system.origins[row].sources for slot in reads[row]}
+        free, start = set(system.states).difference(held), self.vector.copy()
+        for movable in [free - positions] * bool(held and positions.isdisjoint(held)) + [free]:
+            self.vector[:] = start
+            rows, moving = _linked(reads, disturbed, movable)
+            residuals = Residuals(self.routines.plan(rows, system.states), self.vector, *self._tolerances)
+            choice = len(moving) > len(rows) and bool(residuals.unmet(_SLACK * self._drift).any())
+            least_squares(residuals, self.routines.positions(moving), np.ones(len(moving)))
+            if not (unmet := residuals.unmet(self._drift)).any():
+                return choice
+        names, broken = system.slots.names, (system.origins[rows[k]] for k in np.flatnonzero(unmet))
+        raise Inconsistent(
+            f"The new values of {listed(names[slot] for slot in held or moving)} break this constraint or its "
+            f"derivative:\n{equation_lines(broken, names)}\nSet values that keep it."
+        )
 
     def initialise(self) -> None:
         """Meet the algebraic equations, the invariants and all starts. What they leave free keeps its seed."""
@@ -118,6 +120,16 @@ class Consistency:
         if solved:
             raise Inconsistent(_conflict(system, slots, residuals, unmet.tolist(), movable), certain=True)
         raise Inconsistent(_no_solution(system, slots, residuals.unmet().tolist()))
+
+
+def _linked(reads: Mapping[int, set[int]], rows: list[int], movable: set[int]) -> tuple[list[int], list[int]]:
+    """The rows, with all that share a movable slot with them, directly or through others; and those slots."""
+    linked = UnionFind(rows)
+    linked.union(*rows)
+    for row, slots in reads.items():
+        linked.union(row, *(slots & movable))
+    group = linked[rows[0]]
+    return [row for row in reads if linked[row] == group], sorted(slot for slot in movable if linked[slot] == group)
 
 
 def _search(residuals: Residuals, columns: Indices, start: Vector, reluctance: Vector) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property
 from itertools import accumulate
 
@@ -29,6 +29,8 @@ class Events:
         self.held: Flags = np.zeros(len(system.actions), dtype=bool)
         """Which conditions were true when last looked at."""
         self.log: list[Event] = []
+        self.sources: list[int] = []
+        """For each event in the log, the number of its `When`, or -1. Several may have one name."""
         self.stop_reason: str | None = None
 
     @cached_property
@@ -49,7 +51,7 @@ class Events:
             self.consistency.initialise()
 
         self.modes.guess()
-        self.modes.settle(initialise, literal=True)
+        self.modes.settle(initialise, literal=True, open_sides=self.routines.initial_switches)
         at_start = np.array([action.at_start for action in self.system.actions], dtype=bool)
         self.held = self._true_conditions() & ~at_start
 
@@ -70,6 +72,7 @@ class Events:
             if not fired:
                 break
             self.log.extend(Event(t, system.actions[k].name, "when") for k in fired)
+            self.sources.extend(fired)
             jumped |= self._act(fired)
         else:
             busy = listed(event.name for event in self.log[-20:])
@@ -81,6 +84,7 @@ class Events:
             Event(t, names[system.switches[k].mode][1:-1], "switch") for k in np.flatnonzero(switched & self._reported)
         )
         self.log.extend(Event(t, names[system.counters[k][0]], "switch") for k in counted)
+        self.sources.extend([-1] * (len(self.log) - len(self.sources)))
         if tied is not None and jumped.isdisjoint(system.states):
             self._refuse_impulse(tied)
         return bool(jumped or len(counted) or (switched & self._acts).any())
@@ -111,8 +115,12 @@ class Events:
                     )
         for target, (value, _) in changes.items():
             self.vector[system.position[target]] = value
-        self.consistency.project(changes.keys())
+        if changes:
+            self._project(changes.keys())
         return set(changes)
+
+    def _project(self, held: Collection[int]) -> None:
+        self.consistency.project(held)
 
     def _refuse_impulse(self, before: Vector) -> None:
         after = self._tied()
@@ -120,6 +128,7 @@ class Events:
         if len(jumps):
             names = listed(self.system.slots.names[self.system.tied[k]] for k in jumps)
             raise EventFailure(
-                f"{names} would have to jump, with an infinite impulse on the states that it is tied to, as when a "
-                "step in voltage meets capacitors in series. Use a steep ramp, or add a resistance or a spring."
+                f"The value of {names} would have to jump, with an infinite impulse on the states that it is tied to, "
+                "as when a step in voltage meets capacitors in series. Use a steep ramp, or add a resistance or a "
+                "spring."
             )

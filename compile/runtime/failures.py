@@ -50,10 +50,19 @@ def not_finite(system: System, vector: Vector, outputs: list[int]) -> str | None
 
 def _advice(system: System, culprit: int, values: dict[int, float]) -> str:
     origin = system.origins.get(culprit)
+    branches = origin and any(node[0] == ca.OP_IF_ELSE_ZERO for node in origin.term.form.nodes)
     if origin and not any(node[0] in _PARTIAL for node in origin.term.form.nodes):
         zeros = [system.slots.names[s] for s in system.needed([culprit]) if s in system.defaults and not values[s]]
         remedy = f"give {listed(zeros)} a small value, or look" if zeros else "look"
-        return f"With these values the equation does not determine it: {remedy} for a loop whose gain is exactly one."
+        advice = f"With these values the equation does not determine it: {remedy} for a loop whose gain is exactly one."
+        if branches and not zeros:
+            advice += " A branch that ties states together, as a locked clutch does, must equate their derivatives."
+        return advice
+    if branches:
+        return (
+            "Look for a division by zero, or a function outside its domain. A branch of if_else is evaluated a little "
+            "beyond its condition, unless that is written no_event(condition)."
+        )
     return "Look for a division by zero, or a root, logarithm or inverse function outside its domain."
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, islice
 
 import numpy as np
@@ -21,6 +21,7 @@ _JUST_BELOW_ZERO = -1e-300
 NOISE = 1e-7
 """A guard that is this close to zero may be on the wrong side through rounding alone."""
 _MOST_TRIALS = 1024
+_MOST_OPEN = 4
 
 
 class EventFailure(Exception):
@@ -80,11 +81,11 @@ class Modes:
             self.next_time = float(crossing[ahead].min(initial=np.inf))
         return wanted
 
-    def settle(self, solve: Callable[[], None], literal: bool) -> None:
-        """`solve` brings the unknowns in line with the modes in the vector."""
+    def settle(self, solve: Callable[[], None], literal: bool, open_sides: Sequence[int] = ()) -> None:
+        """`solve` brings the unknowns in line with the modes in the vector. A search also tries `open_sides`."""
         self._levels = self._exact_levels
         for _ in range(100):
-            self._settle_sides(solve, literal)
+            self._settle_sides(solve, literal, open_sides)
             counts = self._conditions()[len(self._system.actions) :] if len(self._counters) else self.counts
             if np.array_equal(counts, self.counts, equal_nan=True):
                 return
@@ -103,7 +104,7 @@ class Modes:
         """The relations whose own sides leave their guards without a value, as two closed switches in parallel do."""
         return [k for k in np.flatnonzero(~np.isfinite(self._values)).tolist() if k in self._routines.coupled(k)]
 
-    def _settle_sides(self, solve: Callable[[], None], literal: bool) -> None:
+    def _settle_sides(self, solve: Callable[[], None], literal: bool, open_sides: Sequence[int]) -> None:
         """Flip all that are wrong at once; if that goes in circles, one at a time (Murty's rule); and then search."""
         sides, first = self.sides, None
         seen: set[bytes] = set()
@@ -126,7 +127,10 @@ class Modes:
             sides = _flipped(sides, wrong)
         suspects = singular or np.flatnonzero(flips >= min(2, flips.max(initial=0))).tolist()
         assert first is not None
-        if not self._search(first, sorted({j for k in suspects for j in self._routines.coupled(k)}), solve, literal):
+        free = {j for k in suspects for j in self._routines.coupled(k)}
+        if not (failure and failure.certain):
+            free.update(open_sides[:_MOST_OPEN])
+        if not self._search(first, sorted(free), solve, literal):
             self._try(sides, solve, literal)
             raise failure or self._no_side([self._system.switches[k].mode for k in suspects])
 

@@ -37,32 +37,34 @@ class _History:
 class PileUp:
     def __init__(self, system: System, stop: float, max_events: int) -> None:
         states = set(system.states)
-        self._jumps = {a.name: k for k, a in enumerate(system.actions) if any(slot in states for slot, _ in a.sets)}
-        self._closing: dict[str, _History] = {}
+        self._jumps = {k: a.name for k, a in enumerate(system.actions) if any(slot in states for slot, _ in a.sets)}
+        self._closing: dict[int, _History] = {}
         self._floor, self._max_events = 1e-6 * stop, max_events
-        self._histories: dict[str, _History] = {}
+        self._histories: dict[tuple[str, int], _History] = {}
         self._seen = 0
         self._instants = 0
         self.gap = inf
         """The shortest time since an event of the last instant occurred before."""
 
-    def note(self, log: Sequence[Event]) -> None:
+    def note(self, log: Sequence[Event], sources: Sequence[int]) -> None:
         """Look at the events of the instant that has just settled."""
-        fresh, self._seen, self.gap = log[self._seen :], len(log), inf
+        fresh = zip(log[self._seen :], sources[self._seen :], strict=True)
+        self._seen, self.gap = len(log), inf
         self._instants += 1
         if self._instants > self._max_events:
             busiest = listed(name for name, _ in Counter(event.name for event in log).most_common(3))
             raise EventFailure(
-                f"There have been more than {self._max_events} events, most of them {busiest or 'guards that hover at zero'}. If that is chattering, "
+                f"There have been more than {self._max_events} events, most of them "
+                f"{busiest or 'guards that hover at zero'}. If that is chattering, "
                 "add hysteresis; if it is intended, raise max_events."
             )
-        for event in fresh:
-            history = self._histories.setdefault(event.name, _History(0.0))
+        for event, source in fresh:
+            history = self._histories.setdefault((event.name, source), _History(0.0))
             if event.time > history.time:
                 self._check(event, history)
                 self.gap = min(self.gap, history.gap)
-                if event.name in self._jumps and history.shrinks and history.gap < 0.1 * history.first_gap:
-                    self._closing[event.name] = history
+                if source in self._jumps and history.shrinks and history.gap < 0.1 * history.first_gap:
+                    self._closing[source] = history
 
     def caution(self, t: float, held: NDArray[np.bool_]) -> tuple[float, float]:
         """Until when steps must be short, and how short, while jumps of a state close in on each other.
@@ -70,14 +72,14 @@ class PileUp:
         A bounce lower than the tolerance is invisible to the error test, and one long step would end below the floor.
         """
         until, step = inf, inf
-        for name, history in list(self._closing.items()):
+        for source, history in list(self._closing.items()):
             expected = history.gap * history.ratio
             if history.shrinks and t < history.time + 3 * expected:
                 until, step = min(until, history.time + 3 * expected), min(step, max(expected / 30, 100 * ulp(t)))
-            elif held[self._jumps[name]] and history.shrinks >= 2 and history.gap < 1e-3 * history.first_gap:
-                raise _zeno(name, history)  # The next one was too small for floats to show.
+            elif held[source] and history.shrinks >= 2 and history.gap < 1e-3 * history.first_gap:
+                raise _zeno(self._jumps[source], history)  # The next one was too small for floats to show.
             else:
-                del self._closing[name]
+                del self._closing[source]
         return until, step
 
     def _check(self, event: Event, history: _History) -> None:

@@ -101,27 +101,40 @@ def placed(
     parameters: Mapping[str, ArrayLike] | None,
     values: Mapping[str, ArrayLike] | None,
     time: float | None,
+    exactly: bool = True,
 ) -> Events:
-    """The initial point with the given states, discretes and time. `values` may be a whole point of this model."""
+    """The initial point with the given values and time. `values` may be a whole point of this model.
+
+    Unless `exactly`, they are hints, which give way to the constraints.
+    """
     system = routines.system
+    if not isinstance(values, Mapping | None):
+        raise ModelError(f"Values must be given by name, as in {{'ball.h': 1.0}}, and not as {values!r}.")
     if isinstance(values, Point) and values._routines.system is system:
         vector = values._vector.copy()
         _assign(routines, vector, parameters or {})
         events, values = Events(routines, vector, Consistency(routines, vector)), {}
     else:
-        events = initialised(routines, parameters or {})
+        constants = {n: v for n, v in (values or {}).items() if system.quantity(n).slots[0] in system.defaults}
+        values = {name: value for name, value in (values or {}).items() if name not in constants}
+        events = initialised(routines, {**constants, **(parameters or {})})
     if time is not None:
         events.vector[0] = as_values("time", time, ())[0]
     free = {*system.states, *system.algebraic, *system.discretes}
     given: set[int] = set()
-    for name, value in (values or {}).items():
-        quantity = system.quantity(name)
-        if not free.issuperset(quantity.slots):
+    following = {}
+    for name, value in values.items():
+        slots, shape, *_ = system.quantity(name)
+        if free.issuperset(slots):
+            events.vector[routines.positions(slots)] = as_values(name, value, shape)
+            given.update(slots)
+        else:
+            following[name] = as_values(name, value, shape)
+    events.consistency.project(given if exactly else ())
+    events.adopt()
+    for name, numbers in following.items():
+        if not np.allclose(np.ravel(Point(routines, events.vector)[name], order="F"), numbers, rtol=1e-6, atol=1e-9):
             raise ModelError(
                 f"'{name}' cannot be given a value, as it is not a state. The states are {listed(system.state_names)}."
             )
-        events.vector[routines.positions(quantity.slots)] = as_values(name, value, quantity.shape)
-        given.update(quantity.slots)
-    events.consistency.project(given)
-    events.adopt()
     return events

@@ -107,8 +107,20 @@ class Routines:
         return self.plan(self.system.invariants, self.system.states)
 
     @cached_property
+    def constraint_reads(self) -> dict[int, set[int]]:
+        """The leaves that each invariant depends on."""
+        system = self.system
+        return {row: system.position.keys() & system.needed([row]) for row in system.invariants}
+
+    @cached_property
     def initial_rows(self) -> list[int]:
         return [*self.system.residuals, *self.system.initial, *self.system.invariants]
+
+    @cached_property
+    def initial_switches(self) -> list[int]:
+        """The switches that the initial equations read. Their guards may follow from their own sides at t = 0."""
+        slots = set(self.system.needed(self.system.initial))
+        return [k for k in self.watched if self.system.switches[k].mode in slots]
 
     @cached_property
     def initial(self) -> Plan:
@@ -144,6 +156,13 @@ class Routines:
     def driven(self) -> bool:
         """Whether time itself is among what the equations read."""
         return any((batch.gather == TIME).any() for batch in self.equations.batches)
+
+    @cached_property
+    def kinked(self) -> bool:
+        """Whether the equations hold a limit or a table, behind whose flat parts the error test sees nothing coming."""
+        terms = map(self.system.assignments.get, self.system.needed([*self.system.rates, *self.system.residuals]))
+        forms = {term.form for term in terms if term}
+        return any(node[0] in (ca.OP_FMIN, ca.OP_FMAX, ca.OP_CALL) for form in forms for node in form.nodes)
 
     @cached_property
     def seeded(self) -> Indices:

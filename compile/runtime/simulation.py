@@ -214,7 +214,7 @@ class Simulation:
         self.recorder.watch()
         while self.recorder.next_time <= self.vector[0] * (1 + SAME_INSTANT):
             self.recorder.take()
-        self.pile_up.note(self.events.log)
+        self.pile_up.note(self.events.log, self.events.sources)
         return changed
 
     def _period(self) -> float:
@@ -223,8 +223,9 @@ class Simulation:
 
     def _max_step(self) -> float:
         """Left alone, steps grow while nothing moves, and could jump over a smooth pulse or the peaks of a sine."""
-        default = min(self.settings.stop / 50, self._period() / _SAMPLES_A_PERIOD)
-        return self.settings.max_step or (default if self.problem.routines.driven else inf)
+        routines = self.problem.routines
+        longest = self.settings.stop / 500 if routines.kinked else self.settings.stop / 50 if routines.driven else inf
+        return self.settings.max_step or min(longest, self._period() / _SAMPLES_A_PERIOD if routines.driven else inf)
 
     def _check(self, tuner: Tuner, t: float) -> bool:
         """The work that is not worth doing at every step. True if the stepper has been replaced."""

@@ -1,5 +1,6 @@
 import copy
 import math
+import pickle
 
 import casadi as ca
 import numpy as np
@@ -203,3 +204,62 @@ def test_an_open_input_is_held_like_a_parameter():
     model = compile_diagram(block(lambda s: [Eq(der(s.x), s.u)], u=Input(), x=Variable()), inputs={"u": 2.0})
     assert model.simulate(1.0).final["x"] == pytest.approx(2)
     assert model.simulate(1.0, parameters={"u": 5}).final["x"] == pytest.approx(5)
+
+
+def test_numpy_rows_make_a_matrix_and_a_row_equals_a_column():
+    made = block(
+        lambda s: [Eq(s.x, (s.A @ ca.DM([1, 10])).T)], A=Parameter([np.array([1, 2]), np.array([3, 4])]), x=Variable(2)
+    )
+    found = compile_diagram(made).evaluate(["x", "x[-1]"], parameters={"A[0,1]": 5})
+    assert (found["x"].tolist(), found["x[-1]"]) == ([51, 43], 43)
+    with pytest.raises(ModelError, match="different lengths"):
+        Parameter([[1, 2], [3]])
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize(
+    ("expression", "advice"),
+    [
+        (lambda s: np.linalg.norm(s.x), "NumPy function cannot take a symbol"),
+        (lambda s: np.eye(2).dot(s.x), "NumPy function cannot take a symbol"),
+        (lambda s: sum(s.x), "casadi.sum1"),
+        (lambda s: (s.x > 0) & (s.x < 1), "logic_and"),
+        (lambda s: sum(range(s.n)), "must be a plain int"),
+    ],
+)
+def test_python_that_cannot_take_a_symbol_is_explained_with_its_line(expression, advice):
+    with pytest.raises(ModelError, match=rf"{advice}.*\n +test_language.py, line"):
+        compile_diagram(block(lambda s: [Eq(der(s.x), expression(s))], x=Variable(2), n=Parameter(2)))
+
+
+def test_a_block_may_use_the_names_of_methods_for_its_own_data():
+    made = block(lambda s: [Eq(s.references, 2 * s.members)], references=Variable(), members=Parameter(3))
+    made.connections = [(0, 1)]
+    assert compile_diagram(made).evaluate("references")["references"] == 6
+
+
+def test_a_block_is_not_pickled():
+    with pytest.raises(ModelError, match="Pickle the compiled model"):
+        pickle.dumps(Variable())
+
+
+def doubler():
+    return block(lambda s: [Eq(s.y, 2 * s.u)], u=Input(), y=Output())
+
+
+def test_an_equation_may_feed_an_inner_input():
+    outer = block(lambda s: [Eq(s.inner.u, 3)], inner=doubler())
+    assert compile_diagram(outer).evaluate("inner.y")["inner.y"] == 6
+
+
+def test_connections_take_names_and_explain_what_is_no_pair():
+    def wired(connections):
+        made = block(lambda s: [], a=doubler(), b=doubler())
+        made.connections = lambda: connections(made)
+        return compile_diagram(made, inputs={"a.u": 1})
+
+    assert wired(lambda s: [("a.y", "b.u")]).evaluate("b.y")["b.y"] == 4
+    with pytest.raises(ModelError, match="must yield pairs"):
+        wired(lambda s: (s.a.y, s.b.u))
+    with pytest.raises(ModelError, match="whole ports"):
+        wired(lambda s: [(2 * s.a.y, s.b.u)])

@@ -228,3 +228,80 @@ def test_the_plain_function_evaluates_comparisons_where_they_stand():
     looped = compile_diagram(block(lambda s: [Eq(s.y * ca.if_else(s.y > 0, 2, 1), time - 1)], y=Variable()))
     assert looped.algebraics == ("(y > 0)",)
     assert [float(looped.function()(t=3, z=mode)["alg"]) for mode in (1, 0)] == [0, -1]
+
+
+def first_order(rate, start=0.0, **members):
+    return compile_diagram(block(lambda s: [Eq(der(s.x), rate(s))], x=Variable(np.size(start), start=start), **members))
+
+
+@pytest.mark.parametrize(
+    ("rate", "expected"), [(lambda s: ca.if_else(s.x < 3, 1, 5 - s.x), 5), (lambda s: ca.tanh(50 - s.x), 50)]
+)
+def test_a_steady_state_beyond_a_saturation(rate, expected):
+    assert first_order(rate).steady_state()["x"] == pytest.approx(expected)
+
+
+def test_a_closed_system_that_is_heated_has_no_steady_state():
+    model = first_order(lambda s: [s.x[1] - s.x[0] + 1e-3, s.x[0] - s.x[1]], [4, 0])
+    with pytest.raises(ModelError, match="No steady state"):
+        model.steady_state()
+
+
+def test_a_guess_of_a_steady_state_need_not_meet_the_constraints():
+    assert compile_diagram(pendulum()).steady_state({"x": 0.1, "y": 0.8})["y"] > 0
+
+
+def test_linearising_at_plain_values_of_inputs_and_outputs():
+    model = compile_diagram(
+        block(lambda s: [Eq(der(s.x), s.u**2 - s.y), Eq(s.y, s.x**2)], x=Variable(), y=Output(), u=Input()),
+        inputs={"u": 0},
+    )
+    a, b, _, _ = model.linearize(at={"x": 2, "u": 3, "y": 4})
+    assert (a.item(), b.item()) == (-4, 6)
+    with pytest.raises(ModelError, match="'y' cannot be given a value"):
+        model.linearize(at={"x": 2, "y": 5})
+
+
+def test_quadratic_drag_has_derivatives_at_rest():
+    model = first_order(lambda s: ca.DM([1, 0]) - s.k * ca.norm_2(s.x) * s.x, [0, 0], k=Parameter(1))
+    assert not model.linearize().A.any()
+    found = model.sensitivities(2.0, "k")
+    t = found.result.t
+    # x = tanh(sqrt(k) t) / sqrt(k)
+    assert_allclose(found["x[0]", "k"], (t / np.cosh(t) ** 2 - np.tanh(t)) / 2, atol=1e-6)
+    assert_allclose(found["der(x)", "k"][:, 0], -t * np.tanh(t) / np.cosh(t) ** 2, atol=1e-6)
+    with pytest.raises(ModelError, match="no finite derivative in x"):
+        first_order(lambda s: ca.sqrt(s.x)).linearize()
+
+
+def test_a_sensitivity_does_not_depend_on_what_else_is_asked_for():
+    a = Parameter(3)
+    model = first_order(lambda s: s.a + s.b, a=a, b=Parameter(a**2))
+    found = model.sensitivities(1.0, ["a", "b"])
+    assert (found["x", "a"][-1], found["x", "b"][-1]) == pytest.approx((7, 1))
+    assert model.sensitivities(1.0, "a", parameters={"b": 9})["x", "a"][-1] == pytest.approx(1)
+    with pytest.raises(ModelError, match="a variable and a parameter"):
+        found["x"]
+
+
+def bead(size):
+    """A point that circles on the unit sphere, and is slowed in one direction at t = 1."""
+    return block(
+        lambda s: [
+            Eq(der(s.x), s.v),
+            Eq(der(s.v), -s.pull * s.x),
+            Eq(ca.sumsqr(s.x), 1),
+            When(time > 1, Set(s.v[0], s.e * s.v[0])),
+        ],
+        x=Variable(size, start=np.eye(size)[0]),
+        v=Variable(size, start=np.eye(size)[1]),
+        pull=Variable(),
+        e=Parameter(0.5),
+    )
+
+
+def test_sensitivities_through_an_impact_under_a_constraint():
+    # The angle is 1 + e (t - 1).
+    assert compile_diagram(bead(2)).sensitivities(2.0, "e")["x[0]", "e"][-1] == pytest.approx(-np.sin(1.5), rel=1e-5)
+    with pytest.raises(SimulationError, match="Set those too"):
+        compile_diagram(bead(3)).sensitivities(2.0, "e")

@@ -242,3 +242,101 @@ def test_a_discrete_can_start_from_an_initial_equation():
         compile_diagram(
             block(lambda s: [Eq(der(s.x), s.d)], lambda s: [Eq(s.d, 2 * s.x)], x=Variable(start=3), d=Discrete(start=1))
         )
+
+
+def swinging(when):
+    return block(
+        lambda s: [
+            Eq(der(s.x), s.u),
+            Eq(der(s.y), s.v),
+            Eq(der(s.u), -s.pull * s.x),
+            Eq(der(s.v), -s.pull * s.y - 9.81),
+            Eq(s.x**2 + s.y**2, ca.if_else(time > s.cut, 0.25, 1)),
+            when(s),
+        ],
+        x=Variable(start=0.6),
+        y=Variable(guess=-1),
+        **{name: Variable() for name in ("u", "v", "pull")},
+        count=Discrete(),
+        cut=Parameter(100),
+    )
+
+
+@pytest.mark.parametrize("condition", [lambda s: s.x < 0.2, lambda s: s.u > 0.3])
+def test_counting_the_swings_of_a_constrained_pendulum_does_not_disturb_it(condition):
+    # The period is 2.06 s.
+    model = compile_diagram(swinging(lambda s: When(condition(s), Set(s.count, s.count + 1))))
+    assert model.simulate(20.0, rtol=1e-3, atol=1e-5).final["count"] == 10
+
+
+def test_a_new_velocity_moves_no_position_at_a_loose_tolerance():
+    model = compile_diagram(swinging(lambda s: When(s.x < -0.2, Set(s.u, 0))))
+    result = model.simulate(3.0, times=np.linspace(1, 3, 400), rtol=1e-4, atol=1e-6)
+    assert result["x"].max() == pytest.approx(0.2, abs=2e-3)
+
+
+def test_a_constraint_that_jumps_needs_an_impulse():
+    model = compile_diagram(swinging(lambda s: When(s.x > 2, Stop())))
+    with pytest.raises(SimulationError, match=r"t = 1\. .* would have to jump"):
+        model.simulate(2.0, parameters={"cut": 1})
+
+
+def test_a_clock_that_is_due_at_the_start_runs():
+    clock = block(lambda s: [When(time >= s.next, Set(s.next, s.next + 0.25))], next=Discrete(start=0))
+    assert times_of(compile_diagram(clock).simulate(0.9)) == [0, 0.25, 0.5, 0.75]
+
+
+@pytest.mark.parametrize("idle", [-1, np.inf])
+def test_a_timer_waits_until_it_is_set(idle):
+    timer = block(
+        lambda s: [When(time >= s.due, Set(s.due, np.inf), name="ring"), When(time > 0.5, Set(s.due, time + 0.25))],
+        due=Discrete(start=idle),
+    )
+    assert times_of(compile_diagram(timer).simulate(1.0), "ring") == [0.75]
+
+
+def test_events_that_share_a_name_are_not_taken_for_one_that_piles_up():
+    heights = 1 - 0.1 ** np.arange(1, 9)
+    balls = block(
+        lambda s: [
+            Eq(der(der(s.h)), -2),
+            *(When(s.h[k] < 0, Set(der(s.h)[k], -der(s.h)[k]), name="bounce") for k in range(8)),
+        ],
+        h=Variable(8, start=heights),
+    )
+    assert_allclose(times_of(compile_diagram(balls).simulate(2.0)), np.sqrt(heights), rtol=1e-7)
+
+
+def test_fmod_of_a_signal_that_rests_on_a_multiple():
+    values = [-4.0, -3.0, 0.0, 3.0, 4.0]
+    held = block(
+        lambda s: [Eq(s.u, values), Eq(s.y, ca.fmod(s.u, 2)), Eq(s.z, ca.fmod(s.u, -2))],
+        **{name: Variable(5) for name in "uyz"},
+    )
+    final = compile_diagram(held).simulate(1.0).final
+    assert final["y"].tolist() == final["z"].tolist() == np.fmod(values, 2).tolist()
+
+
+@pytest.mark.parametrize(
+    "force",
+    [lambda x: ca.if_else(x < 0.5, (0.5 - x) ** 1.5, 0), lambda x: ca.if_else(x >= 0.5, 0, ca.sqrt(2 * (0.5 - x)))],
+)
+def test_a_root_behind_its_own_condition_stays_defined(force, backend):
+    contact = block(
+        lambda s: [Eq(der(s.x), s.v), Eq(der(s.v), 1e4 * force(s.x))], x=Variable(start=1), v=Variable(start=-1)
+    )
+    assert compile_diagram(contact, backend).simulate(2.0).final["v"] == pytest.approx(1, rel=1e-5)
+
+
+def test_a_root_on_the_wrong_side_of_its_condition_still_fails():
+    wrong = block(lambda s: [Eq(der(s.x), ca.if_else(s.x < 0, ca.sqrt(s.x), -1))], x=Variable(start=1))
+    with pytest.raises(SimulationError, match=r"der\(x\) is nan"):
+        compile_diagram(wrong).simulate(2.0)
+
+
+def test_steps_do_not_grow_past_the_bumps_behind_a_limit():
+    cam = block(
+        lambda s: [Eq(der(s.angle), 1), Eq(der(s.x), ca.fmax(0, ca.sin(s.angle) - 0.9))], angle=Variable(), x=Variable()
+    )
+    bump = 2 * np.sqrt(1 - 0.81) - 1.8 * np.arccos(0.9)
+    assert compile_diagram(cam).simulate(32 * np.pi).final["x"] == pytest.approx(16 * bump, rel=1e-5)

@@ -176,3 +176,27 @@ def test_a_faulty_structure_is_explained_in_the_users_names(equations, texts):
         compile_diagram(diagram)
     for text in texts:
         assert text in str(caught.value)
+
+
+def test_parameters_that_ruin_a_pivot_are_refused():
+    def turned(angle):
+        def equations(s):
+            cos, sin = ca.cos(s.angle), ca.sin(s.angle)
+            return [Eq(ca.blockcat([[cos, sin], [-sin, cos]]) @ s.x, [1, 2])]
+
+        return compile_diagram(block(equations, x=Variable(2), angle=Parameter(angle)))
+
+    assert_allclose(turned(0).evaluate("x", parameters={"angle": np.pi})["x"], [-1, -2])
+    assert_allclose(turned(np.pi / 2).evaluate("x")["x"], [-2, 1])
+    with pytest.raises(ModelError, match=r"would lose their digits.*angle = 1\.57"):
+        turned(0).simulate(1.0, parameters={"angle": np.pi / 2})
+
+
+def test_a_guess_on_a_multiple_of_an_unknown_chooses_the_root():
+    roots = block(lambda s: [Eq(s.y, 1 - 2 * s.z), Eq(s.z**2, 4)], y=Variable(guess=4), z=Variable())
+    assert compile_diagram(roots).evaluate("z")["z"] == pytest.approx(-2)
+
+
+def test_an_initial_equation_may_hold_on_the_other_side_of_a_comparison():
+    rest = block(lambda s: [Eq(der(s.x), ca.if_else(s.x > 1, 3 - s.x, 1))], lambda s: [Eq(der(s.x), 0)], x=Variable())
+    assert compile_diagram(rest).evaluate("x")["x"] == pytest.approx(3)
