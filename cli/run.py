@@ -107,12 +107,13 @@ def _save(run: Run, out: Path | None, name: str) -> tuple[Path, bool]:
 
 
 def _report(run: Run, title: str) -> Iterator[tuple[str, str | bytes]]:
-    from ..report import figure_names, plot_files, report_html
+    from ..report import figure_names, report_html
+    from ..report.workers import plot_files_at_once
 
     yield "report.html", report_html(run, title=title)
     # Who has pressed Ctrl-C does not want to wait for plots.
     if run.status != "interrupted":
         with progress_bar(2 * len(figure_names(run)), "plots") as progress:
-            for done, (name, data) in enumerate(plot_files(run), 1):
+            for done, (name, data) in enumerate(plot_files_at_once(run), 1):
                 yield f"plots/{name}", data
                 progress(done)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
     from ..systems.run import Run
 
+FORMATS = ("png", "pdf")
 _INK = "#20262e"
 _DASHES: dict[str, Any] = {"solid": "-", "dashed": (0, (4, 2)), "dotted": (0, (1, 1.5)), "instant": "-"}
 # More points than a printer has dots across a chart add only bytes.
@@ -65,13 +66,16 @@ def _figure(view: View, name: str) -> Figure | None:
         return None if panel is None else _panel(panel)
 
 
-def plot_files(run: Run, *, formats: Sequence[str] = ("png", "pdf")) -> Iterator[tuple[str, bytes]]:
+def plot_files(run: Run, *, formats: Sequence[str] = FORMATS) -> Iterator[tuple[str, bytes]]:
     """The name and contents of a file for each figure and format, such as "routes.pdf"."""
     formats = [formats] if isinstance(formats, str) else formats
     for format in formats:
         check_format(format)
-    view = View(run)
-    for name in (*PANELS, "routes", "graph"):
+    yield from files_of(View(run), (*PANELS, "routes", "graph"), formats)
+
+
+def files_of(view: View, names: Iterable[str], formats: Sequence[str]) -> Iterator[tuple[str, bytes]]:
+    for name in names:
         if (made := _figure(view, name)) is not None:
             for format in formats:
                 yield f"{name}.{format}", figure_bytes(made, format)
