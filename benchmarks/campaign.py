@@ -17,18 +17,9 @@ import networkx as nx
 import numpy as np
 
 from shoal.graphs import connectivity, parts, topology
-from shoal.systems import (
-    ATTACKS,
-    VEHICLES,
-    Agent,
-    Fleet,
-    benchmark_plant,
-    compile_fleet,
-    huber,
-    log_sum_exp,
-    quadratic,
-    vehicle,
-)
+from shoal.systems import Agent, Fleet, benchmark_plant, compile_fleet, huber, log_sum_exp, quadratic, vehicle
+from shoal.systems.attacks import ATTACKS
+from shoal.systems.vehicles import VEHICLES
 
 GRAPHS = ("ring", "tree", "wheel", "grid", "complete", "erdos-renyi", "small-world", "scale-free", "geometric")
 WATCHED = 120.0

@@ -20,7 +20,7 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..graphs import TOPOLOGIES
+    from ..graphs.topologies import TOPOLOGIES
     from ..systems.attacks import ATTACKS
     from ..systems.catalogue import descriptions
     from ..systems.formulas import FUNCTIONS

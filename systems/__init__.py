@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .agent import AgentSetup
     from .attacks import (
-        ATTACKS,
         Attack,
         Bias,
         Exponential,
@@ -21,13 +20,13 @@ if TYPE_CHECKING:
         Stealthy,
         Table,
     )
-    from .checks import Check, CheckReport, check_fleet, fleet_warnings
+    from .checks import check_fleet
     from .costs import Cost, huber, log_sum_exp, quadratic
     from .derivation import Derivation, derive, format_derivation
-    from .diagnosis import HiddenBias, hidden_bias
+    from .diagnosis import hidden_bias
     from .export import export_agent, export_fleet, export_terms
     from .fleet import Agent, Control, Diagnosis, Fleet, Funnel
-    from .network import block_name, build_diagram, controller_diagram, decision_diagram
+    from .network import build_diagram
     from .optimum import central_optimum
     from .plants import PlantModel, benchmark_plant, strict_feedback
     from .run import Run
@@ -44,17 +43,13 @@ if TYPE_CHECKING:
         Uniform,
         run_sweep,
     )
-    from .vehicles import VEHICLES, vehicle
+    from .vehicles import vehicle
 
 __all__ = [
-    "ATTACKS",
-    "VEHICLES",
     "Agent",
     "AgentSetup",
     "Attack",
     "Bias",
-    "Check",
-    "CheckReport",
     "Choice",
     "CompiledFleet",
     "Control",
@@ -68,7 +63,6 @@ __all__ = [
     "Formula",
     "Freeze",
     "Funnel",
-    "HiddenBias",
     "LogUniform",
     "Noise",
     "Normal",
@@ -88,18 +82,14 @@ __all__ = [
     "Table",
     "Uniform",
     "benchmark_plant",
-    "block_name",
     "build_diagram",
     "central_optimum",
     "check_fleet",
     "compile_fleet",
-    "controller_diagram",
-    "decision_diagram",
     "derive",
     "export_agent",
     "export_fleet",
     "export_terms",
-    "fleet_warnings",
     "format_derivation",
     "hidden_bias",
     "huber",

@@ -110,40 +110,64 @@ _STANDARD: dict[str, Callable[[AgentSetup], Block]] = {
 }
 
 
+def shared_numbers(fleet: Fleet, name: str, network_storage: float | None) -> dict[str, Any]:
+    """The values of the parameters of an agent's diagram, but for those of its cost."""
+    agent, control = fleet.agents[name], fleet.control_of(name)
+    gains = ["c", "eta", "gamma_theta", "gamma_pi", *(["bandwidth"] if control.filtered else ["gamma_mu", "gamma_rho"])]
+    gains += ["inertia_gain"] if isinstance(agent.plant.dynamics, RigidBody) else []
+    energy = "energy" in fleet.diagnosis.tests
+    values = {
+        **{f"funnel_{part}": value for part, value in vars(control.funnel).items()},
+        **{gain: getattr(control, gain) for gain in gains},
+        "noise_bound": fleet.noise_bound,
+        "start": agent.start,
+        "higher_states": agent.state[agent.plant.size :] if agent.plant.order > 1 else None,
+        "reference": agent.reference,
+        "safe": 0 * agent.start if agent.safe is None else agent.safe,
+        "offset": agent.offset,
+        "weights": list(fleet.neighbours(name).values()) or None,
+        "theta_bound": fleet.diagnosis.theta_bound if energy and control.filtered else None,
+        "network_storage": network_storage if energy else None,
+    }
+    return {label: value for label, value in values.items() if value is not None}
+
+
+def standard_numbers(fleet: Fleet, name: str) -> dict[str, Any]:
+    """The parameters that the standard blocks hold themselves, and those of the cost."""
+    agent = fleet.agents[name]
+    values = {f"plant.{label}": getattr(agent.plant, label) for label in ("theta", "limits", "current")}
+    values |= {"switch.defence": float(fleet.defence), "threshold.tolerance": fleet.diagnosis.tolerance}
+    values |= {f"cost[{label}]": value for label, value in agent.objective.parameters.items()}
+    return {label: value for label, value in values.items() if value is not None}
+
+
 def declare(diagram: Diagram, fleet: Fleet, name: str, network_storage: float | None) -> AgentSetup:
     """Give a diagram the parameters that an agent's blocks share, so that each number has one name."""
     agent, control = fleet.agents[name], fleet.control_of(name)
-
-    def held(label: str, value: Expression) -> Any:
-        if value is None:
-            return None
-        symbol = Parameter(value)
+    held: dict[str, Any] = {
+        label: Parameter(value) for label, value in shared_numbers(fleet, name, network_storage).items()
+    }
+    for label, symbol in held.items():
         setattr(diagram, label, symbol)
-        return symbol
-
-    gains = ["c", "eta", "gamma_theta", "gamma_pi", *(["bandwidth"] if control.filtered else ["gamma_mu", "gamma_rho"])]
-    gains += ["inertia_gain"] if isinstance(agent.plant.dynamics, RigidBody) else []
-    funnel = Funnel(**{part: held(f"funnel_{part}", value) for part, value in vars(control.funnel).items()})
-    start, weights = held("start", agent.start), list(fleet.neighbours(name).values())
+    funnel = Funnel(**{part: held[f"funnel_{part}"] for part in vars(control.funnel)})
     diagram.cost = cost = agent.objective.block_parameters()
     setup = AgentSetup(
         name=name,
         plant=agent.plant,
-        control=replace(control, funnel=funnel, **{gain: held(gain, getattr(control, gain)) for gain in gains}),
-        diagnosis=replace(fleet.diagnosis, noise_bound=held("noise_bound", fleet.noise_bound)),
+        control=replace(control, funnel=funnel, **{gain: held[gain] for gain in held.keys() & vars(control)}),
+        diagnosis=replace(fleet.diagnosis, noise_bound=held["noise_bound"]),
         cost=agent.objective.with_values(**cost),
-        start=start,
-        higher_states=held("higher_states", agent.state[agent.plant.size :]) if agent.plant.order > 1 else ca.SX(0, 1),
-        reference=start if agent.reference is None else held("reference", agent.reference),
-        safe=held("safe", 0 * agent.start if agent.safe is None else agent.safe),
-        offset=held("offset", agent.offset),
-        weights=held("weights", ca.DM(weights)) if weights else [],
+        start=held["start"],
+        higher_states=held.get("higher_states", ca.SX(0, 1)),
+        reference=held.get("reference", held["start"]),
+        safe=held["safe"],
+        offset=held.get("offset"),
+        weights=held.get("weights", []),
         defence=bool(fleet.defence),
     )
     if "energy" not in fleet.diagnosis.tests:
         return setup
-    theta_bound = held("theta_bound", fleet.diagnosis.theta_bound if control.filtered else None)
-    return replace(setup, energy_bound=energy_bound(setup, theta_bound, held("network_storage", network_storage)))
+    return replace(setup, energy_bound=energy_bound(setup, held.get("theta_bound"), held.get("network_storage")))
 
 
 def populate(diagram: Diagram, fleet: Fleet, setup: AgentSetup, roles: Iterable[str]) -> dict[str, Block]:

@@ -6,17 +6,20 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import casadi as ca
 import numpy as np
 
 from ..blocks.coordination.values import Array
 from ..blocks.errors import ModelError, listed
 from ..graphs.checks import connectivity, parts
-from .fleet import Fleet
+from .fleet import Control, Fleet, Funnel
 from .identity import identity_error
 from .optimum import team_cost
 
 IDENTITY_TOLERANCE = 1e-9
 _SAMPLES = 64
+_JUMPS = {ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD}
+_KINKS = {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX}
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ def _assumptions(fleet: Fleet) -> Iterator[Check]:
     yield _convexity(fleet)
     yield _funnel(fleet)
     yield _input_gain(fleet)
+    yield from _smoothness(fleet)
     yield from _design(fleet)
     yield from _diagnosis(fleet)
     for name, what in (("limits", "input limits"), ("current", "a current")):
@@ -150,7 +154,23 @@ def _funnel(fleet: Fleet) -> Check:
                     f"Agent {name} starts outside its funnel: it is {error:.4g} from its reference, and the funnel "
                     f"allows {width:.4g}. Raise the funnel's excess.",
                 )
-    return Check("funnel", "ok", "Every agent starts inside its funnel.")
+    return _widened(fleet) or Check("funnel", "ok", "Every agent starts inside its funnel.")
+
+
+def _widened(fleet: Fleet) -> Check | None:
+    """A default that has grown much to suit the starts blinds the monitors for longer, which nobody asked for."""
+    name = max(fleet.names, key=lambda name: fleet.control_of(name).funnel.excess)
+    agent, funnel = fleet.agents[name], fleet.control_of(name).funnel
+    given = agent.gains.get("funnel", Funnel()).over(fleet.control.funnel)
+    if funnel.excess <= 5 * Control(fleet.control.design, funnel=given).resolved(agent.plant.dynamics).funnel.excess:
+        return None
+    wait = math.log(funnel.excess / funnel.floor) / funnel.rate if funnel.rate else math.inf
+    return Check(
+        "funnel",
+        "warning",
+        f"The starts are so far out that the funnel's excess defaults to {funnel.excess:g}. "
+        f"The thresholds follow the funnel, and stay above twice their floor until t = {max(wait, 0):.3g} s.",
+    )
 
 
 def _input_gain(fleet: Fleet) -> Check:
@@ -170,6 +190,25 @@ def _input_gain(fleet: Fleet) -> Check:
                     "The run fails if it gets there.",
                 )
     return Check("beta", "ok", "beta can be inverted at all sampled states.")
+
+
+def _smoothness(fleet: Fleet) -> Iterator[Check]:
+    """The law holds n − i derivatives of φ_i. CasADi takes that of a jump for 0, so the identity cannot notice one."""
+    for dynamics, name in {fleet.agents[name].plant.dynamics: name for name in reversed(fleet.names)}.items():
+        state = ca.SX.sym("x", dynamics.order * dynamics.size)
+        for stage, phi in enumerate(dynamics.terms.call([state])[: dynamics.order - 1], 1):
+            formula, times = ca.Function("phi", [state], [phi]), dynamics.order - stage
+            used = {formula.instruction_id(k) for k in range(formula.n_instructions())}
+            if used & _JUMPS or (used & _KINKS and times > 1):
+                what = "a comparison, sign or rounding" if used & _JUMPS else "abs, min or max"
+                yield Check(
+                    "phi",
+                    "warning",
+                    f"phi_{stage} of agent {name} holds {what}, and backstepping differentiates it "
+                    f"{'once' if times == 1 else f'{times} times'}. No guarantee holds where it is not that smooth. "
+                    "Use a smooth stand-in, such as tanh(x/0.01) for sign(x).",
+                )
+                return
 
 
 def _design(fleet: Fleet) -> Iterator[Check]:

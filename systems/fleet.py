@@ -21,6 +21,7 @@ from ..graphs.checks import check_graph
 from .attacks import Attack, SensorNoise, formula_of
 from .costs import quadratic
 from .plants import PlantModel
+from .tuning import Tuning
 
 __all__ = ["Agent", "Control", "Diagnosis", "Fleet", "Funnel"]
 
@@ -126,6 +127,9 @@ class Fleet:
         for name in self.names:
             with concerning(f"Agent '{name}'"):
                 self._check_agent(name)
+        for name in self.names:
+            with concerning(f"Agent '{name}'"):
+                self.control_of(name)
         for attack in self.attacks:
             _expect(attack, Attack, "An attack")
             dynamics = self.agents[self.name_of(attack.agent)].plant.dynamics
@@ -174,7 +178,8 @@ class Fleet:
         if key not in self._controls:
             own = replace(self.control, **member.gains)
             control = replace(own, eta=self._eta, funnel=own.funnel.over(self.control.funnel))
-            self._controls[key] = _one_gain_a_stage(control.resolved(member.plant.dynamics), member.plant.order)
+            control = self._tuning.resolved(control, member.plant.dynamics)
+            self._controls[key] = _one_gain_a_stage(control, member.plant.order)
         return self._controls[key]
 
     def __repr__(self) -> str:
@@ -187,6 +192,10 @@ class Fleet:
     @cached_property
     def _controls(self) -> dict[Hashable, Control]:
         return {}
+
+    @cached_property
+    def _tuning(self) -> Tuning:
+        return Tuning(self, self._eta)
 
     @cached_property
     def _eta(self) -> Expression:
@@ -212,7 +221,6 @@ class Fleet:
                 f"its plant has size {agent.plant.size}, but that of agent '{self.names[0]}' has size {size}. "
                 "Agents agree on one point, so orders may differ but sizes may not."
             )
-        self.control_of(name)
         agent.objective.form(size)
         if agent.plant.dynamics.is_singular(agent.state):
             raise ModelError(

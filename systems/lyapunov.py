@@ -12,10 +12,11 @@ import networkx as nx
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from ..blocks.coordination import Control, Derivation
-from ..blocks.coordination.backstepping import derivation
+from ..blocks.coordination import Control
+from ..blocks.coordination.backstepping import Derivation, derivation
 from ..blocks.coordination.dynamics import RigidBody
 from ..blocks.coordination.values import Array
+from ..blocks.errors import ModelError
 from ..blocks.symbols import Expression
 from ..graphs.checks import parts
 from .fleet import Fleet
@@ -108,7 +109,7 @@ def _at_start(law: Derivation, control: Control, state: Expression, command: Map
     return _initial_storage(law)(**values, **gain_arguments(law, control), **command)["storage"]
 
 
-def energy_bound(setup: AgentSetup, theta_bound: ca.SX, network: Expression) -> ca.SX:
+def energy_bound(setup: AgentSetup, theta_bound: Expression, network: Expression) -> ca.SX:
     """w(0) Ω̄/c_1, as an expression of the agent's parameters. `network` is Ω̄ of the paper design."""
     storage: Expression = network
     if setup.control.filtered:
@@ -158,4 +159,9 @@ def network_storage(fleet: Fleet) -> float | None:
         squares = np.sum((reference - optimum[index]) ** 2) + np.sum(pi[index] ** 2) / control.gamma_pi
         squares += (mu**2 / control.gamma_mu if agent.plant.order > 1 else 0) + rho**2 / control.gamma_rho
         total += float(_at_start(law, control, agent.state, command)) + squares / 2
+        if not math.isfinite(total):
+            raise ModelError(
+                f"The energy test has no bound, as the control law of agent {name} is not defined at its start. "
+                "Is its reference outside the funnel? Then raise the funnel's excess."
+            )
     return total

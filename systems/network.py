@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from ..blocks.block import Block, Part
 from ..blocks.coordination import Injection
 from ..blocks.equations import Eq
 from ..blocks.errors import ModelError
-from ..blocks.symbols import Discrete, Input, Output, Symbol
+from ..blocks.symbols import Discrete, Input, Output, Parameter, Symbol
 from ..compile.pipeline import collector_paused
 from ..graphs.diagram import Diagram
-from .agent import CONTROLLER, DECISION, declare, populate, readers
+from .agent import CONTROLLER, DECISION, declare, populate, readers, shared_numbers, standard_numbers
 from .attacks import Attack, formula_of
 from .detectability import add_detectability
 from .fleet import ROLES, Agent, Fleet, concerning
@@ -52,6 +53,32 @@ def build_diagram(fleet: Fleet) -> Diagram:
         for label, source in attack.sources(block_name(name)).items():
             _tap(network, f"tap{number}_{label}", network[source], block.taps[label])
     return network
+
+
+def parameter_values(fleet: Fleet) -> dict[str, Any]:
+    """Every parameter of the fleet's diagram that has a value of its own, mostly without building that diagram."""
+    if fleet.blocks or any(agent.blocks for agent in fleet.agents.values()):
+        return dict(numbers_in(build_diagram(fleet), ""))
+    storage, sizes, values = network_storage(fleet), _tap_sizes(fleet), {}
+    for name, agent in fleet.agents.items():
+        own = shared_numbers(fleet, name, storage) | standard_numbers(fleet, name)
+        for place, attack in enumerate(attacks := fleet.attacks_on(name)):
+            own.update(numbers_in(_injection(fleet, attack, sizes), f"channel.attacks[{place}]."))
+        if fleet.noise:
+            own.update(numbers_in(fleet.noise.block(agent.plant.dynamics, name), "channel.noise."))
+        if fleet.diagnosis.detectability and attacks:
+            own["detectability.tolerance"] = fleet.diagnosis.tolerance
+        values.update({f"{block_name(name)}.{label}": value for label, value in own.items()})
+    return values
+
+
+def numbers_in(part: Part, prefix: str) -> Iterator[tuple[str, Any]]:
+    """Every parameter below a block that has a value of its own."""
+    for label, member in part.members().items():
+        if isinstance(member, Part):
+            yield from numbers_in(member, f"{prefix}{label}.")
+        elif isinstance(member, Parameter) and isinstance(member.value, np.ndarray):
+            yield prefix + label, member.value[:, 0] if member.value.shape[1] == 1 else member.value
 
 
 def controller_diagram(fleet: Fleet, agent: Hashable) -> Diagram:

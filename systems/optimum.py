@@ -72,6 +72,10 @@ class TeamCost:
             raise NoOptimum("The sum of the costs has no minimum that could be found. Is each cost smooth and convex?")
         return point
 
+    @property
+    def _at_origin(self) -> Array:
+        return self.each("gradient", self.offsets)
+
     def _newton(self, point: Array, steps: int) -> Array | None:
         for _ in range(steps):
             gradients, hessian = self.each("gradient", point + self.offsets), self.total("hessian", point)
@@ -80,7 +84,11 @@ class TeamCost:
             gradient = gradients.sum(axis=0)
             step = np.linalg.lstsq(hessian, gradient)[0]
             if np.abs(step).max() <= 1e-11 * (1 + np.abs(point).max()):
-                level = np.abs(gradient).max() <= 1e-7 * (1 + np.abs(gradients).sum())
+                # Far down a slope without end, the single gradients are huge and their sum only looks small. So what
+                # Newton's step cannot remove is held against the gradients at the origin as well.
+                left = np.abs(gradient - hessian @ step).max()
+                scale = min(np.abs(gradients).sum(), np.nan_to_num(np.abs(self._at_origin).sum(), nan=np.inf))
+                level = left <= 1e-7 * (1 + scale)
                 upward = np.linalg.eigvalsh(hessian)[0] >= -1e-9 * np.abs(hessian).max()
                 return point - step if level and upward else None
             point = point - step

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ..blocks.symbols import Expression
 from .formulas import describe_shape, names_in
 from .scenario_schema import Draw
-from .scenario_values import ScenarioError, evaluate_entries, is_number, unexpected
+from .scenario_values import RaggedError, ScenarioError, evaluate_entries, is_number, unexpected
 
 Numbers = NDArray[np.float64]
 
@@ -52,9 +52,15 @@ class PlantFormula:
     shape: tuple[int, int]
     identity: bool = False
     """Whether a single value multiplies the identity, as for β. Otherwise only 0 can stand for a whole matrix."""
+    rule: str = ""
+    """Why it must have this shape."""
 
     def __call__(self, x: Sequence[ca.SX], /) -> ca.SX:
-        value = evaluate_entries(self.entries, {**state_names(x), **self.constants})
+        try:
+            value = evaluate_entries(self.entries, {**state_names(x), **self.constants})
+        except RaggedError as error:
+            hint = f" With size = {x[0].numel()}, x1 is a vector: write x1[0] for its first entry."
+            raise ScenarioError(f"{error}{hint if x[0].numel() > 1 else ''}") from None
         rows, columns = self.shape
         if value.shape == self.shape:
             return value
@@ -62,7 +68,7 @@ class PlantFormula:
             return ca.SX(value.T)
         if value.numel() == 1 and (self.identity or value.is_zero()):
             return ca.SX(value * ca.SX.eye(rows)) if self.identity else ca.SX(rows, columns)
-        raise wrong_shape(self.entries, value.shape, describe_shape(self.shape))
+        raise ScenarioError(f"{wrong_shape(self.entries, value.shape, describe_shape(self.shape))} {self.rule}".strip())
 
 
 def state_names(x: Sequence[ca.SX]) -> dict[str, ca.SX]:

@@ -78,8 +78,11 @@ def _from_formulas(
     x = states(order, size)
 
     def formula(entries: Any, place: str, shape: tuple[int, int], identity: bool = False) -> PlantFormula:
+        rule = f"It needs a row for each coordinate (size = {size})"
+        if place.startswith("phi"):
+            rule += f" and a column for each entry of theta ({len(theta)})"
         with located(f"{key}.{place}"):
-            made = PlantFormula(entries, constants, shape, identity)
+            made = PlantFormula(entries, constants, shape, identity, f"{rule}.")
             made(x)
         return made
 

@@ -173,6 +173,7 @@ class SolverTable(Table):
     max_step: Positive | None = None
     event_resolution: Positive | None = None
     max_events: Count | None = None
+    max_steps: Count | None = None
 
 
 class FileKeys(Table):

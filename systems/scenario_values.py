@@ -28,6 +28,10 @@ class ScenarioError(ModelError):
     """A scenario is at fault. The message gives the key, what was found and what was expected."""
 
 
+class RaggedError(ScenarioError):
+    """The entries of a list make neither a vector nor a matrix."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put a key, or a file's name, before any fault that arises inside."""
@@ -157,7 +161,7 @@ def evaluate_entries(value: Any, names: Mapping[str, Expression]) -> ca.SX:
     if all(entry.numel() == 1 for entry in entries) and not any(isinstance(entry, tuple) for entry in value):
         return ca.SX(ca.vcat(entries)) if entries else ca.SX(0, 1)
     if len({entry.shape for entry in entries}) > 1 or entries[0].size2() > 1:
-        raise unexpected(value, "a list of single values, or of rows of equal length")
+        raise RaggedError(str(unexpected(value, "a list of single values, or of rows of equal length")))
     return ca.SX(ca.hcat(entries).T)
 
 

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..blocks.block import Part
 from ..blocks.coordination.values import Array, scalar
 from ..blocks.errors import ModelError
-from ..blocks.symbols import Parameter
 from ..compile import Interrupted, Model, SimulationError, compile_diagram
+from .advice import step_budget
 from .checks import fleet_warnings
 from .fleet import Fleet
-from .network import block_name, build_diagram, structure
+from .network import block_name, build_diagram, parameter_values, structure
 from .readout import Readout
 from .run import Run
 from .summary import summarise
@@ -64,6 +63,9 @@ class CompiledFleet:
         `progress` is called with the time reached. Other keywords, such as `rtol`, go to `Model.simulate`.
         """
         times, values = _grid(duration, output_step), self._values(fleet, parameters or {})
+        for name in {"stop", "times", "peaks"} & set(solver):
+            raise ModelError(f"A fleet's run takes a duration and an output_step. For {name}=, use compiled.model.")
+        solver.setdefault("max_steps", step_budget(duration, solver.get("max_step")))
         fleet = fleet or self.fleet
         warnings, began, interrupted = fleet_warnings(fleet), time.perf_counter(), False
         try:
@@ -113,7 +115,7 @@ class CompiledFleet:
             return dict(parameters)
         if not self.accepts(fleet):
             raise ModelError("This fleet differs from the compiled one in more than its numbers. Compile it anew.")
-        return {**dict(_numbers(build_diagram(fleet), "")), **parameters}
+        return {**parameter_values(fleet), **parameters}
 
 
 def compile_fleet(fleet: Fleet, backend: str = "auto") -> CompiledFleet:
@@ -137,12 +139,3 @@ def _grid(duration: float, output_step: float | None) -> Array:
     if duration / output_step > 1e7:
         raise ModelError(f"An output step of {output_step:g} gives over 10 million rows in {duration:g} s. Raise it.")
     return np.minimum(output_step * np.arange(math.floor(duration / output_step + 1e-9) + 1.0), duration)
-
-
-def _numbers(part: Part, prefix: str) -> Iterator[tuple[str, Array]]:
-    """Every parameter below a block that has a value of its own."""
-    for label, member in part.members().items():
-        if isinstance(member, Part):
-            yield from _numbers(member, f"{prefix}{label}.")
-        elif isinstance(member, Parameter) and isinstance(member.value, np.ndarray):
-            yield prefix + label, member.value[:, 0] if member.value.shape[1] == 1 else member.value

@@ -14,6 +14,7 @@ import numpy as np
 from ..blocks.coordination.values import Array
 from ..blocks.errors import ModelError, listed
 from ..graphs.checks import connectivity, parts
+from .advice import advice, out_of_steps
 from .diagnosis import worst_bias
 from .optimum import TeamCost
 from .readout import Readout
@@ -40,6 +41,7 @@ def summarise(readout: Readout, warnings: Sequence[str]) -> dict[str, Any]:
     remaining = parts(fleet.graph, without=isolated) if isolated else healthy
     split = len(remaining) > sum(not set(part) <= set(isolated) for part in healthy)
     status, message = _ending(readout)
+    ended_badly = status in ("funnel", "failed")
     peak_input, limits_hit = _inputs(readout)
     whole = readout.team_cost(names)
     optimum = _optimum(whole, final, names)
@@ -49,6 +51,7 @@ def summarise(readout: Readout, warnings: Sequence[str]) -> dict[str, Any]:
         "format": FORMAT,
         "status": status,
         "message": message,
+        "advice": advice(readout, status == "funnel", _at_large(readout), limits_hit) if ended_badly else None,
         "end_time": readout.result.end_time,
         "design": fleet.control.design,
         "defence": any(readout.number(name, "switch.defence", fleet.defence) for name in names),
@@ -109,6 +112,8 @@ def _ending(readout: Readout) -> tuple[str, str]:
         )
     if result.status == "stopped":
         return "completed", f"A block stopped the run {at}: {result.reason or 'it gave no reason'}."
+    if out_of_steps(readout):
+        return "failed", f"The run was given up {at}: it had slowed to a crawl, after {result.stats['steps']:,} steps."
     return "failed", str(result.reason)
 
 
@@ -117,11 +122,16 @@ def _funnel_cause(readout: Readout, agent: str) -> str:
         return ": its input limits did not let it keep up"
     if readout.result.end_time == 0:
         return ": it started outside the funnel"
-    begun = [attack["agent"] for attack in _attacks(readout) if attack["start"] <= readout.result.end_time]
-    free = [name for name in begun if not readout.number(name, "switch.isolated")]
-    if free and not readout.fleet.control.filtered:
+    if (free := _at_large(readout)) and not readout.fleet.control.filtered:
         return f": the attack on agent {listed(free)} drove the command faster than the plant could follow"
     return ""
+
+
+def _at_large(readout: Readout) -> list[str]:
+    """The agents that are under an attack at the end, and still in the network."""
+    now = readout.result.end_time
+    on = (a["agent"] for a in _attacks(readout) if a["start"] <= now and (a["end"] is None or now <= a["end"]))
+    return [name for name in dict.fromkeys(on) if not readout.number(name, "switch.isolated")]
 
 
 def _attacks(readout: Readout) -> list[dict[str, Any]]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..blocks.errors import ModelError, listed
 from ..graphs.labels import printable, shortened
@@ -150,7 +151,10 @@ def _detection(run: Run, found: Incidents) -> Iterator[str]:
         yield f"{_agents(found.caught)} were attacked, starting at {starts} s, and caught {delays} s later"
     else:
         for agent, alarm in found.caught.items():
-            yield f"{_attack(found, agent)} and caught {number(found.delay(agent))} s later, {_alarm(alarm)}"
+            delay = found.delay(agent)
+            first = math.isclose(alarm["time"] - delay, found.attacked[agent][0]["start"], abs_tol=1e-6)
+            since = "later" if first else f"into the attack from {number(alarm['time'] - delay, 6)} s"
+            yield f"{_attack(found, agent)} and caught {number(delay)} s {since}, {_alarm(alarm)}"
     if len(found.missed) > _MOST:
         yield f"missed: {_agents(found.missed)} were attacked and raised no alarm"
     else:
@@ -190,18 +194,32 @@ def part_error(part: Mapping[str, Any]) -> float:
     return math.nan if part.get("error") is None else float(part["error"])
 
 
+def _distances(run: Run, part: Mapping[str, Any]) -> NDArray[np.float64]:
+    """At each output time, the largest distance of an agent of the part from its place at the optimum."""
+    farthest, offsets = np.zeros(len(run.t)), run.summary.get("offsets", {})
+    for agent in part["agents"] if part.get("optimum") is not None else ():
+        if (key := f"{agent}.position") in run.signals:
+            away = run.signals[key] - np.array(offsets.get(agent, 0.0)) - np.array(part["optimum"], float)
+            farthest = np.fmax(farthest, np.hypot.reduce(np.abs(away), axis=1))
+    return farthest
+
+
 def _has_met(run: Run, part: Mapping[str, Any]) -> bool:
-    start = 0.0
-    if len(run.t) and part.get("optimum") is not None:
-        offsets = run.summary.get("offsets", {})
-        firsts = [
-            run.signals[key][0] - np.array(offsets.get(agent, 0.0))
-            for agent in part["agents"]
-            if (key := f"{agent}.position") in run.signals
-        ]
-        away = np.array(firsts, float).reshape(-1, len(run.coordinates)) - np.array(part["optimum"], float)
-        start = float(np.linalg.norm(away, axis=1).max(initial=0.0))
-    return part_error(part) <= max(1e-3, _MET * start)
+    """A part that started at its optimum is judged by how far it has been, but never more loosely than 1e-3."""
+    away = _distances(run, part)
+    start, farthest = away[:1].max(initial=0.0), away.max(initial=0.0)
+    return bool(part_error(part) <= max(_MET * start, min(1e-3, 10 * _MET * farthest), 1e-7))
+
+
+def _still_closing(run: Run, part: Mapping[str, Any]) -> bool:
+    """Whether a completed run, with no attack or noise at its end, came nearer in its last tenth."""
+    for agent in part["agents"]:
+        measured, true = (run.signals.get(f"{agent}.{name}") for name in ("measurement", "position"))
+        if measured is None or true is None or not np.array_equal(measured[-2:], true[-2:]):
+            return False
+    away = _distances(run, part)
+    span = len(away) // 10
+    return run.status == "completed" and span > 0 and away[-span:].max() < 0.98 * away[-2 * span : -span].max()
 
 
 def _meeting(run: Run, part: Mapping[str, Any], who: str, met: bool) -> str:
@@ -217,7 +235,8 @@ def _meeting(run: Run, part: Mapping[str, Any], who: str, met: bool) -> str:
         return f"{who} took up their formation about {where}, within {error} of its optimum {optimum}"
     if met:
         return f"{who} met at {where}, within {error} of their optimum {optimum}"
-    return f"{who} did not reach their optimum {optimum}: they ended around {where}, up to {error} from it"
+    hope = ", and still closing in: a longer duration would help" if _still_closing(run, part) else ""
+    return f"{who} did not reach their optimum {optimum}: they ended around {where}, up to {error} from it{hope}"
 
 
 def _meetings(run: Run, found: Incidents, parts: list[dict[str, Any]], met: list[bool]) -> Iterator[str]:
@@ -269,7 +288,10 @@ def verdict(run: Run) -> Verdict:
     met = [_has_met(run, part) for part in parts]
     early = run.status != "completed"
     stopped = early or end_time(run) < run.summary.get("duration", 0.0)
-    findings = [str(run.summary["message"])] if stopped and run.summary.get("message") else []
+    # A failure's message sets its equation on a line of its own, and a finding is one line.
+    findings = [
+        " ".join(str(text).split()) for key in ("message", "advice") if stopped and (text := run.summary.get(key))
+    ]
     findings += map(_sentence, [*_detection(run, found), *_parking(run, found), *_meetings(run, found, parts, met)])
     # The findings have told of a split already.
     warnings = [text for text in dict.fromkeys(run.summary.get("warnings", ())) if "split the fleet" not in text]

@@ -1,6 +1,5 @@
 """The eight blocks of secure distributed coordination, and what describes them."""
 
-from .backstepping import Derivation
 from .channel import AttackChannel, Injection
 from .control import Control, Diagnosis, Funnel
 from .controller import InnerLoop, OuterLoop
@@ -13,7 +12,6 @@ __all__ = [
     "AttackChannel",
     "Control",
     "Cost",
-    "Derivation",
     "Diagnosis",
     "Dynamics",
     "Funnel",

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from shoal.blocks import ModelError
-from shoal.graphs import Connectivity, check_graph, connectivity, cuts, parts, topology
+from shoal.graphs import connectivity, cuts, parts, topology
+from shoal.graphs.checks import Connectivity, check_graph
 
 
 def test_clean_copy():

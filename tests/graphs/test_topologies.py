@@ -2,7 +2,8 @@ import networkx as nx
 import pytest
 
 from shoal.blocks import ModelError
-from shoal.graphs import TOPOLOGIES, topology
+from shoal.graphs import topology
+from shoal.graphs.topologies import TOPOLOGIES
 
 RANDOM = ["random-regular", "erdos-renyi", "small-world", "scale-free", "geometric"]
 

@@ -15,12 +15,12 @@ from shoal.systems import (
     benchmark_plant,
     central_optimum,
     check_fleet,
-    fleet_warnings,
     huber,
     log_sum_exp,
     quadratic,
     strict_feedback,
 )
+from shoal.systems.checks import fleet_warnings
 
 
 def each(function):

@@ -23,8 +23,6 @@ from shoal.systems import (
     benchmark_plant,
     build_diagram,
     compile_fleet,
-    controller_diagram,
-    decision_diagram,
     huber,
     quadratic,
     simulate_fleet,
@@ -32,6 +30,7 @@ from shoal.systems import (
     vehicle,
 )
 from shoal.systems.fleet import ROLES
+from shoal.systems.network import controller_diagram, decision_diagram
 
 PLANT = benchmark_plant(1)
 

@@ -5,7 +5,8 @@ from fleets import ROV_STARTS, paper_fleet, ring
 from shoal.blocks import ModelError
 from shoal.blocks.coordination import Plant
 from shoal.compile import compile_diagram
-from shoal.systems import VEHICLES, Agent, Exponential, Fleet, simulate_fleet, vehicle
+from shoal.systems import Agent, Exponential, Fleet, simulate_fleet, vehicle
+from shoal.systems.vehicles import VEHICLES
 
 
 def coasting(model, force, duration=60):
