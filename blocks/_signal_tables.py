@@ -24,6 +24,7 @@ _MOST_PARAMETER_ROWS = 32
 _NEVER = 1e300
 _EXTRAPOLATIONS = ("LastTwoPoints", "HoldLastPoint")
 _SMOOTHNESSES = ("LinearSegments", "ConstantSegments")
+_MOST_CLIFFS = 32
 
 
 class _Lookup(Component):
@@ -51,6 +52,7 @@ class _Lookup(Component):
         if self._data is None and self._rows > 1:
             self._require(lambda t: t[1:, 0] >= t[:-1, 0], (self.table,), "the first column of table must not decrease")
         self._columns = self._select(table, columns, width)
+        self._values = values
         self.y = Output(len(self._columns))
 
     def _choice(self, name: str, value: str, choices: tuple[str, ...]) -> str:
@@ -122,6 +124,14 @@ class _Lookup(Component):
         return point[0], point[self._columns], slope, following
 
 
+def _cliffs(x: NDArray[np.float64], y: NDArray[np.float64]) -> list[float]:
+    """The ends of the segments that rise by a twentieth of a column's range within a hundredth of x's."""
+    rise = (np.abs(np.diff(y, axis=0)) / np.ptp(y, axis=0).clip(1e-300)).max(axis=1, initial=0.0)
+    steep = np.flatnonzero((rise > 0.05) & (np.diff(x) < 0.01 * np.ptp(x)))
+    # A table that is full of them is rough all over, and keeps the steps short by itself.
+    return sorted({*x[steep].tolist(), *x[steep + 1].tolist()}) if len(steep) <= _MOST_CLIFFS else []
+
+
 def _holds_expression(rows: Sequence[object]) -> bool:
     return any(
         isinstance(row, ca.SX) or (isinstance(row, (list, tuple)) and any(isinstance(x, ca.SX) for x in row))
@@ -182,7 +192,10 @@ class TimeTable(CombiTimeTable):
 
 
 class CombiTable1Ds(_Lookup):
-    """A table's columns as functions of the input u, which is looked up in its first column. It makes no events."""
+    """A table's columns as functions of the input u, which is looked up in its first column.
+
+    Only the ends of a cliff, a narrow segment with a large rise, make events, so that no step jumps over a spike.
+    """
 
     def __init__(
         self,
@@ -196,4 +209,8 @@ class CombiTable1Ds(_Lookup):
 
     def equations(self) -> Iterator[Eq | When]:
         knot, value, slope, _ = self._segment(self.u)
-        yield Eq(self.y, value + slope * (self.u - knot))
+        edges = [] if self._values is None else _cliffs(self._values[:, 0], self._values[:, self._columns])
+        # Either side of a comparison counts once, so the mean is one: it is there for its events.
+        sides = [(self.u > edge) + ca.logic_not(self.u > edge) for edge in edges]
+        one = sum(sides) / len(sides) if sides else 1
+        yield Eq(self.y, one * (value + slope * (self.u - knot)))

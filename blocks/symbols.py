@@ -75,6 +75,7 @@ class Symbol(ca.SX):
     label = ""
     key: str
     unit: str | None
+    _shape: tuple[int, int]
 
     def __init__(self, rows: int, columns: int, unit: str | None) -> None:
         if isinstance(rows, bool) or not isinstance(rows, Integral) or rows < 1:
@@ -88,6 +89,15 @@ class Symbol(ca.SX):
         self.unit = unit
         # Taking over the wrapped pointer is ten times as fast as SX's constructor, which probes every overload.
         self.this = ca.SX.sym(self.key, int(rows), columns).this
+        self._shape = (int(rows), columns)
+
+    # The size is asked for at every operation and connection, and each question to CasADi takes microseconds.
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._shape
+
+    def numel(self) -> int:
+        return self._shape[0] * self._shape[1]
 
     __add__, __sub__, __mul__, __truediv__ = (_direct(name) for name in ("add", "sub", "mul", "truediv"))
 

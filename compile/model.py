@@ -168,6 +168,7 @@ class Model(Exports):
         max_step: float | None = None,
         event_resolution: float | None = None,
         max_events: int = _MOST_EVENTS,
+        max_steps: int | None = None,
         peaks: Iterable[str] = (),
         progress: Callable[[float], object] | None = None,
     ) -> Result:
@@ -179,7 +180,7 @@ class Model(Exports):
         `peaks` names variables whose largest magnitude over all steps goes into `result.peaks`.
         `progress` is called now and then with the time reached.
         """
-        settings = Settings(stop, rtol, atol, method, linear_solver, max_step, event_resolution, max_events)
+        settings = Settings(stop, rtol, atol, method, linear_solver, max_step, event_resolution, max_events, max_steps)
         if self.integrator == "idas" and (method == "adams" or linear_solver == "blocks"):
             raise ModelError("This model has algebraic unknowns, which need method='bdf' and linear_solver='direct'.")
         if progress is not None and not callable(progress):
@@ -218,14 +219,16 @@ class Model(Exports):
         *,
         parameters: Mapping[str, ArrayLike] | None = None,
         time: float | None = None,
+        moving: Iterable[str] = (),
     ) -> Point:
         """Every variable where no state changes, searching from the starts or from `guess`.
 
         Sources are held at `time` (0 by default), and discrete variables at their start or their value in `guess`.
+        `moving` names states that go on at a constant rate, like the angle of a running motor. They keep their value.
         """
         with as_model_error():
             events = placed(self._routines, parameters, guess, time, exactly=False)
-            Equilibrium(events).solve()
+            Equilibrium(events, _names(moving)).solve()
         return Point(self._routines, events.vector)
 
     def linearize(

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from ...blocks.errors import listed
 from ..runtime.consistency import Inconsistent
 from ..runtime.modes import EventFailure
 from ..runtime.point import initialised, overridden, seeded_vector
@@ -59,7 +58,6 @@ class Interface:
         self.parameters = [s for label, group in self.adjustables.items() if label not in system.inputs for s in group]
         self.outputs = [s for label, source in self._labelled(outputs) for s in scalars(label, system.quantity(source))]
         self.flow = Flow(system, [scalar.slot for scalar in self.inputs])
-        self._refuse_rates_of_inputs()
         try:
             initialised(self.routines, values)
         except (Inconsistent, EventFailure) as error:
@@ -96,15 +94,3 @@ class Interface:
         return (
             list(outputs.items()) if isinstance(outputs, Mapping) else [(name, name) for name in dict.fromkeys(names)]
         )
-
-    def _refuse_rates_of_inputs(self) -> None:
-        """A parameter that follows from an input is constant in a run, but not once the outside drives that input."""
-        system = self.system
-        bound = [slot for slot in (*system.demoted, *system.invariants) if slot in self.flow.fed]
-        if bound:
-            causes = self.flow.causes(bound[0])
-            inputs = listed(scalar.name for scalar in self.inputs if scalar.slot in causes)
-            raise ExportError(
-                f"The model needs the rate of the open input {inputs}, which nothing outside supplies: it is "
-                f"differentiated through {system.slots.names[bound[0]]}. Drive that through a filter or an integrator."
-            )

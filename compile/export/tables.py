@@ -77,6 +77,7 @@ class Tables:
         self._declare("Matrix", "stepping", self._matrix(matrix))
         self.sizes |= {
             "DRIVEN": int(self.routines.driven),
+            "KINKED": int(self.routines.kinked),
             "jacobian": len(plan.jacobian.columns),
             "stepping_reals": matrix.reals,
             "stepping_integers": matrix.integers,

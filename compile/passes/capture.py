@@ -154,9 +154,12 @@ def capture(block: Block, name: str) -> Captured | None:
     columns: list[ca.SX] = []
 
     def pairs(sides: list[tuple[ca.SX, ca.SX]]) -> int:
+        sizes = [left.numel() for left, _ in sides]
         for side in (0, 1):
-            columns.extend(_column(pair[side]) for pair in sides)
-        return sum(pair[0].numel() for pair in sides)
+            columns.extend(
+                pair[side] if size == 1 else _column(pair[side]) for pair, size in zip(sides, sizes, strict=True)
+            )
+        return sum(sizes)
 
     equations = pairs([(item.left, item.right) for item in items if isinstance(item, Eq)])
     initial_count = pairs([(item.left, item.right) for item in initial])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache, cached_property
 
 import casadi as ca
@@ -77,6 +77,8 @@ class _Flattener:
         self.names: dict[int, str] = {}
         self.slots_of: dict[str, Sequence[int]] = {}
         self.symbols: list[Symbol] = []
+        self.open_inputs: set[int] = set()
+        """A run holds these still, but an exported model does not."""
         self.connectors: list[Connector] = []
         self.blocks: list[tuple[str, Block, int | None]] = []
 
@@ -166,6 +168,7 @@ class _Flattener:
         for slot, value in zip(quantity.slots, values.tolist(), strict=True):
             self.model.slots.roles[slot], self.model.defaults[slot] = Role.PARAMETER, value
         self.model.inputs.append(name)
+        self.open_inputs.update(quantity.slots)
 
     def _connect(self) -> list[Symbol]:
         """Returns the inputs that no wire drives."""
@@ -242,9 +245,10 @@ class _Flattener:
             if isinstance(symbol.value, np.ndarray):
                 model.defaults.update(zip(slots, symbol.value.ravel(order="F").tolist(), strict=True))
             else:
-                model.bindings.update(
-                    zip(slots, self._constant(symbol.value, slots, f"the value of {name}"), strict=True)
-                )
+                terms = self._constant(symbol.value, slots, f"the value of {name}")
+                for term in terms:
+                    self._require_constant(term, f"the value of {name}", self.open_inputs)
+                model.bindings.update(zip(slots, terms, strict=True))
         elif isinstance(symbol, Variable) and slots[0] not in model.defaults:
             if symbol.start is not None:
                 terms = self._terms(symbol.start, len(slots), f"the start of {name}", not isinstance(symbol, Discrete))
@@ -262,9 +266,9 @@ class _Flattener:
             self._require_constant(term, where)
         return terms
 
-    def _require_constant(self, term: Term, where: str) -> None:
+    def _require_constant(self, term: Term, where: str, refused: Collection[int] = ()) -> None:
         for slot in term.args:
-            if self.model.slots.roles[slot] is not Role.PARAMETER:
+            if self.model.slots.roles[slot] is not Role.PARAMETER or slot in refused:
                 raise ModelError(
                     f"In {where}: it depends on {self.model.slots.names[slot]}, but may depend on parameters "
                     "only. For a value that changes, use an Input."
@@ -273,8 +277,6 @@ class _Flattener:
     def _equations(self) -> None:
         """Group the blocks by the shape of their equations, and work on each shape once."""
         roles = self.model.slots.roles
-        # A run holds an open input still, but an exported model does not.
-        open_inputs = {slot for name in self.model.inputs for slot in self.model.quantities[name].slots}
         shapes: dict[object, _Shape] = {}
         instances = []
         for path, block, unknowns in self.blocks:
@@ -287,7 +289,9 @@ class _Flattener:
             if captured is not None:
                 slots = [self._slot(symbol, f"an equation of '{name}'") for symbol in captured.tape.symbols]
                 number = {slot: k for k, slot in enumerate(dict.fromkeys(slots))}
-                symbols = tuple((number[slot], roles[slot] <= Role.UNKNOWN or slot in open_inputs) for slot in slots)
+                symbols = tuple(
+                    (number[slot], roles[slot] <= Role.UNKNOWN or slot in self.open_inputs) for slot in slots
+                )
                 shape = shapes.setdefault(
                     (captured.tape.instructions, captured.layout, symbols), _Shape(captured, symbols)
                 )

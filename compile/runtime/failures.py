@@ -86,14 +86,19 @@ def explain(problem: Problem, errors: Vector, weights: Vector, test: str) -> str
         return "The blocks are too strongly coupled for linear_solver='blocks'. Use 'direct' or 'auto'."
     if test == "accuracy":
         return "The tolerances ask for more digits than a float has. Raise rtol or atol."
-    worst = np.argsort(-np.nan_to_num(np.abs(errors) / weights))[:3]
-    hardest = listed(f"{names[k]} = {values[k]:.6g}" for k in worst if names[k])
     cause = (
         "the algebraic equations may have become singular or lost their solution"
         if system.size > len(system.states)
         else "look for a singularity there, or a jump that no_event or == hides from the solver"
     )
-    return f"The step size has shrunk to nothing. The variables that are hardest to follow are {hardest}: {cause}."
+    return f"The step size has shrunk to nothing. {hardest(problem, errors, weights)}: {cause}."
+
+
+def hardest(problem: Problem, errors: Vector, weights: Vector) -> str:
+    system = problem.routines.system
+    worst = np.argsort(-np.nan_to_num(np.abs(errors) / weights))[:3]
+    named = ((system.slots.names[system.leaves[1 + k]], problem.unknowns[k]) for k in worst)
+    return f"The variables that are hardest to follow are {listed(f'{n} = {value:.6g}' for n, value in named if n)}"
 
 
 def _escaping(problem: Problem, index: int) -> bool:

@@ -39,8 +39,12 @@ class Residuals:
 
     def unmet(self, slack: float = 1.0) -> NDArray[np.bool_]:
         """The rows that no change of the unknowns within their tolerances would satisfy."""
+        return ~(np.abs(self.values()) <= slack * self.reach())
+
+    def reach(self) -> Vector:
+        """How much each row changes when the unknowns do within their tolerances."""
         reach = np.bincount(self.rows, np.abs(self.nonzeros()) * self.weights(self.columns), self.size)
-        return ~(np.abs(self.values()) <= slack * np.where(reach > 0, reach, self.atol))
+        return np.where(reach > 0, reach, self.atol)
 
     def selector(self, rows: Indices, columns: Indices) -> tuple[NDArray[np.intp], Indices, Indices]:
         """The nonzeros within some rows and columns, and their places in that submatrix."""

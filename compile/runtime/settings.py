@@ -26,11 +26,12 @@ class Settings:
     max_step: float | None
     event_resolution: float | None
     max_events: int
+    max_steps: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("stop", "rtol", "atol", "max_step", "event_resolution", "max_events"):
+        for name in ("stop", "rtol", "atol", "max_step", "event_resolution", "max_events", "max_steps"):
             value = getattr(self, name)
-            if value is None and name in ("max_step", "event_resolution"):
+            if value is None and name in ("max_step", "event_resolution", "max_steps"):
                 continue
             number = isinstance(value, Real) and not isinstance(value, bool)
             if not (number and (0 < float(value) < inf or (name, value) in (("stop", 0), ("max_step", inf)))):

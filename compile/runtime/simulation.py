@@ -19,7 +19,7 @@ from .consistency import Consistency, Inconsistent
 from .crossings import Scanner
 from .cruise import Cruise
 from .events import Events
-from .failures import explain, not_finite
+from .failures import explain, hardest, not_finite
 from .modes import SAME_INSTANT, EventFailure
 from .native import NativeProblem
 from .pileup import PileUp
@@ -233,6 +233,14 @@ class Simulation:
         if self.progress and perf_counter() - self._last_progress > 0.05:
             self._last_progress = perf_counter()
             self.progress(t)
+        if most := self.settings.max_steps:
+            self._next_check = min(self._next_check, int(most))
+            if self.steps >= most:
+                self.vector[: len(self._good)] = self._good
+                raise _Failure(
+                    f"It has used up max_steps = {int(most):,}, and its steps are now {tuner.pace(self.steps):.2g} s "
+                    f"long. {hardest(self.problem, tuner.stepper.local_errors(), self._weights(tuner))}."
+                )
         steps, since = self.steps - self._stall_mark[0], t - self._stall_mark[1]
         if steps >= _STALL_WINDOW:
             self._stall_mark = (self.steps, t)
@@ -248,8 +256,10 @@ class Simulation:
             with suppress(Inconsistent):
                 self.consistency.solve()
         else:
-            weights = tuner.atol + self.settings.rtol * np.abs(self.problem.unknowns)
-            raise _Failure(explain(self.problem, errors, weights, test))
+            raise _Failure(explain(self.problem, errors, self._weights(tuner), test))
+
+    def _weights(self, tuner: Tuner) -> Vector:
+        return np.asarray(tuner.atol + self.settings.rtol * np.abs(self.problem.unknowns))
 
     def _result(self, status: str, reason: str, close_at_end: bool, seconds: float) -> Result:
         times, samples = self.recorder.finish()

@@ -96,10 +96,14 @@ class Tuner:
         self._retaken += test == "linear solver"
         return test == "linear solver" and self._retaken <= 3 + self._mark[0] // 100
 
+    def pace(self, steps: int) -> float:
+        """The mean size of the steps since the last review, after this many in all."""
+        return (float(self.problem.vector[0]) - self._mark[1]) / (steps - self._mark[0])
+
     def review(self, steps: int) -> bool:
         """Reconsider the choice, after this many steps in all. True if the stepper has been replaced."""
         t = float(self.problem.vector[0])
-        step, remaining = (t - self._mark[1]) / (steps - self._mark[0]), self.settings.stop - t
+        step, remaining = self.pace(steps), self.settings.stop - t
         self._mark = (steps, t)
         if self._trial:
             due, rival_step = self._trial

@@ -263,3 +263,9 @@ def test_connections_take_names_and_explain_what_is_no_pair():
         wired(lambda s: (s.a.y, s.b.u))
     with pytest.raises(ModelError, match="whole ports"):
         wired(lambda s: [(2 * s.a.y, s.b.u)])
+
+
+def test_a_parameter_cannot_follow_an_open_input():
+    u = Input()
+    with pytest.raises(ModelError, match="value of k: it depends on u"):
+        compile_diagram(block(lambda s: [], u=u, k=Parameter(2 * u)), inputs={"u": 1})

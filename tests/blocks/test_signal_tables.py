@@ -98,6 +98,16 @@ def test_lookup_in_a_feedback_loop(rows):
     close(run(diagram, 4.0, T)["state.y"], np.exp(-T))
 
 
+@pytest.mark.parametrize("slope", [1, -1])
+def test_a_lookup_does_not_step_over_a_spike(slope):
+    spike = np.array([[-10, 0], [5.1337, 0], [5.1338, 1], [5.1339, 0], [10, 0]])
+    table = s.CombiTable1Ds(spike if slope > 0 else spike[::-1] * [-1, 1])
+    diagram = wired(
+        "c.y u.u, u.y table.u, table.y area.u", c=s.Constant(slope), u=s.Integrator(), table=table, area=s.Integrator()
+    )
+    assert compile_diagram(diagram).simulate(10.0).final["area.y"] == pytest.approx(1e-4, rel=1e-4)
+
+
 def test_columns_of_a_file_by_name_and_by_number(tmp_path):
     path = tmp_path / "drive.csv"
     path.write_text("time;speed;load\n0;0,5;1\n4;4,5;-3\n", encoding="utf-16")

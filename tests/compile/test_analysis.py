@@ -305,3 +305,25 @@ def test_sensitivities_through_an_impact_under_a_constraint():
     assert compile_diagram(bead(2)).sensitivities(2.0, "e")["x[0]", "e"][-1] == pytest.approx(-np.sin(1.5), rel=1e-5)
     with pytest.raises(SimulationError, match="Set those too"):
         compile_diagram(bead(3)).sensitivities(2.0, "e")
+
+
+def shaft(cogging=0.0):
+    return compile_diagram(
+        block(
+            lambda s: [
+                Eq(der(der(s.a)), 6 - 2 * der(s.a) - 10 * (s.a - 2 * s.b) + cogging * ca.sin(s.a)),
+                Eq(der(der(s.b)), 20 * (s.a - 2 * s.b) - 4),
+            ],
+            a=Variable(start=1),
+            b=Variable(),
+        )
+    )
+
+
+def test_a_geared_elastic_shaft_runs_steadily():
+    with pytest.raises(ModelError, match="moving="):
+        shaft().steady_state()
+    point = shaft().steady_state(moving="a")
+    assert [point[name] for name in ("a", "b", "der(a)", "der(b)")] == pytest.approx([1, 0.4, 2, 1])
+    with pytest.raises(ModelError, match="No steady state"):
+        shaft(cogging=1).steady_state(moving="a")

@@ -102,19 +102,10 @@ def with_an_integrator():
     return ca.Function("flow", [start], [solver(x0=start)["xf"]], {"never_inline": True})
 
 
-def following_an_input():
-    u = Input()
-    return block(lambda s: [Eq(s.x, s.k), Eq(s.y, der(s.x))], u=u, k=Parameter(2 * u), x=Variable(), y=Output())
-
-
 REFUSED = {
     "a solver inside": (
         lambda: compiled(wired(b=block(lambda s: [Eq(s.y, with_an_integrator()(time))], y=Output()))),
         "'flow', which b calls, cannot be exported: CasADi cannot write C for a Cvodes",
-    ),
-    "the rate of an input": (
-        lambda: compiled(following_an_input(), inputs={"u": 0}),
-        "needs the rate of the open input u",
     ),
     "no initial values": (
         lambda: compiled(block(lambda s: [Eq(s.y**2, -1)], y=Variable(guess=1.0))),

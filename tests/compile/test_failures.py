@@ -107,3 +107,12 @@ def test_an_unknown_name_in_a_result_is_a_key_error_with_a_suggestion():
     assert "tank.z" not in result
     with pytest.raises(KeyError, match=r"Did you mean 'tank\.x'"):
         result["tnak.x"]
+
+
+def test_a_run_ends_at_max_steps(backend):
+    fast = block(lambda s: [Eq(der(der(s.x)), -1e6 * s.x)], x=Variable(start=1))
+    with pytest.raises(SimulationError, match=r"max_steps = 333, .* hardest to follow are .*x") as caught:
+        compile_diagram(fast, backend).simulate(100.0, max_steps=333)
+    result = caught.value.result
+    assert result.stats["steps"] == 333
+    assert result.final["x"] == pytest.approx(np.cos(1e3 * result.end_time), abs=1e-5)

@@ -134,7 +134,8 @@ static int resume(Model *m, double target) {
         return FINE;
     }
     /* Left alone, steps grow while nothing moves, and could jump over a smooth pulse or the peaks of a sine. */
-    s->longest = fmin(m->max_step > 0 ? m->max_step : DRIVEN ? fmin(s->span / 50, s->cycle) : INFINITY, careful);
+    const double longest = fmin(KINKED ? s->span / 500 : INFINITY, DRIVEN ? fmin(s->span / 50, s->cycle) : INFINITY);
+    s->longest = fmin(m->max_step > 0 ? m->max_step : longest, careful);
     s->fresh = 0;
     /* After an event that recurs quickly, the first step must not jump over its next occurrence. */
     return restart(c, s, fmin(s->horizon - t, 0.01 * s->pace.gap));
