@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import errno
 import os
 import shutil
 import sys
@@ -87,10 +88,12 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def show(text: object) -> None:
-    """Print now. A reader that has left, such as `head`, does not stop the command."""
+    """Print now. A reader that has left, such as `head` or a closed terminal, does not stop the command."""
     try:
         print(text, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError) and error.errno != errno.EIO:
+            raise
         drop_output()
 
 

@@ -124,7 +124,7 @@ def _close(word: str, choices: Iterable[str]) -> str:
 
 @contextmanager
 def _terminate_as_interrupt() -> Iterator[None]:
-    """A job scheduler's SIGTERM then keeps a run's results, as Ctrl-C does."""
+    """A job scheduler's SIGTERM, or a lost terminal's SIGHUP, then keeps a run's results, as Ctrl-C does."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -138,8 +138,12 @@ def _terminate_as_interrupt() -> Iterator[None]:
             handler = signal.getsignal(signal.SIGINT)  # a simulation sets its own, which ends it between two steps
             (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
 
-    before = signal.signal(signal.SIGTERM, forward)
+    numbers = [signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:  # nohup has it ignored
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, forward) for number in numbers}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -58,7 +58,7 @@ def plot_files_at_once(run: Run) -> Iterator[File]:
 def _draw(view: View, names: Sequence[str], receiver: Connection, sender: Connection) -> None:
     """Whatever goes wrong here, the parent draws these figures itself, and meets and reports the fault there."""
     receiver.close()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_DFL)
     with suppress(Exception):
         sender.send(list(files_of(view, names, FORMATS)))

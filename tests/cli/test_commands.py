@@ -122,8 +122,11 @@ def test_a_run_is_kept_when_its_folder_is_taken_meanwhile(shoal, monkeypatch, tm
     assert (Run.open(spare).status, Path("out").read_text()) == ("completed", "mine")
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_run_keeps_what_it_has(shoal, monkeypatch, number):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_an_interrupted_run_keeps_what_it_has(shoal, monkeypatch, name):
+    number = getattr(signal, name, None)
+    if number is None or signal.getsignal(number) is signal.SIG_IGN:
+        pytest.skip(f"{name} is absent or ignored here")
     sent = []
     during_the_run(monkeypatch, lambda t: t > 1 and not sent and (sent.append(t), signal.raise_signal(number)))
     status, out, _ = shoal(
