@@ -55,18 +55,6 @@ def _is_row(item: object) -> bool:
     return isinstance(item, (list, tuple)) or (isinstance(item, np.ndarray) and item.ndim == 1)
 
 
-def _direct(name: str) -> Any:
-    """An arithmetic operator that skips the search among overloads, which is most of the time to build a circuit."""
-    op, general = getattr(ca, "OP_" + name.removeprefix("true").upper()), getattr(ca.SX, f"__{name}__")
-
-    def operator(self: ca.SX, other: Any) -> Any:
-        if isinstance(other, ca.SX) and other.shape == self.shape:
-            return ca.SX.binary(op, self, other)
-        return general(self, other)
-
-    return operator
-
-
 class Symbol(ca.SX):
     """What variables and parameters share: an identity, an owner and a unit."""
 
@@ -98,8 +86,6 @@ class Symbol(ca.SX):
 
     def numel(self) -> int:
         return self._shape[0] * self._shape[1]
-
-    __add__, __sub__, __mul__, __truediv__ = (_direct(name) for name in ("add", "sub", "mul", "truediv"))
 
     def __setitem__(self, index: Any, value: Any) -> NoReturn:
         raise ModelError(f"'{self.label}' cannot be assigned to. Yield Eq({self.label}[...], ...) from equations().")

@@ -26,7 +26,8 @@ class Callee:
         function = self.function
         sizes = [function.nnz_in(k) for k in range(function.n_in())]
         columns = ca.vertsplit(ca.vcat(list(arguments)), [0, *accumulate(sizes)])
-        results = function.call([type(c)(function.sparsity_in(k), c) for k, c in enumerate(columns)])
+        # Left to itself CasADi would inline a spline's derivative, which SX cannot hold.
+        results = function.call([type(c)(function.sparsity_in(k), c) for k, c in enumerate(columns)], False, True)
         return ca.vcat([ca.vec(result.nz[:]) for result in results])
 
 

@@ -52,22 +52,50 @@ class Captured(NamedTuple):
     """One for each assertion."""
 
 
+def _direct(name: str, reflected: bool) -> Any:
+    op, general = getattr(ca, "OP_" + name.removeprefix("true").upper()), getattr(ca.SX, f"__{'r' * reflected}{name}__")
+
+    def operator(self: ca.SX, other: Any) -> Any:
+        if isinstance(other, (int, float)):
+            other = ca.SX(float(other))
+        elif not (isinstance(other, ca.SX) and other.shape == self.shape):
+            return general(self, other)
+        return ca.SX.binary(op, other, self) if reflected else ca.SX.binary(op, self, other)
+
+    return operator
+
+
+_DIRECT_OPERATORS = {
+    f"__{'r' * reflected}{name}__": _direct(name, reflected)
+    for name in ("add", "sub", "mul", "truediv")
+    for reflected in (False, True)
+}
+"""SX's arithmetic without its search among overloads, which is most of the time that a block takes to yield."""
+
+
 @contextmanager
-def symbols_refuse_float() -> Iterator[None]:
-    """CasADi answers `float(symbol)`, and so `math.sin(symbol)`, with NaN. Within this context that is an error."""
+def symbols_prepared() -> Iterator[None]:
+    """Within this context arithmetic is quicker, and `float(symbol)`, which CasADi answers with NaN, is an error."""
     with _patching:
-        original = ca.SX.__float__
+        to_float = ca.SX.__float__
 
         def checked(self: ca.SX) -> float:
             if not self.is_constant():
                 raise ModelError(_USE_CASADI)
-            return float(original(self))
+            return float(to_float(self))
 
-        ca.SX.__float__ = checked  # type: ignore[method-assign]
+        patches = {**_DIRECT_OPERATORS, "__float__": checked}
+        own = {name: vars(ca.SX)[name] for name in patches if name in vars(ca.SX)}
         try:
+            for name, method in patches.items():
+                setattr(ca.SX, name, method)
             yield
         finally:
-            ca.SX.__float__ = original  # type: ignore[method-assign]
+            for name in patches:
+                if name in own:
+                    setattr(ca.SX, name, own[name])
+                else:
+                    delattr(ca.SX, name)
 
 
 def _line(error: BaseException) -> str:

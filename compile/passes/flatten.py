@@ -31,7 +31,7 @@ from ..expressions import Graph, Term
 from ..printing import equality_text, term_text
 from ..structure import TIME, Equation, FlatModel, Handler, Quantity, Relation, Role, Slots
 from ..values import as_values
-from .capture import Captured, capture, captured_connections, checked_tape, symbols_refuse_float
+from .capture import Captured, capture, captured_connections, checked_tape, symbols_prepared
 from .connections import Connections, unconnected
 from .discontinuities import Template, make_template
 
@@ -66,7 +66,7 @@ def flatten(root: Block, inputs: Mapping[str, ArrayLike]) -> FlatModel:
     if not isinstance(root, Block):
         hint = "Call the class to make one." if isinstance(root, type) else "Diagram.from_networkx reads a graph."
         raise ModelError(f"Only a Diagram or a Block can be compiled, not {root!r}. {hint}")
-    with symbols_refuse_float():
+    with symbols_prepared():
         return _Flattener(root, inputs).run()
 
 

@@ -110,7 +110,10 @@ def placed(
     system = routines.system
     if not isinstance(values, Mapping | None):
         raise ModelError(f"Values must be given by name, as in {{'ball.h': 1.0}}, and not as {values!r}.")
-    if isinstance(values, Point) and values._routines.system is system:
+    if isinstance(values, Point):
+        other = values._routines.system
+        if other is not system and (other.slots.names, other.leaves) != (system.slots.names, system.leaves):
+            raise ModelError("This point belongs to another model. Give the values of the states by name instead.")
         vector = values._vector.copy()
         _assign(routines, vector, parameters or {})
         events, values = Events(routines, vector, Consistency(routines, vector)), {}

@@ -269,3 +269,13 @@ def test_a_parameter_cannot_follow_an_open_input():
     u = Input()
     with pytest.raises(ModelError, match="value of k: it depends on u"):
         compile_diagram(block(lambda s: [], u=u, k=Parameter(2 * u)), inputs={"u": 1})
+
+
+def test_arithmetic_within_equations_is_casadis_own_and_is_left_as_it_was():
+    def mixed(x):
+        return (2 - x) / 4 + 3 / (x + 1) * x[0] - np.float64(0.5) * x * x + (1 + x) * np.array([1, 2])
+
+    before = dict(vars(ca.SX))
+    made = block(lambda s: [Eq(s.y, mixed(s.x))], x=Parameter([3, 5]), y=Variable(2))
+    assert_allclose(compile_diagram(made).evaluate("y")["y"], mixed(np.array([3.0, 5.0])))
+    assert dict(vars(ca.SX)) == before

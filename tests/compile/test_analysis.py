@@ -1,3 +1,5 @@
+import pickle
+
 import casadi as ca
 import control
 import numpy as np
@@ -327,3 +329,18 @@ def test_a_geared_elastic_shaft_runs_steadily():
     assert [point[name] for name in ("a", "b", "der(a)", "der(b)")] == pytest.approx([1, 0.4, 2, 1])
     with pytest.raises(ModelError, match="No steady state"):
         shaft(cogging=1).steady_state(moving="a")
+
+
+def test_sensitivities_through_a_spline(backend):
+    square = ca.interpolant("square", "bspline", [[0, 1, 2, 3, 4]], [0, 1, 4, 9, 16])
+    decay = block(lambda s: [Eq(der(s.x), -s.k * square(s.x))], x=Variable(start=1), k=Parameter(1))
+    # x = 1 / (1 + k t)
+    assert compile_diagram(decay, backend).sensitivities(1.0, "k")["x", "k"][-1] == pytest.approx(-0.25)
+
+
+def test_a_point_fits_every_copy_of_its_model_and_no_other():
+    model = first_order(lambda s: -time * s.x, 1.0)
+    point = pickle.loads(pickle.dumps(model.simulate(2.0).final))
+    assert model.linearize(at=point).A.item() == pytest.approx(-2)
+    with pytest.raises(ModelError, match="another model"):
+        compile_diagram(pendulum()).linearize(at=point)
