@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
-    from ..systems.scenario import Scenario
+    from ..systems.scenarios.scenario import Scenario
 
 Subparsers: TypeAlias = "argparse._SubParsersAction[Any]"
 
@@ -71,14 +71,14 @@ def add_backend_argument(parser: argparse.ArgumentParser) -> None:
 
 def load_scenario(args: argparse.Namespace) -> Scenario:
     """The scenario that `add_scenario_arguments` asked for."""
-    from ..systems.scenario import Scenario
+    from ..systems.scenarios.scenario import Scenario
 
     return Scenario.load(args.scenario, settings(args))
 
 
 def settings(args: argparse.Namespace) -> dict[str, Any]:
     """What --set gave. A key that is set twice takes effect at its later place."""
-    from ..systems.keys import parse_setting
+    from ..systems.scenarios.keys import parse_setting
 
     found: dict[str, Any] = {}
     for key, value in map(parse_setting, args.set):

@@ -19,8 +19,8 @@ from .common import (
 from .run import simulate
 
 if TYPE_CHECKING:
-    from ..systems.run import Run
-    from ..systems.scenario import Scenario
+    from ..systems.runs.run import Run
+    from ..systems.scenarios.scenario import Scenario
 
 _FILES = ("comparison.html", "comparison.png", "comparison.pdf")
 
@@ -46,10 +46,10 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..systems.run import Run
-    from ..systems.storage import check_folder
-    from ..systems.verdict import comparison_text
-    from ..systems.writing import write_atomically
+    from ..systems.runs.run import Run
+    from ..systems.runs.storage import check_folder
+    from ..systems.runs.verdict import comparison_text
+    from ..systems.runs.writing import write_atomically
 
     members = _members(args)
     out = args.out and args.out.expanduser()
@@ -75,9 +75,9 @@ def execute(args: argparse.Namespace) -> int:
 def _members(args: argparse.Namespace) -> dict[str, Run | Scenario]:
     """Everything is read and checked before the first run starts."""
     from ..blocks import ModelError
-    from ..systems.catalogue import builtin_name
-    from ..systems.run import Run
-    from ..systems.scenario import Scenario
+    from ..systems.runs.run import Run
+    from ..systems.scenarios.catalogue import builtin_name
+    from ..systems.scenarios.scenario import Scenario
 
     changes, variations = settings(args), _variations(args.vary)
     found: list[tuple[str, Run | Scenario]] = []
@@ -99,8 +99,8 @@ def _members(args: argparse.Namespace) -> dict[str, Run | Scenario]:
 
 def _variations(vary: str | None) -> list[tuple[dict[str, object], str]]:
     from ..blocks import ModelError
-    from ..systems.keys import parse_value
-    from ..systems.scenario_values import shown
+    from ..systems.scenarios.keys import parse_value
+    from ..systems.scenarios.values import shown
 
     if vary is None:
         return [({}, "")]

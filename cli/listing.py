@@ -22,9 +22,9 @@ def register(subparsers: Subparsers) -> None:
 def execute(args: argparse.Namespace) -> int:
     from ..graphs.topologies import TOPOLOGIES
     from ..systems.attacks import ATTACKS
-    from ..systems.catalogue import descriptions
-    from ..systems.formulas import FUNCTIONS
-    from ..systems.scenario_schema import COSTS, MODELS, AttackTable
+    from ..systems.scenarios.catalogue import descriptions
+    from ..systems.scenarios.formulas import FUNCTIONS
+    from ..systems.scenarios.schema import COSTS, MODELS, AttackTable
 
     own_keys = AttackTable.model_fields.keys() - {"agent", "start", "end"}
     attacks = {

@@ -29,8 +29,8 @@ def register(subparsers: Subparsers) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from ..blocks import ModelError
-    from ..systems.catalogue import builtin_name, builtin_text
-    from ..systems.writing import write_atomically
+    from ..systems.runs.writing import write_atomically
+    from ..systems.scenarios.catalogue import builtin_name, builtin_text
 
     path = Path(args.file).expanduser()
     source = args.source or builtin_name(path.stem) or "rov-filtered"

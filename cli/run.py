@@ -25,8 +25,8 @@ from .common import (
 )
 
 if TYPE_CHECKING:
-    from ..systems.run import Run
-    from ..systems.scenario import Scenario
+    from ..systems.runs.run import Run
+    from ..systems.scenarios.scenario import Scenario
 
 
 def register(subparsers: Subparsers) -> None:
@@ -55,10 +55,10 @@ def register(subparsers: Subparsers) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from ..systems.checks import fleet_warnings
+    from ..systems.runs.storage import add_files, check_folder
+    from ..systems.runs.verdict import verdict
+    from ..systems.runs.writing import uninterrupted
     from ..systems.simulation import FleetInterrupted
-    from ..systems.storage import add_files, check_folder
-    from ..systems.verdict import verdict
-    from ..systems.writing import uninterrupted
 
     scenario = load_scenario(args)
     out = args.out and args.out.expanduser()
@@ -96,7 +96,7 @@ def simulate(scenario: Scenario, backend: str) -> Run:
 
 def _save(run: Run, out: Path | None, name: str) -> tuple[Path, bool]:
     """The folder, and whether it is the one that was meant. A finished run is not given up for a folder's sake."""
-    from ..systems.storage import FolderError
+    from ..systems.runs.storage import FolderError
 
     try:
         return run.save(out or new_folder(RUNS, name)), True

@@ -20,7 +20,7 @@ from .common import (
 )
 
 if TYPE_CHECKING:
-    from ..systems.sweep import SweepResult
+    from ..systems.sweeps.sweep import SweepResult
 
 _FORMS = {
     "linspace": "FIRST, LAST, COUNT",
@@ -73,8 +73,8 @@ def register(subparsers: Subparsers) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from ..systems.checks import fleet_warnings
-    from ..systems.sweep import SweepError, SweepInterrupted, run_sweep
-    from ..systems.sweep_folder import TABLE
+    from ..systems.sweeps.folder import TABLE
+    from ..systems.sweeps.sweep import SweepError, SweepInterrupted, run_sweep
 
     vary: dict[str, Any] = {}
     for key, values in map(parse_variation, args.vary):
@@ -111,8 +111,8 @@ def execute(args: argparse.Namespace) -> int:
 def _plot(result: SweepResult, args: argparse.Namespace, folder: Path) -> None:
     from ..report.style import figure_bytes
     from ..report.sweep_plot import sweep_figure
-    from ..systems.sweep import SweepError
-    from ..systems.writing import write_atomically
+    from ..systems.runs.writing import write_atomically
+    from ..systems.sweeps.sweep import SweepError
 
     try:
         figure = sweep_figure(result, args.plot, x=args.against)
@@ -126,8 +126,8 @@ def _plot(result: SweepResult, args: argparse.Namespace, folder: Path) -> None:
 def parse_variation(setting: str) -> tuple[str, Any]:
     """KEY=VALUES as a key, and a list or a distribution."""
     from ..blocks.errors import nearest
-    from ..systems.keys import parse_value
-    from ..systems.sweep_plan import SweepError
+    from ..systems.scenarios.keys import parse_value
+    from ..systems.sweeps.plan import SweepError
 
     key, _, text = (part.strip() for part in setting.partition("="))
     if not key or not text:
@@ -150,8 +150,8 @@ def parse_variation(setting: str) -> tuple[str, Any]:
 def _generate(key: str, name: str, text: str) -> Any:
     import numpy as np
 
-    from ..systems.keys import parse_value
-    from ..systems.sweep_plan import MOST_MEMBERS, Choice, LogUniform, Normal, SweepError, Uniform
+    from ..systems.scenarios.keys import parse_value
+    from ..systems.sweeps.plan import MOST_MEMBERS, Choice, LogUniform, Normal, SweepError, Uniform
 
     if name == "choice":
         return Choice(parse_variation(f"{key}={text}")[1])

@@ -1,6 +1,6 @@
 """Figures for a paper, and the HTML report. matplotlib is imported only when a figure is asked for."""
 
-from ..systems.verdict import verdict
+from ..systems.runs.verdict import verdict
 from .figures import comparison_figure, figure, figure_names, plot_files
 from .pages import comparison_html, report_html
 from .style import figure_bytes

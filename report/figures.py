@@ -10,8 +10,8 @@ import numpy as np
 from ..blocks.errors import ModelError, nearest
 from ..compile.chart import ALARM, GREY, LARGEST, Array, Chart, thinned
 from ..graphs.labels import shortened
-from ..systems.display import View
-from ..systems.verdict import labelled
+from ..systems.runs.display import View
+from ..systems.runs.verdict import labelled
 from .network import HEALTHY, LABEL_LENGTH, network
 from .panels import PANELS, Key, Panel, agent_keys, overlay, positions
 from .routes import bounds, landmarks, routes
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ..systems.run import Run
+    from ..systems.runs.run import Run
 
 FORMATS = ("png", "pdf")
 _INK = "#20262e"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, csgraph
 
 from ..compile.chart import ALARM, Array
-from ..systems.display import View
+from ..systems.runs.display import View
 
 MOST_EDGES = 4000
 MOST_LABELS = 40

@@ -18,14 +18,14 @@ from markupsafe import Markup
 
 from ..compile.chart import Array, Chart, chart_svg
 from ..graphs.labels import printable, shortened
-from ..systems.display import View
-from ..systems.verdict import counted, key_figures, labelled, number, point, verdict
+from ..systems.runs.display import View
+from ..systems.runs.verdict import counted, key_figures, labelled, number, point, verdict
 from .network import HEALTHY, network, roles
 from .panels import PANELS, agent_keys, largest_input, overlay, positions, threshold_share
 from .routes import playback
 
 if TYPE_CHECKING:
-    from ..systems.run import Run
+    from ..systems.runs.run import Run
 
 # The verdict and the table of agents give these.
 _TOLD = {"format", "message", "alarms", "final", "attacks", "isolated", "safe", "parts", "warnings"}

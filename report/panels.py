@@ -11,7 +11,7 @@ import numpy as np
 
 from ..compile.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, extent
 from ..graphs.labels import shortened
-from ..systems.display import ATTACK, MOST_MARKED, View
+from ..systems.runs.display import ATTACK, MOST_MARKED, View
 
 _MOST_COORDINATES = 12
 _MOST_ESTIMATES = 2 * len(COLOURS)

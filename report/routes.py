@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..compile.chart import LARGEST, Array, Chart, Line, ticks
 from ..graphs.labels import shortened
-from ..systems.display import View
+from ..systems.runs.display import View
 
 # The player's data is held to this many 16-bit numbers, unless that would leave fewer than the fewest frames.
 _BUDGET = 240_000

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..systems.sweep_plan import SweepError
-from ..systems.sweep_result import FINISHED, OWN_COLUMNS, SweepResult, as_label
+from ..systems.sweeps.plan import SweepError
+from ..systems.sweeps.result import FINISHED, OWN_COLUMNS, SweepResult, as_label
 from .style import PAGE_WIDTH, new_figure, plain, style_axes, styled
 
 if TYPE_CHECKING:

@@ -12,11 +12,11 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING
 
-from ..systems.display import View
+from ..systems.runs.display import View
 from .figures import FORMATS, figure_names, files_of
 
 if TYPE_CHECKING:
-    from ..systems.run import Run
+    from ..systems.runs.run import Run
 
 File = tuple[str, bytes]
 

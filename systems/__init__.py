@@ -29,10 +29,10 @@ if TYPE_CHECKING:
     from .network import build_diagram
     from .optimum import central_optimum
     from .plants import PlantModel, benchmark_plant, strict_feedback
-    from .run import Run
-    from .scenario import Scenario, ScenarioError
+    from .runs.run import Run
+    from .scenarios.scenario import Scenario, ScenarioError
     from .simulation import CompiledFleet, FleetInterrupted, compile_fleet, simulate_fleet
-    from .sweep import (
+    from .sweeps.sweep import (
         Choice,
         Distribution,
         LogUniform,
@@ -103,8 +103,8 @@ __all__ = [
 
 # Searched in this order, the quickest to import first: opening a saved run does not load the compiler.
 _MODULES = (
-    *("run", "plants", "vehicles", "costs", "attacks", "fleet", "optimum", "agent", "network", "diagnosis"),
-    *("derivation", "checks", "scenario", "simulation", "sweep", "export"),
+    *("runs.run", "plants", "vehicles", "costs", "attacks", "fleet", "optimum", "agent", "network", "diagnosis"),
+    *("derivation", "checks", "scenarios.scenario", "simulation", "sweeps.sweep", "export"),
 )
 
 

@@ -28,8 +28,8 @@ from ..graphs.diagram import Diagram
 from .derivation import derive
 from .fleet import Fleet
 from .network import block_name, build_diagram, controller_diagram, decision_diagram
-from .scenario import Scenario
-from .storage import position_columns
+from .runs.storage import position_columns
+from .scenarios.scenario import Scenario
 
 __all__ = ["export_agent", "export_fleet", "export_terms"]
 

@@ -18,9 +18,9 @@ from .checks import fleet_warnings
 from .fleet import Fleet
 from .network import block_name, build_diagram, parameter_values, structure
 from .readout import Readout
-from .run import Run
+from .runs.run import Run
+from .runs.writing import uninterrupted
 from .summary import summarise
-from .writing import uninterrupted
 
 _PEAKS = ("inner.u", "inner.funnel_use")
 

@@ -18,7 +18,7 @@ from .advice import advice, out_of_steps
 from .diagnosis import worst_bias
 from .optimum import TeamCost
 from .readout import Readout
-from .run import FORMAT
+from .runs.run import FORMAT
 
 # A solver that gives up with the error this far out in the funnel has met its wall.
 _NEAR_WALL = 0.99

@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 
-from shoal.systems.run import Run
+from shoal.systems.runs.run import Run
 
 ODD_NAMES = [
     "<img src=x onerror=window.ran=1>",

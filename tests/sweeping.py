@@ -3,7 +3,7 @@
 from shoal.blocks import Block, Eq, Parameter, Variable, der
 from shoal.compile import compile_diagram
 from shoal.graphs import Diagram
-from shoal.systems.sweep import Uniform, run_sweep
+from shoal.systems.sweeps.sweep import Uniform, run_sweep
 
 
 class Growth(Block):

@@ -5,7 +5,7 @@ from made_runs import made_run
 from scipy.spatial import KDTree
 
 from shoal.report.network import layout, network
-from shoal.systems.display import View
+from shoal.systems.runs.display import View
 
 
 def placed(graph):

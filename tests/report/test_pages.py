@@ -11,8 +11,8 @@ from made_runs import AWKWARD, ODD_NAMES, made_run
 from shoal.report import comparison_html, report_html
 from shoal.report.routes import playback
 from shoal.systems import Scenario
-from shoal.systems.display import View
-from shoal.systems.verdict import verdict
+from shoal.systems.runs.display import View
+from shoal.systems.runs.verdict import verdict
 
 PICTURE = "document.querySelector('canvas').toDataURL()"
 CLOCKS = "[...document.querySelectorAll('output')].map(e => parseFloat(e.textContent.slice(4)))"

@@ -2,8 +2,8 @@ import pytest
 
 from shoal.report.style import figure_bytes
 from shoal.report.sweep_plot import sweep_figure
-from shoal.systems.sweep_plan import SweepError
-from shoal.systems.sweep_result import tabulate
+from shoal.systems.sweeps.plan import SweepError
+from shoal.systems.sweeps.result import tabulate
 
 
 def table(rows, varied, drawn=()):

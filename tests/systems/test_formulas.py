@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from shoal.systems.formula_syntax import MAX_DEPTH, MAX_LENGTH
-from shoal.systems.formulas import FUNCTIONS, FormulaError, evaluate_formula, names_in
+from shoal.systems.scenarios.formula_syntax import MAX_DEPTH, MAX_LENGTH
+from shoal.systems.scenarios.formulas import FUNCTIONS, FormulaError, evaluate_formula, names_in
 
 
 def value(text, **names):

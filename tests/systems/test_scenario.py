@@ -10,11 +10,11 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from shoal.systems import scenario_schema as schema
 from shoal.systems.attacks import ATTACKS, SensorNoise
 from shoal.systems.fleet import Agent, Control, Diagnosis, Funnel
-from shoal.systems.keys import parse_setting, parse_value
-from shoal.systems.scenario import Scenario
+from shoal.systems.scenarios import schema
+from shoal.systems.scenarios.keys import parse_setting, parse_value
+from shoal.systems.scenarios.scenario import Scenario
 
 BASE = {
     "duration": 10,
@@ -50,7 +50,7 @@ def test_a_built_in_survives_text_and_pickling(name):
 
 @pytest.mark.parametrize("name", ["rov-secure", "rov-filtered"])
 def test_the_defaults_shown_in_comments_are_the_defaults(name):
-    from shoal.systems.catalogue import builtin_text
+    from shoal.systems.scenarios.catalogue import builtin_text
 
     shown = ("# c =", "# eta", "# gamma", "# funnel", "# bandwidth", "# safe")
     lines = [line[2:] if line.startswith(shown) else line for line in builtin_text(name).splitlines()]

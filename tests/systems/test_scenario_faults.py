@@ -8,7 +8,7 @@ import time
 import pytest
 
 from shoal.blocks import ModelError
-from shoal.systems.scenario import Scenario, ScenarioError
+from shoal.systems.scenarios.scenario import Scenario, ScenarioError
 
 CLEAN = """\
 format = 1
@@ -234,7 +234,7 @@ ODD += [[[1], [2, 3]], [[[[1]]]], ["a", {}], [1, [2]], {}, {"a": 1}, {"low": 0, 
 
 
 def every_key(table, prefix=""):
-    from shoal.systems.scenario_schema import Draw, inner_table, takes_names
+    from shoal.systems.scenarios.schema import Draw, inner_table, takes_names
 
     for name, field in table.model_fields.items():
         yield prefix + name
@@ -252,7 +252,7 @@ def every_key(table, prefix=""):
 
 
 def test_no_value_under_any_key_gives_anything_but_a_message():
-    from shoal.systems.scenario_schema import Root
+    from shoal.systems.scenarios.schema import Root
 
     rng = random.Random(1)
     keys = sorted(set(every_key(Root)))

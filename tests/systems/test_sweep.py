@@ -14,9 +14,9 @@ from support import ROOT
 from sweeping import Growth, growth, two_hundred
 
 from shoal.blocks import Eq, ModelError, der
-from shoal.systems import sweep_scenario
-from shoal.systems.scenario import Scenario
-from shoal.systems.sweep import SweepError, SweepInterrupted, SweepResult, run_sweep
+from shoal.systems.scenarios.scenario import Scenario
+from shoal.systems.sweeps import scenario_job
+from shoal.systems.sweeps.sweep import SweepError, SweepInterrupted, SweepResult, run_sweep
 
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -245,8 +245,8 @@ def test_mistakes_are_refused_before_anything_is_written(model, tmp_path, vary, 
 
 
 def test_members_of_a_scenario_equal_single_runs_and_compile_once_a_structure(monkeypatch):
-    compiled, compile_fleet = [], sweep_scenario.compile_fleet
-    monkeypatch.setattr(sweep_scenario, "compile_fleet", lambda *given: compiled.append(1) or compile_fleet(*given))
+    compiled, compile_fleet = [], scenario_job.compile_fleet
+    monkeypatch.setattr(scenario_job, "compile_fleet", lambda *given: compiled.append(1) or compile_fleet(*given))
     scenario = Scenario.from_toml(THREE_AGENTS)
     vary = {"attack.1.size": [0.0, 5.0], "control.eta": [-1, 3.0], "diagnosis.tests": [["r", "v"], ["r"]]}
     result = run_sweep(scenario, vary, measures=["3.position"], workers=0, backend="vm")

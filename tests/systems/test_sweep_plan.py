@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from shoal.systems.sweep_identity import digest
-from shoal.systems.sweep_plan import Choice, LogUniform, Normal, SweepError, Uniform, members
+from shoal.systems.sweeps.identity import digest
+from shoal.systems.sweeps.plan import Choice, LogUniform, Normal, SweepError, Uniform, members
 
 
 def test_the_last_key_changes_fastest():

@@ -3,8 +3,8 @@ import pytest
 from made_runs import ODD_NAMES, made_run
 
 from shoal.blocks import ModelError
-from shoal.systems.display import View, run_html
-from shoal.systems.verdict import comparison_text, verdict
+from shoal.systems.runs.display import View, run_html
+from shoal.systems.runs.verdict import comparison_text, verdict
 
 
 def test_a_caught_attack_tells_who_when_where_and_how_far():

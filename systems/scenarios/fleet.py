@@ -11,12 +11,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..blocks.errors import nearest
-from .attacks import ATTACKS, Attack, SensorNoise
-from .costs import Cost, huber, log_sum_exp, quadratic
-from .fleet import Agent, Control, Diagnosis, Fleet, Funnel
-from .plants import PlantModel
-from .scenario_formulas import (
+from ...blocks.errors import nearest
+from ..attacks import ATTACKS, Attack, SensorNoise
+from ..costs import Cost, huber, log_sum_exp, quadratic
+from ..fleet import Agent, Control, Diagnosis, Fleet, Funnel
+from ..plants import PlantModel
+from .callables import (
     AttackFormula,
     CostFormula,
     Numbers,
@@ -25,9 +25,9 @@ from .scenario_formulas import (
     read_by,
     states,
 )
-from .scenario_graph import communication_graph, own_tables, roll_of
-from .scenario_plants import plant_model
-from .scenario_schema import (
+from .graph import communication_graph, own_tables, roll_of
+from .plants import plant_model
+from .schema import (
     MAX_ATTACKS,
     MAX_OUTPUT,
     MAX_TABLE,
@@ -41,7 +41,7 @@ from .scenario_schema import (
     RandomTargets,
     Root,
 )
-from .scenario_values import ScenarioError, check_own_name, located, only_keys, unexpected
+from .values import ScenarioError, check_own_name, located, only_keys, unexpected
 
 _COSTS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "quadratic": (quadratic, ("center", "weight")),

@@ -16,18 +16,18 @@ from typing import Any
 import cloudpickle
 from tqdm import tqdm
 
-from ..blocks.errors import ModelError
-from ..compile import Model
-from .scenario import Scenario
-from .sweep_dask import on_dask
-from .sweep_folder import TABLE, journal, recorded
-from .sweep_identity import digest
-from .sweep_jobs import Job, Measures, ModelJob
-from .sweep_plan import Choice, Distribution, LogUniform, Normal, SweepError, Uniform, members, whole
-from .sweep_result import Row, SweepResult, tabulate
-from .sweep_scenario import ScenarioJob
-from .sweep_workers import cores, on_cores
-from .writing import uninterrupted
+from ...blocks.errors import ModelError
+from ...compile import Model
+from ..runs.writing import uninterrupted
+from ..scenarios.scenario import Scenario
+from .cluster import on_dask
+from .folder import TABLE, journal, recorded
+from .identity import digest
+from .jobs import Job, Measures, ModelJob
+from .plan import Choice, Distribution, LogUniform, Normal, SweepError, Uniform, members, whole
+from .result import Row, SweepResult, tabulate
+from .scenario_job import ScenarioJob
+from .workers import cores, on_cores
 
 __all__ = [
     "Choice",

@@ -15,10 +15,10 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.symbols import Expression
+from ...blocks.symbols import Expression
 from .formulas import describe_shape, names_in
-from .scenario_schema import Draw
-from .scenario_values import RaggedError, ScenarioError, evaluate_entries, is_number, unexpected
+from .schema import Draw
+from .values import RaggedError, ScenarioError, evaluate_entries, is_number, unexpected
 
 Numbers = NDArray[np.float64]
 

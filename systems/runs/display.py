@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..blocks.errors import ModelError, nearest
-from ..compile.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, Mark
-from ..compile.display import card
+from ...blocks.errors import ModelError, nearest
+from ...compile.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, Mark
+from ...compile.display import card
 from .verdict import counted, end_time, incidents, number, verdict
 
 if TYPE_CHECKING:

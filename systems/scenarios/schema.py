@@ -8,9 +8,10 @@ from typing import Annotated, Any, Self, get_args, get_origin
 import casadi as ca
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, ValidationInfo, model_validator
 
-from ..blocks.errors import listed, nearest
-from .attacks import ATTACKS
-from .scenario_values import (
+from ...blocks.errors import listed, nearest
+from ..attacks import ATTACKS
+from ..vehicles import VEHICLES
+from .values import (
     Check,
     Count,
     Flag,
@@ -36,7 +37,6 @@ from .scenario_values import (
     text,
     unexpected,
 )
-from .vehicles import VEHICLES
 
 FORMAT = 1
 

@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
-from ..blocks.errors import ModelError, nearest
-from ..compile import Model, SimulationError
-from ..compile.runtime.point import parameter_slots
-from .sweep_plan import SweepError, plain
-from .sweep_result import OWN_COLUMNS, Row
+from ...blocks.errors import ModelError, nearest
+from ...compile import Model, SimulationError
+from ...compile.runtime.point import parameter_slots
+from .plan import SweepError, plain
+from .result import OWN_COLUMNS, Row
 
 Measures: TypeAlias = Sequence[str] | Callable[[Any], Mapping[str, Any]] | None
 

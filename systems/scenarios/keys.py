@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.errors import nearest
-from .scenario_schema import AgentTable, Root, Table, inner_table, takes_names
-from .scenario_values import ScenarioError, agent_name, folded, located, shown, unexpected
+from ...blocks.errors import nearest
+from .schema import AgentTable, Root, Table, inner_table, takes_names
+from .values import ScenarioError, agent_name, folded, located, shown, unexpected
 
 __all__ = ["ScenarioError", "parse_setting", "parse_value"]
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.errors import ModelError, listed
+from ...blocks.errors import ModelError, listed
 from .run import FORMAT, Run
 from .writing import PARTIAL, as_text_cell, replacing, uninterrupted, write_atomically
 

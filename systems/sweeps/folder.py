@@ -12,11 +12,11 @@ from typing import Any
 
 import filelock
 
-from ..blocks.errors import listed
-from .storage import _LITTER, SCENARIO, check_folder
-from .sweep_plan import SweepError
-from .sweep_result import Row, SweepResult, tabulate
-from .writing import PARTIAL, write_atomically
+from ...blocks.errors import listed
+from ..runs.storage import _LITTER, SCENARIO, check_folder
+from ..runs.writing import PARTIAL, write_atomically
+from .plan import SweepError
+from .result import Row, SweepResult, tabulate
 
 FORMAT = 1
 DEFINITION, JOURNAL, TABLE, LOCK = "sweep.json", "members.jsonl", "table.csv", ".sweep.lock"

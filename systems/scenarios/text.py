@@ -10,7 +10,7 @@ from typing import Any
 
 import tomli_w
 
-from .scenario_values import ScenarioError
+from .values import ScenarioError
 
 _WIDTH = 100
 _VECTORS = "theta|limits|current|c|start|safe|offset|reference|center|size|slope|direction|times|low|high"

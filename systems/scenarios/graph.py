@@ -8,11 +8,11 @@ from typing import Any
 
 import networkx as nx
 
-from ..blocks.errors import listed, nearest
-from ..graphs import topology
-from ..graphs.checks import check_graph
-from .scenario_schema import MAX_AGENTS, MAX_EDGES, AgentTable, GraphTable, Root
-from .scenario_values import ScenarioError, located, only_keys
+from ...blocks.errors import listed, nearest
+from ...graphs import topology
+from ...graphs.checks import check_graph
+from .schema import MAX_AGENTS, MAX_EDGES, AgentTable, GraphTable, Root
+from .values import ScenarioError, located, only_keys
 
 
 class Roll:

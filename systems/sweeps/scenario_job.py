@@ -7,15 +7,15 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from ..blocks.errors import ModelError, nearest
-from ..compile import Model
-from ..compile.runtime.point import parameter_slots
-from .run import Run
-from .scenario import Scenario
-from .simulation import CompiledFleet, compile_fleet
-from .sweep_jobs import Job, Measures, wholes_first
-from .sweep_plan import SweepError
-from .sweep_result import Row
+from ...blocks.errors import ModelError, nearest
+from ...compile import Model
+from ...compile.runtime.point import parameter_slots
+from ..runs.run import Run
+from ..scenarios.scenario import Scenario
+from ..simulation import CompiledFleet, compile_fleet
+from .jobs import Job, Measures, wholes_first
+from .plan import SweepError
+from .result import Row
 
 _STRUCTURES_KEPT = 8
 

@@ -13,17 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.errors import listed, nearest
-from ..blocks.textfiles import FileError, read_text
+from ...blocks.errors import listed, nearest
+from ...blocks.textfiles import FileError, read_text
+from ..fleet import Fleet
+from ..runs.run import Run
 from .catalogue import BUILT_IN, builtin_name, builtin_text, descriptions
-from .fleet import Fleet
+from .files import anchor_files, read_graph_in, read_tables_in
+from .fleet import FleetBuilder
 from .keys import get_key, plain, set_keys
-from .run import Run
-from .scenario_files import anchor_files, read_graph_in, read_tables_in
-from .scenario_fleet import FleetBuilder
-from .scenario_schema import FORMAT, MAX_FILE, Root, validate
-from .scenario_text import read_toml, write_toml
-from .scenario_values import ScenarioError, located, unexpected
+from .schema import FORMAT, MAX_FILE, Root, validate
+from .text import read_toml, write_toml
+from .values import ScenarioError, located, unexpected
 
 __all__ = ["Scenario", "ScenarioError"]
 
@@ -94,7 +94,7 @@ class Scenario:
 
     def run(self, *, backend: str = "auto", progress: Callable[[float], None] | None = None) -> Run:
         """Compile and simulate. A run that ends early is returned too: see its `status`."""
-        from .simulation import simulate_fleet
+        from ..simulation import simulate_fleet
 
         return simulate_fleet(
             self.to_fleet(),

@@ -6,11 +6,11 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from .plants import PlantModel, benchmark_plant, strict_feedback
-from .scenario_formulas import Numbers, PlantFormula, frozen, numbers, states
-from .scenario_schema import MAX_ORDER, MAX_PARAMETERS, PlantTable
-from .scenario_values import ScenarioError, located, only_keys, unexpected
-from .vehicles import vehicle
+from ..plants import PlantModel, benchmark_plant, strict_feedback
+from ..vehicles import vehicle
+from .callables import Numbers, PlantFormula, frozen, numbers, states
+from .schema import MAX_ORDER, MAX_PARAMETERS, PlantTable
+from .values import ScenarioError, located, only_keys, unexpected
 
 _KEYS = {
     "strict-feedback": ("phi", "theta", "size", "order", "beta", "drift", "limits", "coordinates"),

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.errors import ModelError, listed
-from ..blocks.tables import Table, read_table
-from ..graphs import read_graph
-from .scenario_fleet import FleetBuilder, attack_kind
-from .scenario_formulas import Numbers
-from .scenario_graph import check_edge_count, check_source, stated_names
-from .scenario_schema import MAX_TABLE, Root
-from .scenario_values import ScenarioError, located, unexpected
+from ...blocks.errors import ModelError, listed
+from ...blocks.tables import Table, read_table
+from ...graphs import read_graph
+from .callables import Numbers
+from .fleet import FleetBuilder, attack_kind
+from .graph import check_edge_count, check_source, stated_names
+from .schema import MAX_TABLE, Root
+from .values import ScenarioError, located, unexpected
 
 _FILE_KEYS = ("file", "encoding", "decimal", "columns")
 

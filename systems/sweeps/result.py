@@ -17,9 +17,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.errors import nearest
-from .sweep_plan import SweepError
-from .writing import as_text_cell, write_atomically
+from ...blocks.errors import nearest
+from ..runs.writing import as_text_cell, write_atomically
+from .plan import SweepError
 
 Row: TypeAlias = dict[str, Any]
 
@@ -44,7 +44,7 @@ class SweepResult:
     @classmethod
     def open(cls, folder: str | PathLike[str]) -> SweepResult:
         """Read a sweep's folder, also while the sweep runs or after it was killed."""
-        from .sweep_folder import open_sweep
+        from .folder import open_sweep
 
         return open_sweep(Path(folder))
 

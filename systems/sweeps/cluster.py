@@ -20,9 +20,9 @@ from concurrent.futures import CancelledError
 from importlib.metadata import version
 from typing import Any
 
-from .sweep_plan import SweepError
-from .sweep_result import Row
-from .sweep_workers import Pool
+from .plan import SweepError
+from .result import Row
+from .workers import Pool
 
 _RESUBMISSIONS = 2
 _IDLE_SECONDS = 60

@@ -19,8 +19,8 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import IO, Any
 
-from .sweep_plan import SweepError
-from .sweep_result import Row
+from .plan import SweepError
+from .result import Row
 
 _START = f"import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import {__name__} as here; here.serve()"
 # Every core has a process already.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import tomllib
 from importlib.resources import files
 
-from ..blocks.errors import ModelError, nearest
+from ...blocks.errors import ModelError, nearest
 
 BUILT_IN = ("rov-healthy", "rov-unprotected", "rov-secure", "rov-filtered", "own-plant", "rov-swarm")
 
@@ -21,7 +21,7 @@ def builtin_text(name: str) -> str:
     found = builtin_name(name)
     if found is None:
         raise ModelError(f"There is no built-in scenario '{name}'. {nearest(name.lower(), BUILT_IN)}")
-    return files(__package__).joinpath("scenarios", f"{found}.toml").read_text(encoding="utf-8")
+    return files(__package__).joinpath(f"{found}.toml").read_text(encoding="utf-8")
 
 
 def descriptions() -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""A finished run: its signals, its verdict, and its folder."""

@@ -1,0 +1,1 @@
+"""Scenario files: their schema, their formulas, and the built-in ones."""
