@@ -46,6 +46,7 @@ class Kernel:
                 self.varying.append(step)
             else:
                 nodes.append(graph.splice(step[0], [nodes[k] for k in step[1]]))
+        self.kinked = any(node[0] in (ca.OP_FMIN, ca.OP_FMAX, ca.OP_CALL) for node in graph.nodes)
         self._input = ca.SX.sym("x", len(self.varying))
         self._symbols = ca.vertsplit(self._input)
         self._output = graph.to_casadi([nodes[k] for k in description.outputs], self._symbols.__getitem__)

@@ -160,9 +160,7 @@ class Routines:
     @cached_property
     def kinked(self) -> bool:
         """Whether the equations hold a limit or a table, behind whose flat parts the error test sees nothing coming."""
-        terms = map(self.system.assignments.get, self.system.needed([*self.system.rates, *self.system.residuals]))
-        forms = {term.form for term in terms if term}
-        return any(node[0] in (ca.OP_FMIN, ca.OP_FMAX, ca.OP_CALL) for form in forms for node in form.nodes)
+        return any(kernel.kinked for kernel in self.equations.kernels)
 
     @cached_property
     def seeded(self) -> Indices:
