@@ -24,7 +24,7 @@ ROWS = [
     ("fleet", 64, 1e-6, {"shoal": 1e-8, "casadi": 1e-8}),
     ("swarm", 100, 1e-3, {"shoal": 1e-8}),
     ("swarm", 1000, 1e-3, {"shoal": 1e-8}),
-    ("ring", 256, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "rumoca": 1e-6, "python_control": 1e-6, "pathsim": 1e-6}),
+    ("ring", 256, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "rumoca": 1e-6, "python_control": 1e-6, "pathsim": 1e-5}),
     ("ladder", 1000, 1e-6, {"shoal": 1e-7, "casadi": 1e-7, "rumoca": 1e-6}),
     ("ladder", 10000, 1e-6, {"shoal": 1e-7, "casadi": 1e-8}),
 ]

@@ -41,7 +41,7 @@ class Part:
             self._claim(label, member)
 
     def _claim(self, label: str, member: Member) -> None:
-        if owner_of(member) is None and not any(member is part for part in lineage(self)):
+        if owner_of(member) is None and (isinstance(member, Symbol) or not any(member is p for p in lineage(self))):
             adopt(self, label, member)
 
     def _attributes(self) -> tuple[dict[str, Member], dict[str, Member]]:

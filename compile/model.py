@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from hashlib import sha256
 from typing import Any
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..blocks.block import Block
 from ..blocks.errors import ModelError, nearest
+from ..graphs.diagram import Diagram
 from .analysis.equilibrium import Equilibrium
 from .analysis.function import declared_discretes, flat_function, unfrozen
 from .analysis.linearization import Linearization, linearize
@@ -25,7 +27,7 @@ from .result import Point, Result
 from .runtime.consistency import Inconsistent
 from .runtime.interpreted import InterpretedProblem
 from .runtime.modes import EventFailure
-from .runtime.native import Compiled, NativeProblem, hot_batches
+from .runtime.native import Compiled, NativeProblem, hot_batches, prepare_runtime
 from .runtime.point import as_model_error, initialised, parameter_slots, placed, seeded_vector
 from .runtime.problem import Problem
 from .runtime.routines import Routines
@@ -41,6 +43,9 @@ _LEAST_WORK = 400
 """Below this many instructions an evaluation, an ODE's run is over before the C compiler would be."""
 _MOST_CODE = 150_000
 """Above this many distinct instructions, the C compiler takes longer than most runs."""
+
+_MANY_BLOCKS = 50
+"""A diagram this large will want C, and its passes take long enough to compile the runtime beside them."""
 
 _log = logging.getLogger("shoal")
 
@@ -59,7 +64,11 @@ def compile_diagram(
     if not isinstance(inputs, Mapping | None):
         raise ModelError(f"inputs must map names to values, as in {{'plant.u': 0.0}}, but is {inputs!r}.")
     with collector_paused():
-        model = Model(build_system(diagram, inputs or {}), backend, tuned)
+        with ThreadPoolExecutor(1) as beside:
+            if backend != "vm" and isinstance(diagram, Diagram) and len(diagram.graph) >= _MANY_BLOCKS:
+                beside.submit(prepare_runtime)
+            system = build_system(diagram, inputs or {})
+        model = Model(system, backend, tuned)
         try:
             initialised(model._routines, {})
         except (Inconsistent, EventFailure) as error:

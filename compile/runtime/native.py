@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from contextlib import suppress
 from functools import partial
 from importlib.resources import files
 from typing import Any
@@ -99,13 +100,22 @@ def hot_batches(routines: Routines) -> list[list[Batch]]:
     return [routines.equations.batches, routines.equations.jacobian.batches, routines.watched_guards.batches]
 
 
+def _runtime_source() -> tuple[str, str]:
+    return files(__package__).joinpath("callbacks.c").read_text(encoding="utf-8"), "-O1"
+
+
+def prepare_runtime() -> None:
+    """Compile callbacks.c ahead of need. A failure is reported when it is needed."""
+    with suppress(CompilerError):
+        load_libraries([_runtime_source()])
+
+
 class Compiled:
     """The loaded C of one model."""
 
     def __init__(self, routines: Routines) -> None:
         groups = hot_batches(routines)
-        runtime = files(__package__).joinpath("callbacks.c").read_text(encoding="utf-8")
-        self.runtime, *kernels = load_libraries([(runtime, "-O1"), *(_source(b.function) for g in groups for b in g)])
+        self.runtime, *kernels = load_libraries([_runtime_source(), *(_source(b.function) for g in groups for b in g)])
         self.runtime.evaluate.argtypes, self.runtime.crossed.argtypes = [P, P, P], [P]
         self.runtime.look.argtypes, self.runtime.look.restype = [P, D], D
         self.runtime.cruise.argtypes = [P, P]
