@@ -8,7 +8,7 @@ compiled C, and "warm" the next process with the cache that that one left.
 import importlib
 import json
 import os
-import resource
+import re
 import subprocess
 import sys
 import tempfile
@@ -87,6 +87,12 @@ RATIOS = [
 ]
 
 
+def peak_memory():
+    """In MB, on Linux. getrusage would count what the parent held when it forked."""
+    status = Path("/proc/self/status")
+    return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 1024 if status.exists() else float("nan")
+
+
 def measure(case, contender, size, tolerance, allowed, reference):
     """In the child process."""
     try:
@@ -100,7 +106,7 @@ def measure(case, contender, size, tolerance, allowed, reference):
     first, error = perf_counter() - built, float(np.abs(solution - np.load(reference)).max())
     if not error <= float(allowed):
         return {"skipped": f"its error is {error:.1e}"}
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    memory = peak_memory()
     solves = [first]
     while sum(solves) < 1 and len(solves) < 21:
         again = perf_counter()

@@ -42,6 +42,8 @@ class Samples(NamedTuple):
         first = self.moving.shape[1]
         second = first + self.discrete.shape[1]
         moving, constant = positions < first, positions >= second
+        if moving.all():
+            return self.moving[rows].take(positions, axis=1)
         discrete = ~(moving | constant)
         out = np.empty((len(self.epoch[rows]), len(positions)))
         out[:, moving] = self.moving[rows, positions[moving]]

@@ -36,6 +36,26 @@ struct problem {
     long evaluations;
 };
 
+/* SUNDIALS sums these one term after the other, each waiting for the last. Four sums side by side take a third of that. */
+#define SUM(TERM) \
+    const double *x = DATA(a), *y = DATA(b); \
+    double s0 = 0, s1 = 0, s2 = 0, s3 = 0; \
+    long k = 0, n = (*(struct content **)a)->length; \
+    for (; k + 4 <= n; k += 4) s0 += TERM(k), s1 += TERM(k + 1), s2 += TERM(k + 2), s3 += TERM(k + 3); \
+    for (; k < n; k++) s0 += TERM(k);
+#define PRODUCT(k) (x[k] * y[k])
+#define SQUARE(k) (PRODUCT(k) * PRODUCT(k))
+
+double dot_product(void *a, void *b) {
+    SUM(PRODUCT)
+    return s0 + s1 + (s2 + s3);
+}
+
+double weighted_norm(void *a, void *b) {
+    SUM(SQUARE)
+    return __builtin_sqrt((s0 + s1 + (s2 + s3)) / n);
+}
+
 void evaluate(const struct routine *routine, const double *vector, double *out) {
     for (const struct batch *b = routine->batches; b < routine->batches + routine->count; b++)
         b->run(b->count, b->gather, b->scatter, vector, out);

@@ -6,6 +6,7 @@ import ctypes
 from contextlib import suppress
 from functools import partial
 from importlib.resources import files
+from types import MappingProxyType
 from typing import Any
 
 import casadi as ca
@@ -130,6 +131,8 @@ class Compiled:
 
 
 class NativeProblem(Problem):
+    vector_operations = MappingProxyType({"N_VDotProd_Serial": "dot_product", "N_VWrmsNorm_Serial": "weighted_norm"})
+
     def __init__(self, routines: Routines, vector: Vector, compiled: Compiled) -> None:
         super().__init__(routines, vector)
         self._runtime, self._out = compiled.runtime, np.zeros(self.size)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
 
 import numpy as np
 
@@ -17,6 +19,8 @@ class Problem(ABC):
 
     user_data = 0
     """What SUNDIALS hands to the callbacks."""
+    vector_operations: Mapping[str, str] = MappingProxyType({})
+    """Functions of SUNDIALS, each with the name of a quicker callback."""
 
     def __init__(self, routines: Routines, vector: Vector) -> None:
         self.routines, self.vector = routines, vector

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..values import Vector
 from .problem import Problem
-from .sundials import address, library, view
+from .sundials import address, library, replace_operation, view
 
 _ADAMS, _BDF, _FUNCTIONAL, _NEWTON, _ONE_STEP, _LEFT, _RIGHT = 1, 2, 1, 2, 2, 1, 2
 _KRYLOV = 10
@@ -69,6 +69,8 @@ class _Sundials(Stepper):
         self._vector, self._unknowns = problem.vector, problem.unknowns
         self._owned = [loaded.N_VNew_Serial(problem.size) for _ in range(3)]
         self._y, self._slope, self._scratch = self._owned
+        for theirs, ours in problem.vector_operations.items():
+            replace_operation(self._y, address(getattr(loaded, theirs)), problem.callback(ours))
         self._y_values = view(self._y)
         self._time = ctypes.c_double()
         self._time_address = ctypes.addressof(self._time)

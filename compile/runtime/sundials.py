@@ -65,6 +65,7 @@ _SIGNATURES: dict[str, dict[str, list[Any]]] = {
     "linsol_csparse": {"cs_lu": [P, P, D], "cs_nfree": [P]},
 }
 _RETURN_POINTERS = {"CVodeCreate", "IDACreate", "N_VNew_Serial", "cs_lu", "cs_nfree"}
+_OPERATIONS = 25
 _VECTORS = {"N_VNew_Serial": [c_long], "N_VDestroy_Serial": [P]}
 
 
@@ -100,6 +101,12 @@ def view(vector: int) -> Vector:
     content = _Content.from_address(c_void_p.from_address(vector).value or 0)
     address = ctypes.cast(content.data, c_void_p).value or 0
     return np.frombuffer((c_double * content.length).from_address(address))
+
+
+def replace_operation(vector: int, old: int, new: int) -> None:
+    """In an N_Vector's table of operations, which follows its content and which its clones copy."""
+    table = (c_void_p * _OPERATIONS).from_address((c_void_p * 2).from_address(vector)[1])
+    table[:] = [new if entry == old else entry for entry in table]
 
 
 def address(function: Any) -> int:
