@@ -105,7 +105,7 @@ def view(vector: int) -> Vector:
 
 def replace_operation(vector: int, old: int, new: int) -> None:
     """In an N_Vector's table of operations, which follows its content and which its clones copy."""
-    table = (c_void_p * _OPERATIONS).from_address((c_void_p * 2).from_address(vector)[1])
+    table = (c_void_p * _OPERATIONS).from_address((c_void_p * 2).from_address(vector)[1] or 0)
     table[:] = [new if entry == old else entry for entry in table]
 
 
