@@ -34,7 +34,7 @@ from .runtime.routines import Routines
 from .runtime.settings import Settings
 from .runtime.simulation import Simulation
 from .runtime.steppers import sundials_available
-from .runtime.toolchain import CompilerError
+from .runtime.toolchain import CompilerError, required_compiler
 from .structure import System
 
 _BACKENDS = ("auto", "c", "vm")
@@ -99,6 +99,8 @@ class Model(Exports):
         if backend == "vm" or (backend == "auto" and not pays):
             return None
         try:
+            if backend == "auto":
+                required_compiler()  # What "auto" chooses must not depend on what happens to be cached.
             return Compiled(self._routines)
         except CompilerError as error:
             if backend == "c":

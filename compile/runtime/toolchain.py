@@ -40,6 +40,13 @@ def find_compiler() -> list[str] | None:
     return None
 
 
+def required_compiler() -> list[str]:
+    compiler = find_compiler()
+    if compiler is None:
+        raise CompilerError("no C compiler was found; install gcc or clang, or name one in CC")
+    return compiler
+
+
 @cache
 def _temporary_folder() -> Path:
     folder = tempfile.mkdtemp(prefix="shoal-")
@@ -90,9 +97,7 @@ def _try_loading(path: Path) -> bool:
 
 
 def _compile(source: str, optimisation: str, target: Path) -> None:
-    compiler = find_compiler()
-    if compiler is None:
-        raise CompilerError("no C compiler was found; install gcc or clang, or name one in CC")
+    compiler = required_compiler()
     with tempfile.TemporaryDirectory(dir=target.parent, prefix="building-") as folder:
         built, note = Path(folder, "model" + _SUFFIX), Path(folder, "note")
         Path(folder, "model.c").write_text(source, encoding="utf-8")

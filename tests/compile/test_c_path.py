@@ -50,6 +50,8 @@ def test_c_is_cached_between_processes_and_leaves_the_working_folder_alone(run, 
     assert run(CC="false", PYTHONHASHSEED="2").stdout == first.stdout, (
         "nothing is compiled again, and the digest is the same"
     )
+    assert run("c", CC="no-such-compiler").stdout == first.stdout
+    assert run("auto", CC="no-such-compiler").stdout.startswith("vm 0.5 ")
     assert not list((tmp_path / "work").iterdir())
     for library in (tmp_path / "cache").iterdir():
         assert library.is_file()
