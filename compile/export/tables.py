@@ -196,7 +196,9 @@ class Tables:
         self.integers("positions", (int(slot in positions) for slot in system.states))
         self._system("algebraic", routines.algebraic, system.residuals, (every_row, unknowns, unknowns))
         self._system("invariants", routines.constraints, system.invariants, (_NONE, _NONE, states))
-        self._system("initial", routines.initial, routines.initial_rows, routines.initial_choice or (_NONE,) * 3)
+        # A state that the initial equations are not solved for keeps its seed.
+        rows, places, _ = routines.initial_choice or (_NONE,) * 3
+        self._system("initial", routines.initial, routines.initial_rows, (rows, places, places))
 
     def _system(self, label: str, plan: Plan, slots: Sequence[int], choice: tuple[Indices, Indices, Indices]) -> None:
         """`choice` has the rows and the places of a square part, and all places that may move."""

@@ -51,7 +51,7 @@ class Consistency:
         if self._implicit and not np.array_equal(self.vector, self._solved):
             square = self._algebraic
             start = self.vector[square.columns]
-            if not (square.newton() or _search(square.residuals, square.columns, start, np.ones(len(start)))):
+            if not (square.newton() or _search(square.residuals, square.columns, start)):
                 unmet = square.residuals.unmet()
                 self.vector[square.columns] = start
                 raise Inconsistent(_no_solution(self.system, self.system.residuals, unmet.tolist()))
@@ -89,7 +89,7 @@ class Consistency:
             rows, moving = _linked(reads, disturbed, movable)
             residuals = Residuals(self.routines.plan(rows, system.states), self.vector, *self._tolerances)
             choice = len(moving) > len(rows) and bool(residuals.unmet(_SLACK * self._drift).any())
-            least_squares(residuals, self.routines.positions(moving), np.ones(len(moving)))
+            least_squares(residuals, self.routines.positions(moving))
             if not (unmet := residuals.unmet(self._drift)).any():
                 return choice
         names, broken = system.slots.names, (system.origins[rows[k]] for k in np.flatnonzero(unmet))
@@ -107,14 +107,18 @@ class Consistency:
         if routines.initial_choice is None:
             routines.initial_choice = _choose(routines, residuals)
         rows, columns, movable = routines.initial_choice
-        start = self.vector[movable]
+        start = self.vector.copy()
         solved = Square(residuals, rows, columns).newton()
         unmet = residuals.unmet(_SLACK)
         unmet[rows] = False
         if solved and not unmet.any():
             return
-        reluctance = np.where(movable <= len(system.states), 1e3, 1.0)
-        if _search(residuals, movable, start, reluctance):
+        if _search(residuals, columns, start[columns]):
+            return
+        # The choice may be singular. Other states may move then, but only for a start or a constraint that reads them.
+        asking = residuals.unmet() & (np.arange(residuals.size) >= len(system.residuals))
+        wider = np.union1d(columns, np.intersect1d(movable, residuals.columns[asking[residuals.rows]]))
+        if len(wider) > len(columns) and _search(residuals, wider, start[wider]):
             return
         slots = routines.initial_rows
         if solved:
@@ -132,11 +136,11 @@ def _linked(reads: Mapping[int, set[int]], rows: list[int], movable: set[int]) -
     return [row for row in reads if linked[row] == group], sorted(slot for slot in movable if linked[slot] == group)
 
 
-def _search(residuals: Residuals, columns: Indices, start: Vector, reluctance: Vector) -> bool:
+def _search(residuals: Residuals, columns: Indices, start: Vector) -> bool:
     """When Newton's method fails: least squares from the same start, then from beside it, as zero is often singular."""
     for shift in (0.0, 1e-3, 1.0):
         residuals.vector[columns] = start + shift * (start == 0)
-        if least_squares(residuals, columns, reluctance):
+        if least_squares(residuals, columns):
             return True
     return False
 

@@ -109,17 +109,15 @@ class Square:
         return False
 
 
-def least_squares(residuals: Residuals, columns: Indices, reluctance: Vector) -> bool:
-    """Levenberg and Marquardt's method on all rows. Reluctant columns move less. True if all rows are met."""
+def least_squares(residuals: Residuals, columns: Indices) -> bool:
+    """Levenberg and Marquardt's method on all rows. True if all rows are met."""
     vector = residuals.vector
     kept, rows, places = residuals.selector(np.arange(residuals.size, dtype=np.int32), columns)
     damping = 1e-6
     for _ in range(300):
         if not residuals.unmet(1e-3).any() or not len(columns):
             break
-        matrix = csr_array(
-            (residuals.nonzeros()[kept] / reluctance[places], (rows, places)), shape=(residuals.size, len(columns))
-        )
+        matrix = csr_array((residuals.nonzeros()[kept], (rows, places)), shape=(residuals.size, len(columns)))
         norms = np.sqrt(np.bincount(rows, (residuals.nonzeros()[kept]) ** 2, residuals.size))
         scale = 1 / np.where(norms > 0, norms, 1.0)
         matrix = csr_array(diags_array(scale) @ matrix)
@@ -130,7 +128,7 @@ def least_squares(residuals: Residuals, columns: Indices, reluctance: Vector) ->
         floor = float(normal.diagonal().max()) or 1.0
         while True:
             shifted = csc_array(normal + diags_array(np.full(len(columns), damping * floor)))
-            vector[columns] = start - splu(shifted).solve(gradient) / reluctance
+            vector[columns] = start - splu(shifted).solve(gradient)
             if np.linalg.norm(scale * residuals.values()) < (1 - 1e-6) * np.linalg.norm(values):
                 damping = max(damping / 10, 1e-14)
                 break

@@ -325,3 +325,9 @@ def test_a_large_random_network_of_stiff_parts_agrees_with_its_eigenvectors(tmp_
     # Over this span the coupling itself is stiff.
     close(simulate(tmp_path, "--stop", 1e7, "--output-step", 1e7).rows[-1, 1:], start.mean(), 1e-7)
     assert max(map(int, re.findall(r"factor_reals\[(\d+)", (tmp_path / "model.h").read_text()))) < 20_000
+
+
+def test_a_free_state_keeps_its_start_where_newtons_first_step_is_singular(tmp_path):
+    draining = block(lambda s: [Eq(s.q * ca.fabs(s.q), 1 - s.x), Eq(der(s.x), s.q)], q=Variable(), x=Variable())
+    run = simulate(make(compiled(draining).export_c(tmp_path, outputs=["q"]), None))
+    close(run("q"), 1 - run("t") / 2, 1e-6)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from support import block
 
 from shoal.blocks import Eq, ModelError, Parameter, Variable, der, time
-from shoal.compile import compile_diagram
+from shoal.compile import SimulationError, compile_diagram
 from shoal.compile.passes.aliases import remove_aliases
 from shoal.compile.passes.elimination import dependencies
 from shoal.compile.passes.flatten import flatten
@@ -131,6 +131,15 @@ def test_initial_equations_find_a_steady_start_again_for_each_run():
     for k, x in ((8, 2), (27, 3)):
         result = model.simulate(1.0, parameters={"k": k})
         assert_allclose([result["x"][0], result["y"][0], result.final["y"]], [x, 5, 5 + x])
+
+
+def test_a_free_state_keeps_its_start_where_newtons_first_step_is_singular():
+    draining = block(lambda s: [Eq(s.q * ca.fabs(s.q), 1 - s.x), Eq(der(s.x), s.q)], **variables("qx"))
+    result = compile_diagram(draining).simulate(1.0)
+    assert_allclose(result["q"], 1 - result.t / 2, atol=1e-6)
+    impossible = block(lambda s: [Eq(s.q**2, s.x - 1), Eq(der(s.x), 1)], **variables("qx"))
+    with pytest.raises(SimulationError, match="No values of q were found"):
+        compile_diagram(impossible).simulate(1.0)
 
 
 def test_a_start_on_an_algebraic_variable_fixes_the_state_behind_it():

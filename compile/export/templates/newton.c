@@ -126,7 +126,7 @@ static int satisfy(Core *c, const Residuals *r) {
     /* Starts that were given to eight digits or so are consistent. */
     if (newton(c, r) && (r->square.size == r->values.size || first_unmet(c, r, 100) < 0)) return FINE;
     for (int place = 0; place < CHANGING; place++) c->ease[place] = 0;
-    for (int k = 0; k < n; k++) c->ease[r->movable[k]] = r->movable[k] <= STATES ? 1e-3 : 1;
+    for (int k = 0; k < n; k++) c->ease[r->movable[k]] = 1;
     for (int attempt = 0; attempt < 3; attempt++) {
         for (int k = 0; k < n; k++) c->v[r->movable[k]] = c->origin[k] == 0 ? shifts[attempt] : c->origin[k];
         if (least_squares(c, r)) return FINE;
