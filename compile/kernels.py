@@ -79,6 +79,7 @@ class Sparse(NamedTuple):
 
     batches: list[Batch]
     row_starts: Indices
+    rows: Indices
     columns: Indices
 
 
@@ -127,7 +128,7 @@ class Plan:
                 batches.append(Batch(function, batch.gather, place[done : done + count].reshape(len(batch.gather), -1)))
             done += count
         starts = np.searchsorted(rows[order], np.arange(self.size + 1)).astype(np.int32)
-        return Sparse(batches, starts, columns[order])
+        return Sparse(batches, starts, rows[order], columns[order])
 
     @cached_property
     def value_function(self) -> ca.Function:

@@ -43,8 +43,7 @@ class Matrix(NamedTuple):
 def _entries(plan: Plan) -> tuple[Integers, Integers, Integers]:
     """The row, the place in the vector, and the number of each nonzero of a plan's Jacobian."""
     jacobian = plan.jacobian
-    rows = np.repeat(np.arange(plan.size), np.diff(jacobian.row_starts))
-    return rows, jacobian.columns, np.arange(len(rows))
+    return jacobian.rows, jacobian.columns, np.arange(len(jacobian.rows))
 
 
 def _numbered(chosen: Integers, size: int) -> Integers:

@@ -24,9 +24,10 @@ struct problem {
     int size, states, guard_count, watched_count, whole, in_round;
     double factored_at;
     struct routine equations, jacobian, guards;
-    double *vector, *bad_vector, *watched_values, *earlier_values, *extents, *nonzeros, *work, *matrix;
+    double *vector, *bad_vector, *watched_values, *earlier_values, *extents, *nonzeros;
     const double *levels;
     const char *modes;
+    double *work, *matrix;
     const int *row_starts, *columns;
     int *matrix_starts, *matrix_rows, *order;
     const int *taken, *diagonal;

@@ -28,8 +28,7 @@ class Pattern(NamedTuple):
 
 def entries(jacobian: Sparse) -> tuple[Indices, Indices]:
     """The row and column of each nonzero. Time comes first in a run's vector, but has no column."""
-    size = len(jacobian.row_starts) - 1
-    return np.repeat(np.arange(size, dtype=np.int32), np.diff(jacobian.row_starts)), jacobian.columns - 1
+    return jacobian.rows, jacobian.columns - 1
 
 
 def _symmetric(size: int, rows: Indices, columns: Indices) -> ca.Sparsity:

@@ -67,22 +67,12 @@ class _Routine(ctypes.Structure):
     _fields_ = (("count", N), ("batches", ctypes.POINTER(_Batch)))
 
 
+_SHARED = ("vector", "bad_vector", "watched_values", "earlier_values", "extents", "nonzeros", "levels", "modes")
+"""The arrays of `Problem` that C reads and writes in place."""
 _POINTERS = (
-    *(
-        "vector",
-        "bad_vector",
-        "watched_values",
-        "earlier_values",
-        "extents",
-        "nonzeros",
-        "work",
-        "matrix",
-        "levels",
-        "modes",
-        "row_starts",
-        "columns",
-    ),
-    *("matrix_starts", "matrix_rows", "order", "taken", "diagonal", "factorise", "release", "factors"),
+    *_SHARED,
+    *("work", "matrix", "row_starts", "columns", "matrix_starts", "matrix_rows", "order", "taken", "diagonal"),
+    *("factorise", "release", "factors"),
 )
 
 
@@ -143,21 +133,7 @@ class NativeProblem(Problem):
         self._arrays: dict[str, Any] = {}
         layout = routines.equations.jacobian
         self._point(work=np.zeros(self.size), row_starts=layout.row_starts, columns=layout.columns - 1)
-        self._point(
-            **{
-                n: getattr(self, n)
-                for n in (
-                    "vector",
-                    "bad_vector",
-                    "watched_values",
-                    "earlier_values",
-                    "extents",
-                    "nonzeros",
-                    "levels",
-                    "modes",
-                )
-            }
-        )
+        self._point(**{name: getattr(self, name) for name in _SHARED})
         equations = self.user_data + _Problem.equations.offset
         self._evaluate = partial(self._runtime.evaluate, equations, vector.ctypes.data, self._out.ctypes.data)
         self._crossed = partial(self._runtime.crossed, self.user_data)

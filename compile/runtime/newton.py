@@ -27,8 +27,7 @@ class Residuals:
         self.vector, self.rtol, self.atol, self.size = vector, rtol, atol, plan.size
         self.values = bind(plan.value_function, vector)
         self._nonzeros = bind(plan.jacobian_function, vector)
-        self.columns = plan.jacobian.columns
-        self.rows = np.repeat(np.arange(plan.size, dtype=np.int32), np.diff(plan.jacobian.row_starts))
+        self.rows, self.columns = plan.jacobian.rows, plan.jacobian.columns
 
     def nonzeros(self) -> Vector:
         values = self._nonzeros()

@@ -80,7 +80,7 @@ class Simulation:
             if self.events.stop_reason is not None:
                 status, reason = "stopped", self.events.stop_reason
         except (_Interrupt, KeyboardInterrupt):
-            status, reason = "interrupted", f"The run was interrupted at t = {self._good[0]:.6g}."
+            status = "interrupted"
         except (_Failure, EventFailure, Inconsistent) as error:
             status, reason = "failed", f"The run failed at t = {self.vector[0]:.6g}. {error}"
             error_type = InitialValueError if isinstance(error, Inconsistent) and error.certain else SimulationError
@@ -91,8 +91,9 @@ class Simulation:
                 self.problem.close()
             except KeyboardInterrupt:
                 # A handler other than ours raised it inside a callback, where it looked like a failed step.
-                status, reason = "interrupted", f"The run was interrupted at t = {self._good[0]:.6g}."
+                status = "interrupted"
         if status == "interrupted":
+            reason = f"The run was interrupted at t = {self._good[0]:.6g}."
             self.vector[: len(self._good)] = self._good
         result = self._result(status, reason, close_at_end and status == "stopped", perf_counter() - started)
         if status == "interrupted":
