@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-PACKAGES := blocks graphs compile systems report cli
+PACKAGES := base blocks graphs compile systems report cli
 
 .PHONY: demo test lint typecheck bench clean
 

@@ -1,9 +1,9 @@
 """The modelling language. The component libraries are its submodules."""
 
-from .block import Block, Connector
-from .equations import Eq, Set, Stop, When
-from .errors import ModelError
-from .symbols import Discrete, Flow, Input, Output, Parameter, Potential, Variable, der, no_event, time
+from ..base.errors import ModelError
+from .language.block import Block, Connector
+from .language.equations import Eq, Set, Stop, When
+from .language.symbols import Discrete, Flow, Input, Output, Parameter, Potential, Variable, der, no_event, time
 
 __all__ = [
     "Block",

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from . import _mechanics as parts
-from . import _mechanics_signals as signals
-from ._component import NOT_NEGATIVE, NOT_ZERO, POSITIVE, Component
-from ._mechanics import ROTATION, IdealGearR2T, IdealRollingWheel, Rotating
-from ._mechanics import RotationalFlange as Flange
-from .equations import Eq, When
-from .symbols import Expression, Input, Output, Variable
+from .component import NOT_NEGATIVE, NOT_ZERO, POSITIVE, Component
+from .language.equations import Eq, When
+from .language.symbols import Expression, Input, Output, Variable
+from .mechanics import parts, signals
+from .mechanics.parts import ROTATION, IdealGearR2T, IdealRollingWheel, Rotating
+from .mechanics.parts import RotationalFlange as Flange
 
 __all__ = ["Flange", "IdealGearR2T", "IdealRollingWheel"]
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ._component import KELVIN, NOT_NEGATIVE, POSITIVE, Bound, Component
-from .block import Connector
-from .equations import Eq, When
-from .symbols import Expression, Flow, Input, Output, Potential, Variable, der
+from .component import KELVIN, NOT_NEGATIVE, POSITIVE, Bound, Component
+from .language.block import Connector
+from .language.equations import Eq, When
+from .language.symbols import Expression, Flow, Input, Output, Potential, Variable, der
 
 __all__ = [
     "BodyRadiation",

@@ -9,13 +9,12 @@ from collections.abc import Iterator
 
 import casadi as ca
 
-from . import _mechanics as parts
-from . import _mechanics_signals as signals
-from ._component import NOT_NEGATIVE
-from ._mechanics import IdealGearR2T, IdealRollingWheel, Sliding
-from ._mechanics import TranslationalFlange as Flange
-from .equations import Eq, When
-from .symbols import Expression, Input, Output, Parameter, Variable
+from .component import NOT_NEGATIVE
+from .language.equations import Eq, When
+from .language.symbols import Expression, Input, Output, Parameter, Variable
+from .mechanics import parts, signals
+from .mechanics.parts import IdealGearR2T, IdealRollingWheel, Sliding
+from .mechanics.parts import TranslationalFlange as Flange
 
 __all__ = ["Flange", "IdealGearR2T", "IdealRollingWheel"]
 

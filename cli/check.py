@@ -22,7 +22,7 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..systems.checks import check_fleet
+    from ..systems.theory.checks import check_fleet
 
     report = check_fleet(load_scenario(args).to_fleet())
     show(report)

@@ -46,10 +46,10 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from ..base.writing import write_atomically
     from ..systems.runs.run import Run
     from ..systems.runs.storage import check_folder
     from ..systems.runs.verdict import comparison_text
-    from ..systems.runs.writing import write_atomically
 
     members = _members(args)
     out = args.out and args.out.expanduser()

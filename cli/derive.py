@@ -26,7 +26,7 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..systems.derivation import derive, format_derivation
+    from ..systems.theory.derivation import derive, format_derivation
 
     derivation = derive(load_scenario(args).to_fleet(), args.agent)
     print(format_derivation(derivation, style="latex" if args.latex else "text", names=args.only))

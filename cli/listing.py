@@ -20,8 +20,8 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..graphs.topologies import TOPOLOGIES
-    from ..systems.attacks import ATTACKS
+    from ..graphs.networks.topologies import TOPOLOGIES
+    from ..systems.attacks.kinds import ATTACKS
     from ..systems.scenarios.catalogue import descriptions
     from ..systems.scenarios.formulas import FUNCTIONS
     from ..systems.scenarios.schema import COSTS, MODELS, AttackTable

@@ -54,11 +54,11 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..systems.checks import fleet_warnings
+    from ..base.writing import uninterrupted
+    from ..systems.fleet.simulation import FleetInterrupted
     from ..systems.runs.storage import add_files, check_folder
     from ..systems.runs.verdict import verdict
-    from ..systems.runs.writing import uninterrupted
-    from ..systems.simulation import FleetInterrupted
+    from ..systems.theory.checks import fleet_warnings
 
     scenario = load_scenario(args)
     out = args.out and args.out.expanduser()

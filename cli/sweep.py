@@ -72,9 +72,9 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..systems.checks import fleet_warnings
     from ..systems.sweeps.folder import TABLE
     from ..systems.sweeps.sweep import SweepError, SweepInterrupted, run_sweep
+    from ..systems.theory.checks import fleet_warnings
 
     vary: dict[str, Any] = {}
     for key, values in map(parse_variation, args.vary):
@@ -109,9 +109,9 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _plot(result: SweepResult, args: argparse.Namespace, folder: Path) -> None:
+    from ..base.writing import write_atomically
     from ..report.style import figure_bytes
     from ..report.sweep_plot import sweep_figure
-    from ..systems.runs.writing import write_atomically
     from ..systems.sweeps.sweep import SweepError
 
     try:
@@ -125,7 +125,7 @@ def _plot(result: SweepResult, args: argparse.Namespace, folder: Path) -> None:
 
 def parse_variation(setting: str) -> tuple[str, Any]:
     """KEY=VALUES as a key, and a list or a distribution."""
-    from ..blocks.errors import nearest
+    from ..base.errors import nearest
     from ..systems.scenarios.keys import parse_value
     from ..systems.sweeps.plan import SweepError
 

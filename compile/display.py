@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..graphs.labels import printable, shortened
-from .chart import COLOURS, GREY, Chart, Line, Mark, chart_svg
+from ..base.chart import COLOURS, GREY, Chart, Line, Mark, chart_svg
+from ..base.labels import printable, shortened
 
 if TYPE_CHECKING:
     from . import Result

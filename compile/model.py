@@ -13,8 +13,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..blocks.block import Block
-from ..blocks.errors import ModelError, nearest
+from ..base.errors import ModelError, nearest
+from ..blocks.language.block import Block
 from ..graphs.diagram import Diagram
 from .analysis.equilibrium import Equilibrium
 from .analysis.function import declared_discretes, flat_function, unfrozen
@@ -22,6 +22,7 @@ from .analysis.linearization import Linearization, linearize
 from .analysis.listing import listing
 from .analysis.sensitivity import Extended, SensitiveEvents, Sensitivities, extend, start_from
 from .export.methods import Exports
+from .ir.structure import System
 from .pipeline import build_system, collector_paused
 from .result import Point, Result
 from .runtime.consistency import Inconsistent
@@ -35,7 +36,6 @@ from .runtime.settings import Settings
 from .runtime.simulation import Simulation
 from .runtime.steppers import sundials_available
 from .runtime.toolchain import CompilerError, required_compiler
-from .structure import System
 
 _BACKENDS = ("auto", "c", "vm")
 _MOST_EVENTS = 100_000

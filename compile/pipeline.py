@@ -8,14 +8,14 @@ from contextlib import contextmanager
 
 from numpy.typing import ArrayLike
 
-from ..blocks.block import Block
+from ..blocks.language.block import Block
+from .ir.structure import System
 from .passes.aliases import remove_aliases
 from .passes.flatten import flatten
 from .passes.lower import lower
 from .passes.pantelides import differentiate
 from .passes.sort import sort_equations
 from .passes.states import select_states
-from .structure import System
 
 
 @contextmanager

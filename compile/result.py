@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.errors import ModelError, listed
-from .kernels import Indices
+from ..base.errors import ModelError, listed
+from .ir.kernels import Indices
+from .ir.structure import UnknownName
 from .runtime.routines import Routines, bind
-from .structure import UnknownName
 from .values import Vector
 
 _CHUNK = 2_000_000

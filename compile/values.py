@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..blocks.errors import ModelError
+from ..base.errors import ModelError
 
 Vector = NDArray[np.float64]
 

@@ -1,10 +1,10 @@
 """Diagrams, and the communication graphs of fleets."""
 
-from .checks import connectivity, parts
 from .diagram import Diagram
-from .drawing import diagram_svg
-from .files import read_graph
-from .topologies import topology
+from .drawing.svg import diagram_svg
+from .networks.checks import connectivity, parts
+from .networks.files import read_graph
+from .networks.topologies import topology
 
 __all__ = [
     "Diagram",

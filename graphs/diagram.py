@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import networkx as nx
 
-from ..blocks.block import Block, Member, adopt, label_of, lineage
-from ..blocks.errors import ModelError, nearest
-from ..blocks.symbols import Symbol
-from ..blocks.wiring import check_connection, driven_twice, port_of
+from ..base.errors import ModelError, nearest
+from ..blocks.language.block import Block, Member, adopt, label_of, lineage
+from ..blocks.language.symbols import Symbol
+from ..blocks.language.wiring import check_connection, driven_twice, port_of
 
 B = TypeVar("B", bound=Block)
 
@@ -96,7 +96,7 @@ class Diagram(Block):
                 yield self._at(tail)[a], self._at(head)[b]
 
     def _repr_html_(self) -> str:
-        from .drawing import diagram_svg
+        from .drawing.svg import diagram_svg
 
         return diagram_svg(self)
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..blocks.errors import ModelError, nearest
-from ..compile.chart import ALARM, GREY, LARGEST, Array, Chart, thinned
-from ..graphs.labels import shortened
+from ..base.chart import ALARM, GREY, LARGEST, Array, Chart, thinned
+from ..base.errors import ModelError, nearest
+from ..base.labels import shortened
 from ..systems.runs.display import View
 from ..systems.runs.verdict import labelled
 from .network import HEALTHY, LABEL_LENGTH, network

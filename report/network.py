@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array, csgraph
 
-from ..compile.chart import ALARM, Array
+from ..base.chart import ALARM, Array
 from ..systems.runs.display import View
 
 MOST_EDGES = 4000

@@ -16,8 +16,8 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from ..compile.chart import Array, Chart, chart_svg
-from ..graphs.labels import printable, shortened
+from ..base.chart import Array, Chart, chart_svg
+from ..base.labels import printable, shortened
 from ..systems.runs.display import View
 from ..systems.runs.verdict import counted, key_figures, labelled, number, point, verdict
 from .network import HEALTHY, network, roles

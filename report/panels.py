@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..compile.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, extent
-from ..graphs.labels import shortened
+from ..base.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, extent
+from ..base.labels import shortened
 from ..systems.runs.display import ATTACK, MOST_MARKED, View
 
 _MOST_COORDINATES = 12

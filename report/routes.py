@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compile.chart import LARGEST, Array, Chart, Line, ticks
-from ..graphs.labels import shortened
+from ..base.chart import LARGEST, Array, Chart, Line, ticks
+from ..base.labels import shortened
 from ..systems.runs.display import View
 
 # The player's data is held to this many 16-bit numbers, unless that would leave fewer than the fewest frames.

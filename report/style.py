@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from ..blocks.errors import ModelError
-from ..graphs.labels import printable
+from ..base.errors import ModelError
+from ..base.labels import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -30,8 +30,6 @@ def plot_files_at_once(run: Run) -> Iterator[File]:
     workers = []
     try:
         for share in shares[1:]:
-            from . import canvas  # noqa: F401  Imported once, for all workers.
-
             receiver, sender = multiprocessing.Pipe(duplex=False)
             worker = multiprocessing.get_context("fork").Process(
                 target=_draw, args=(view, share, receiver, sender), daemon=True

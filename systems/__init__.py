@@ -4,8 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .agent import AgentSetup
-    from .attacks import (
+    from .attacks.kinds import (
         Attack,
         Bias,
         Exponential,
@@ -20,18 +19,15 @@ if TYPE_CHECKING:
         Stealthy,
         Table,
     )
-    from .checks import check_fleet
-    from .costs import Cost, huber, log_sum_exp, quadratic
-    from .derivation import Derivation, derive, format_derivation
-    from .diagnosis import hidden_bias
     from .export import export_agent, export_fleet, export_terms
-    from .fleet import Agent, Control, Diagnosis, Fleet, Funnel
-    from .network import build_diagram
-    from .optimum import central_optimum
-    from .plants import PlantModel, benchmark_plant, strict_feedback
+    from .fleet.agent import AgentSetup
+    from .fleet.costs import Cost, huber, log_sum_exp, quadratic
+    from .fleet.description import Agent, Control, Diagnosis, Fleet, Funnel
+    from .fleet.network import build_diagram
+    from .fleet.plants import PlantModel, benchmark_plant, strict_feedback
+    from .fleet.simulation import CompiledFleet, FleetInterrupted, compile_fleet, simulate_fleet
     from .runs.run import Run
     from .scenarios.scenario import Scenario, ScenarioError
-    from .simulation import CompiledFleet, FleetInterrupted, compile_fleet, simulate_fleet
     from .sweeps.sweep import (
         Choice,
         Distribution,
@@ -43,6 +39,10 @@ if TYPE_CHECKING:
         Uniform,
         run_sweep,
     )
+    from .theory.checks import check_fleet
+    from .theory.derivation import Derivation, derive, format_derivation
+    from .theory.hidden_bias import hidden_bias
+    from .theory.optimum import central_optimum
     from .vehicles import vehicle
 
 __all__ = [
@@ -103,8 +103,22 @@ __all__ = [
 
 # Searched in this order, the quickest to import first: opening a saved run does not load the compiler.
 _MODULES = (
-    *("runs.run", "plants", "vehicles", "costs", "attacks", "fleet", "optimum", "agent", "network", "diagnosis"),
-    *("derivation", "checks", "scenarios.scenario", "simulation", "sweeps.sweep", "export"),
+    "runs.run",
+    "fleet.plants",
+    "vehicles",
+    "fleet.costs",
+    "attacks",
+    "fleet",
+    "theory.optimum",
+    "fleet.agent",
+    "fleet.network",
+    "theory.hidden_bias",
+    "theory.derivation",
+    "theory.checks",
+    "scenarios.scenario",
+    "fleet.simulation",
+    "sweeps.sweep",
+    "export",
 )
 
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..base.errors import ModelError
 from ..blocks.coordination.control import one_of
-from ..blocks.errors import ModelError
-from ..blocks.symbols import Input
+from ..blocks.language.symbols import Input
 from ..compile.export.errors import ExportError, positive
 from ..compile.export.fmu import build_command, check_fmu, write_fmu
 from ..compile.export.folders import check_folder
@@ -25,11 +25,11 @@ from ..compile.pipeline import build_system
 from ..compile.runtime.routines import Routines
 from ..compile.runtime.settings import Settings
 from ..graphs.diagram import Diagram
-from .derivation import derive
-from .fleet import Fleet
-from .network import block_name, build_diagram, controller_diagram, decision_diagram
+from .fleet.description import Fleet
+from .fleet.network import block_name, build_diagram, controller_diagram, decision_diagram
 from .runs.storage import position_columns
 from .scenarios.scenario import Scenario
+from .theory.derivation import derive
 
 __all__ = ["export_agent", "export_fleet", "export_terms"]
 

@@ -9,12 +9,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ..base.errors import ModelError
 from ..blocks.coordination.control import Funnel, one_of
 from ..blocks.coordination.dynamics import Dynamics, RigidBody
 from ..blocks.coordination.values import Array, numbers
-from ..blocks.errors import ModelError
-from ..blocks.symbols import Expression
-from .plants import PlantModel
+from ..blocks.language.symbols import Expression
+from .fleet.plants import PlantModel
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from functools import cache
 import networkx as nx
 
 from shoal.systems.attacks import Exponential
-from shoal.systems.fleet import Agent, Control, Fleet
-from shoal.systems.plants import benchmark_plant
-from shoal.systems.simulation import compile_fleet
+from shoal.systems.fleet.description import Agent, Control, Fleet
+from shoal.systems.fleet.plants import benchmark_plant
+from shoal.systems.fleet.simulation import compile_fleet
 from shoal.systems.vehicles import vehicle
 
 ROV_STARTS = [[0.3, 0.4, 1, 0], [0.1, 0.1, 0.5, -math.pi / 6], [0, 0, 0, -math.pi / 8], [0.2, 0.5, 1, 0]]

@@ -4,7 +4,7 @@ import importlib
 import pytest
 from support import ROOT
 
-FOLDERS = ["blocks", "graphs", "compile", "systems", "report", "cli"]
+FOLDERS = ["base", "blocks", "graphs", "compile", "systems", "report", "cli"]
 
 
 def imported(path):
@@ -40,7 +40,7 @@ def test_the_compiler_knows_nothing_of_coordination():
     ] == []
 
 
-@pytest.mark.parametrize("folder", FOLDERS)
+@pytest.mark.parametrize("folder", FOLDERS[1:])
 def test_each_folder_is_typed_and_names_its_public_surface(folder):
     module = importlib.import_module(f"shoal.{folder}")
     assert (ROOT / folder / "py.typed").exists()

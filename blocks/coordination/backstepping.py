@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 
 import casadi as ca
 
-from ..errors import ModelError, nearest
+from ...base.errors import ModelError, nearest
 from .control import Control
 from .cost import Cost, CostForm
 from .dynamics import Dynamics, RigidBody

@@ -7,10 +7,10 @@ from typing import Any
 
 import casadi as ca
 
-from ..block import Block, Member
-from ..equations import Eq, When
-from ..errors import ModelError
-from ..symbols import Expression, Input, Output, time
+from ...base.errors import ModelError
+from ..language.block import Block, Member
+from ..language.equations import Eq, When
+from ..language.symbols import Expression, Input, Output, time
 from .dynamics import Dynamics
 from .values import parameter, stages, traced
 

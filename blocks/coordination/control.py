@@ -8,8 +8,8 @@ from typing import Any
 
 import casadi as ca
 
-from ..errors import ModelError, nearest
-from ..symbols import Expression, time
+from ...base.errors import ModelError, nearest
+from ..language.symbols import Expression, time
 from .dynamics import Dynamics
 from .values import numbers, scalar
 

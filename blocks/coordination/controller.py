@@ -8,9 +8,9 @@ from functools import lru_cache
 
 import casadi as ca
 
-from ..block import Block
-from ..equations import Eq, Set, Stop, When
-from ..symbols import Discrete, Expression, Input, Output, Variable, der, time
+from ..language.block import Block
+from ..language.equations import Eq, Set, Stop, When
+from ..language.symbols import Discrete, Expression, Input, Output, Variable, der, time
 from .backstepping import derivation
 from .control import Control, funnel_radius
 from .cost import Cost, stacked

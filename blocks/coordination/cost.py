@@ -11,8 +11,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..errors import ModelError
-from ..symbols import Expression, Parameter
+from ...base.errors import ModelError
+from ..language.symbols import Expression, Parameter
 from .values import Array, closed, numbers, parameter, traced
 
 

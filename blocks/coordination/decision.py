@@ -8,10 +8,10 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from ..block import Block
-from ..equations import Eq, Set, When
-from ..errors import ModelError
-from ..symbols import Discrete, Expression, Input, Output, Variable, der, no_event, time
+from ...base.errors import ModelError
+from ..language.block import Block
+from ..language.equations import Eq, Set, When
+from ..language.symbols import Discrete, Expression, Input, Output, Variable, der, no_event, time
 from .control import Control, Diagnosis, funnel_radius
 from .cost import Cost, stacked
 from .values import numbers, parameter, safe_norm, stages, whole

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import casadi as ca
 import numpy as np
 
-from ..errors import ModelError, listed
-from ..symbols import Expression
+from ...base.errors import ModelError, listed
+from ..language.symbols import Expression
 from .values import Array, closed, traced, whole
 
 StateFormula: TypeAlias = "Callable[[list[ca.SX]], Expression] | Expression"

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import casadi as ca
 
-from ..block import Block
-from ..equations import Eq
-from ..errors import ModelError
-from ..symbols import Expression, Input, Output, der
+from ...base.errors import ModelError
+from ..language.block import Block
+from ..language.equations import Eq
+from ..language.symbols import Expression, Input, Output, der
 from .dynamics import Dynamics
 from .values import parameter
 

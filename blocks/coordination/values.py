@@ -10,8 +10,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ModelError
-from ..symbols import Expression, Parameter, as_expression
+from ...base.errors import ModelError
+from ..language.symbols import Expression, Parameter, as_expression
 
 Array: TypeAlias = NDArray[np.float64]
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
-from ...blocks.errors import ModelError, listed
+from ...base.errors import ModelError, listed
 from ..runtime.consistency import Inconsistent
 from ..runtime.events import Events
 from ..runtime.modes import EventFailure

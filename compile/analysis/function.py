@@ -8,9 +8,9 @@ from typing import NamedTuple
 import casadi as ca
 import networkx as nx
 
-from ..algebra import constant, difference
-from ..expressions import Graph, Term
-from ..structure import TIME, System, inline
+from ..ir.algebra import constant, difference
+from ..ir.expressions import Graph, Term
+from ..ir.structure import TIME, System, inline
 
 
 class Unfrozen(NamedTuple):

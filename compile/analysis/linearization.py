@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr
 
-from ...blocks.errors import ModelError, listed
-from ..algebra import safe_tangent
-from ..kernels import Plan
+from ...base.errors import ModelError, listed
+from ..ir.algebra import safe_tangent
+from ..ir.kernels import Plan
+from ..ir.structure import System
 from ..runtime.point import overridden, parameter_slots
 from ..runtime.routines import Routines, bind_jacobian
-from ..structure import System
 from ..values import Vector
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ...blocks.errors import listed
-from ..printing import Spill, equality_text, term_text
-from ..structure import System
+from ...base.errors import listed
+from ..ir.printing import Spill, equality_text, term_text
+from ..ir.structure import System
 
 
 def listing(system: System) -> str:

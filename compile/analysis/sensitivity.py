@@ -12,15 +12,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...blocks.errors import listed, nearest
-from ..algebra import constant, safe_tangent
+from ...base.errors import listed, nearest
+from ..ir.algebra import constant, safe_tangent
+from ..ir.structure import TIME, Role, System, UnknownName
 from ..result import Result, history
 from ..runtime.consistency import Consistency
 from ..runtime.events import Events
 from ..runtime.modes import EventFailure
 from ..runtime.point import parameter_slots
 from ..runtime.routines import Routines, bind
-from ..structure import TIME, Role, System, UnknownName
 from ..values import Vector
 from .function import declared_discretes
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ..structure import TIME, Role
+from ..ir.structure import TIME, Role
 from .interface import Interface, Scalar, scalars
 from .names import visible, xml_names
 

@@ -3,7 +3,7 @@
 from math import inf
 from numbers import Real
 
-from ...blocks.errors import ModelError
+from ...base.errors import ModelError
 
 
 class ExportError(ModelError):

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import networkx as nx
 
-from ..structure import System
+from ..ir.structure import System
 
 
 def _reached(graph: nx.DiGraph[int], sources: Collection[int]) -> set[int]:

@@ -11,7 +11,7 @@ from hashlib import sha256
 from os import PathLike
 from pathlib import Path
 
-from ...blocks.errors import listed
+from ...base.errors import listed
 from .errors import ExportError
 
 MANIFEST = ".shoal-export"

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from ..calls import Callee
-from ..structure import System
+from ..ir.calls import Callee
+from ..ir.structure import System
 from .errors import ExportError
 
 _PREAMBLE = """\

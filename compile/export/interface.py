@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from ..ir.structure import Quantity
 from ..runtime.consistency import Inconsistent
 from ..runtime.modes import EventFailure
 from ..runtime.point import initialised, overridden, seeded_vector
 from ..runtime.routines import Routines
-from ..structure import Quantity
 from .errors import ExportError
 from .flow import Flow
 from .names import stem

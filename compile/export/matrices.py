@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from ..kernels import Indices, Plan
+from ..ir.kernels import Indices, Plan
 from ..runtime.routines import Routines
 
 _AFFORDABLE = 3e6

@@ -9,9 +9,9 @@ from itertools import accumulate
 import casadi as ca
 import numpy as np
 
-from ...blocks.errors import listed
-from ..kernels import Batch, Indices, Plan
-from ..printing import equation_lines
+from ...base.errors import listed
+from ..ir.kernels import Batch, Indices, Plan
+from ..ir.printing import equation_lines
 from . import matrices
 from .generated import Generated, check_calls, generate
 from .interface import Interface

@@ -9,7 +9,7 @@ from numbers import Integral
 from os import PathLike
 from pathlib import Path
 
-from ...blocks.errors import listed, nearest
+from ...base.errors import listed, nearest
 from .errors import ExportError, positive
 from .folders import check_folder, write_folder
 from .interface import Interface

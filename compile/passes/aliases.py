@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..algebra import linear
-from ..structure import Equation, FlatModel, Role
+from ..ir.algebra import linear
+from ..ir.structure import Equation, FlatModel, Role
 
 _NAMING_ORDER = {"Variable": 1, "Output": 1, "Potential": 2, "Flow": 2}
 """Messages speak of a merged variable by its most telling name. A differentiated one comes first, an input last."""

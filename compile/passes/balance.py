@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...blocks.errors import ModelError
-from ..structure import Equation, FlatModel, Role
+from ...base.errors import ModelError
+from ..ir.structure import Equation, FlatModel, Role
 from .aliases import remove_aliases
-from .diagnosis import floating, imbalance
+from .imbalance import floating, imbalance
 from .matching import Matching, numbered
 
 

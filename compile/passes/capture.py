@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ...blocks.block import Block, Member
-from ...blocks.equations import Eq, Set, Stop, When
-from ...blocks.errors import ModelError
-from ...blocks.symbols import as_expression
-from ...blocks.wiring import port_of
-from ..expressions import Tape, record
+from ...base.errors import ModelError
+from ...blocks.language.block import Block, Member
+from ...blocks.language.equations import Eq, Set, Stop, When
+from ...blocks.language.symbols import as_expression
+from ...blocks.language.wiring import port_of
+from ..ir.expressions import Tape, record
 
 _USE_CASADI = (
     "float() and the math module turn a symbol into NaN. Use CasADi's functions: casadi.sin(x), casadi.exp(x), ..."

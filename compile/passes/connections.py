@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from networkx.utils import UnionFind
 
-from ...blocks.block import Block, Connector, Member, members_of, owner_of, path
-from ...blocks.errors import ModelError, listed
-from ...blocks.symbols import Flow, Input, Symbol
-from ...blocks.wiring import check_connection, check_units, driven_twice
-from ..algebra import combination
-from ..structure import Equation
+from ...base.errors import ModelError, listed
+from ...blocks.language.block import Block, Connector, Member, members_of, owner_of, path
+from ...blocks.language.symbols import Flow, Input, Symbol
+from ...blocks.language.wiring import check_connection, check_units, driven_twice
+from ..ir.algebra import combination
+from ..ir.structure import Equation
 
 
 def _variables(connector: Connector, prefix: str = "") -> Iterator[tuple[str, Symbol]]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from ..expressions import ADD, CALL, CONSTANT, DIV, LEAF, MUL, NEG, PAIR, ROOTS, SUB, Graph, Tape, Term
-from ..structure import Relation
+from ..ir.expressions import ADD, CALL, CONSTANT, DIV, LEAF, MUL, NEG, PAIR, ROOTS, SUB, Graph, Tape, Term
+from ..ir.structure import Relation
 from .capture import Layout
 
 _MOST_ROWS_TOGETHER = 32

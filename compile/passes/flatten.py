@@ -9,10 +9,10 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.block import Block, Connector, Part, lineage, members_of, owner_of
-from ...blocks.equations import Stop
-from ...blocks.errors import ModelError, nearest
-from ...blocks.symbols import (
+from ...base.errors import ModelError, nearest
+from ...blocks.language.block import Block, Connector, Part, lineage, members_of, owner_of
+from ...blocks.language.equations import Stop
+from ...blocks.language.symbols import (
     SYMBOL_NAME,
     TIME_NAME,
     Discrete,
@@ -26,10 +26,10 @@ from ...blocks.symbols import (
     Variable,
     as_expression,
 )
-from ..algebra import DIFFERENCE, IDENTITY
-from ..expressions import Graph, Term
-from ..printing import equality_text, term_text
-from ..structure import TIME, Equation, FlatModel, Handler, Quantity, Relation, Role, Slots
+from ..ir.algebra import DIFFERENCE, IDENTITY
+from ..ir.expressions import Graph, Term
+from ..ir.printing import equality_text, term_text
+from ..ir.structure import TIME, Equation, FlatModel, Handler, Quantity, Relation, Role, Slots
 from ..values import as_values
 from .capture import Captured, capture, captured_connections, checked_tape, symbols_prepared
 from .connections import Connections, unconnected

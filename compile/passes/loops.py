@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from ..algebra import coefficient, known_value, solved
-from ..expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Graph, Term, apply
+from ..ir.algebra import coefficient, known_value, solved
+from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Graph, Term, apply
 
 _LARGEST_ELIMINATED = 120
 """Beyond this a loop's solution is dense in the states, and a sparse solver does better than a formula."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import casadi as ca
 
-from ...blocks.errors import ModelError, listed
-from ..algebra import IDENTITY, angles, coefficient, constant, difference, linear, partial
-from ..expressions import ADD, DIV, MUL, SUB, Graph, Term
-from ..structure import TIME, Action, Equation, Handler, Relation, Role, Switch, System, inline, needed
+from ...base.errors import ModelError, listed
+from ..ir.algebra import IDENTITY, angles, coefficient, constant, difference, linear, partial
+from ..ir.expressions import ADD, DIV, MUL, SUB, Graph, Term
+from ..ir.structure import TIME, Action, Equation, Handler, Relation, Role, Switch, System, inline, needed
 from .sort import Sorted
 
 _CONSTANT, _DISCRETE, _TIMED, _CONTINUOUS = range(4)

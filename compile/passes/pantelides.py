@@ -13,11 +13,11 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ...blocks.errors import ModelError
-from ..algebra import affine, known_value, tangent, tidied
-from ..expressions import Graph, Term
-from ..printing import equation_lines, written
-from ..structure import TIME, Equation, FlatModel, Role
+from ...base.errors import ModelError
+from ..ir.algebra import affine, known_value, tangent, tidied
+from ..ir.expressions import Graph, Term
+from ..ir.printing import equation_lines, written
+from ..ir.structure import TIME, Equation, FlatModel, Role
 from .balance import check_balance, variables_of
 from .elimination import Row, dependencies
 from .matching import Matching, numbered

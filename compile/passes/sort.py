@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...blocks.errors import ModelError, listed
-from ..algebra import known_value, solved
-from ..expressions import Term
-from ..printing import equation_lines
-from ..structure import Equation
-from .diagnosis import floating
+from ...base.errors import ModelError, listed
+from ..ir.algebra import known_value, solved
+from ..ir.expressions import Term
+from ..ir.printing import equation_lines
+from ..ir.structure import Equation
+from .imbalance import floating
 from .loops import Singular, Solution, solve_loop
 from .matching import Matching, numbered
 from .states import Reduced

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from math import isfinite, nan
 
-from ...blocks.errors import ModelError, listed
-from ..algebra import known_value, partial
-from ..structure import Equation, FlatModel, needed
+from ...base.errors import ModelError, listed
+from ..ir.algebra import known_value, partial
+from ..ir.structure import Equation, FlatModel, needed
 from .elimination import Echelon, Row
 from .pantelides import Differentiated
 

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from networkx.utils import UnionFind
 
-from ...blocks.errors import listed
-from ..kernels import Indices
+from ...base.errors import listed
+from ..ir.kernels import Indices
+from ..ir.printing import equation_lines
+from ..ir.structure import Role, System
 from ..passes.matching import Matching, numbered
-from ..printing import equation_lines
-from ..structure import Role, System
 from ..values import Vector
 from .newton import Residuals, Square, least_squares
 from .routines import Routines

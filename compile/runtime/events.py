@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ...blocks.errors import listed
+from ...base.errors import listed
 from ..result import Event
 from ..values import Vector
 from .consistency import Consistency

@@ -7,9 +7,9 @@ from math import isfinite
 import casadi as ca
 import numpy as np
 
-from ...blocks.errors import listed
-from ..printing import equation_lines
-from ..structure import Role, System
+from ...base.errors import listed
+from ..ir.printing import equation_lines
+from ..ir.structure import Role, System
 from ..values import Vector
 from .problem import Problem
 

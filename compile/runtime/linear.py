@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 from scipy.sparse import coo_array, csc_array
 
-from ..kernels import Indices, Sparse
-from ..structure import System
+from ..ir.kernels import Indices, Sparse
+from ..ir.structure import System
 
 _AFFORDABLE = 60
 """A whole factorisation may cost this many operations for each nonzero of the Jacobian."""

@@ -8,7 +8,7 @@ from itertools import combinations, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.errors import listed
+from ...base.errors import listed
 from ..values import Vector
 from .consistency import Inconsistent
 from .routines import Routines, bind

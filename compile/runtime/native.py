@@ -12,7 +12,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..kernels import Batch
+from ..ir.kernels import Batch
 from ..values import Vector
 from .problem import Problem
 from .routines import Routines

@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dgesv
 from scipy.sparse import csc_array, csr_array, diags_array
 from scipy.sparse.linalg import splu
 
-from ..kernels import Indices, Plan
+from ..ir.kernels import Indices, Plan
 from ..values import Vector
 from .routines import bind
 

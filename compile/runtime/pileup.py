@@ -10,9 +10,9 @@ from math import inf, ulp
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.errors import listed
+from ...base.errors import listed
+from ..ir.structure import System
 from ..result import Event
-from ..structure import System
 from .bands import chattering
 from .modes import EventFailure
 

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.errors import ModelError, listed, nearest
+from ...base.errors import ModelError, listed, nearest
+from ..ir.structure import System, UnknownName
 from ..result import Point
-from ..structure import System, UnknownName
 from ..values import Vector, as_values
 from .consistency import Consistency, Inconsistent
 from .events import Events

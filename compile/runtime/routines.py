@@ -10,8 +10,8 @@ import casadi as ca
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..kernels import Indices, Plan
-from ..structure import TIME, System
+from ..ir.kernels import Indices, Plan
+from ..ir.structure import TIME, System
 from ..values import Vector
 from . import linear
 

@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.errors import ModelError, nearest
+from ...base.errors import ModelError, nearest
 from ..values import Vector
 
 _DEFAULT_POINTS = 501

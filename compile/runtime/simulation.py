@@ -11,8 +11,8 @@ from time import perf_counter
 
 import numpy as np
 
+from ..ir.structure import TIME
 from ..result import InitialValueError, Interrupted, Result, SimulationError
-from ..structure import TIME
 from ..values import Vector
 from .bands import Bands
 from .consistency import Consistency, Inconsistent

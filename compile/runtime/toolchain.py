@@ -19,7 +19,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from ...blocks.errors import ModelError
+from ...base.errors import ModelError
 
 # Without fused multiply-add, C rounds as CasADi's virtual machine does.
 _FLAGS = ("-shared", "-fPIC", "-pipe", "-fno-math-errno", "-ffp-contract=off")

@@ -60,7 +60,7 @@ class Tuner:
     def _build(self) -> Stepper:
         problem, tolerances = self.problem, (self.settings.rtol, self.atol)
         if self.method == "radau":
-            from .portable import Portable  # scipy.integrate is slow to import.
+            from .portable import Portable
 
             return Portable(problem, self.consistency, *tolerances)
         if self.method == "bdf":

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...blocks.errors import ModelError, nearest
-from ...compile.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, Mark
+from ...base.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, Mark
+from ...base.errors import ModelError, nearest
 from ...compile.display import card
 from .verdict import counted, end_time, incidents, number, verdict
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.errors import ModelError, nearest
+from ...base.errors import ModelError, nearest
 
 FORMAT = 1
 """The version of the saved-run format that this release writes, and the newest that it reads."""

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.errors import ModelError, listed
+from ...base.errors import ModelError, listed
+from ...base.writing import PARTIAL, as_text_cell, replacing, uninterrupted, write_atomically
 from .run import FORMAT, Run
-from .writing import PARTIAL, as_text_cell, replacing, uninterrupted, write_atomically
 
 SUMMARY, POSITIONS, SIGNALS, SCENARIO = "summary.json", "positions.csv", "signals.npz", "scenario.toml"
 

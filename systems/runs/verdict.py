@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.errors import ModelError, listed
-from ...graphs.labels import printable, shortened
+from ...base.errors import ModelError, listed
+from ...base.labels import printable, shortened
 
 if TYPE_CHECKING:
     from .run import Run

@@ -15,7 +15,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.symbols import Expression
+from ...blocks.language.symbols import Expression
 from .formulas import describe_shape, names_in
 from .schema import Draw
 from .values import RaggedError, ScenarioError, evaluate_entries, is_number, unexpected

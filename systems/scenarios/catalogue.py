@@ -5,7 +5,7 @@ from __future__ import annotations
 import tomllib
 from importlib.resources import files
 
-from ...blocks.errors import ModelError, nearest
+from ...base.errors import ModelError, nearest
 
 BUILT_IN = ("rov-healthy", "rov-unprotected", "rov-secure", "rov-filtered", "own-plant", "rov-swarm")
 

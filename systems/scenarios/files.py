@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.errors import ModelError, listed
-from ...blocks.tables import Table, read_table
+from ...base.errors import ModelError, listed
+from ...base.files.tables import Table, read_table
 from ...graphs import read_graph
 from .callables import Numbers
 from .fleet import FleetBuilder, attack_kind

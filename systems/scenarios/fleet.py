@@ -11,20 +11,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ...blocks.errors import nearest
-from ..attacks import ATTACKS, Attack, SensorNoise
-from ..costs import Cost, huber, log_sum_exp, quadratic
-from ..fleet import Agent, Control, Diagnosis, Fleet, Funnel
-from ..plants import PlantModel
-from .callables import (
-    AttackFormula,
-    CostFormula,
-    Numbers,
-    frozen,
-    numbers,
-    read_by,
-    states,
-)
+from ...base.errors import nearest
+from ..attacks.kinds import ATTACKS, Attack, SensorNoise
+from ..fleet.costs import Cost, huber, log_sum_exp, quadratic
+from ..fleet.description import Agent, Control, Diagnosis, Fleet, Funnel
+from ..fleet.plants import PlantModel
+from .callables import AttackFormula, CostFormula, Numbers, frozen, numbers, read_by, states
 from .graph import communication_graph, own_tables, roll_of
 from .plants import plant_model
 from .schema import (

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from ...blocks.errors import ModelError
+from ...base.errors import ModelError
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from ...blocks.errors import listed, nearest
-from ...blocks.symbols import Expression, as_expression
+from ...base.errors import listed, nearest
+from ...blocks.language.symbols import Expression, as_expression
 from .formula_syntax import COMPARISONS, FormulaError, Node, parse
 
 __all__ = ["FormulaError", "evaluate_formula", "names_in"]

@@ -8,9 +8,9 @@ from typing import Any
 
 import networkx as nx
 
-from ...blocks.errors import listed, nearest
+from ...base.errors import listed, nearest
 from ...graphs import topology
-from ...graphs.checks import check_graph
+from ...graphs.networks.checks import check_graph
 from .schema import MAX_AGENTS, MAX_EDGES, AgentTable, GraphTable, Root
 from .values import ScenarioError, located, only_keys
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.errors import nearest
+from ...base.errors import nearest
 from .schema import AgentTable, Root, Table, inner_table, takes_names
 from .values import ScenarioError, agent_name, folded, located, shown, unexpected
 

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from ..plants import PlantModel, benchmark_plant, strict_feedback
+from ..fleet.plants import PlantModel, benchmark_plant, strict_feedback
 from ..vehicles import vehicle
 from .callables import Numbers, PlantFormula, frozen, numbers, states
 from .schema import MAX_ORDER, MAX_PARAMETERS, PlantTable

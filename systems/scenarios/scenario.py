@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.errors import listed, nearest
-from ...blocks.textfiles import FileError, read_text
-from ..fleet import Fleet
+from ...base.errors import listed, nearest
+from ...base.files.text import FileError, read_text
+from ..fleet.description import Fleet
 from ..runs.run import Run
 from .catalogue import BUILT_IN, builtin_name, builtin_text, descriptions
 from .files import anchor_files, read_graph_in, read_tables_in
@@ -94,7 +94,7 @@ class Scenario:
 
     def run(self, *, backend: str = "auto", progress: Callable[[float], None] | None = None) -> Run:
         """Compile and simulate. A run that ends early is returned too: see its `status`."""
-        from ..simulation import simulate_fleet
+        from ..fleet.simulation import simulate_fleet
 
         return simulate_fleet(
             self.to_fleet(),

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self, get_args, get_origin
 import casadi as ca
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, ValidationInfo, model_validator
 
-from ...blocks.errors import listed, nearest
-from ..attacks import ATTACKS
+from ...base.errors import listed, nearest
+from ..attacks.kinds import ATTACKS
 from ..vehicles import VEHICLES
 from .values import (
     Check,

@@ -13,8 +13,8 @@ from typing import Annotated, Any
 import casadi as ca
 from pydantic import PlainValidator, ValidationInfo
 
-from ...blocks.errors import ModelError, listed, nearest
-from ...blocks.symbols import Expression
+from ...base.errors import ModelError, listed, nearest
+from ...blocks.language.symbols import Expression
 from .formulas import describe_shape, evaluate_formula
 
 MAX_NAME = 200

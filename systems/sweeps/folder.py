@@ -12,9 +12,9 @@ from typing import Any
 
 import filelock
 
-from ...blocks.errors import listed
+from ...base.errors import listed
+from ...base.writing import PARTIAL, write_atomically
 from ..runs.storage import _LITTER, SCENARIO, check_folder
-from ..runs.writing import PARTIAL, write_atomically
 from .plan import SweepError
 from .result import Row, SweepResult, tabulate
 

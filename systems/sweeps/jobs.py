@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
-from ...blocks.errors import ModelError, nearest
+from ...base.errors import ModelError, nearest
 from ...compile import Model, SimulationError
 from ...compile.runtime.point import parameter_slots
 from .plan import SweepError, plain

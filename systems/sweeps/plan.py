@@ -13,7 +13,7 @@ from numbers import Integral, Real
 from statistics import NormalDist
 from typing import Any
 
-from ...blocks.errors import ModelError, listed
+from ...base.errors import ModelError, listed
 
 MOST_MEMBERS = 1_000_000
 

@@ -17,8 +17,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.errors import nearest
-from ..runs.writing import as_text_cell, write_atomically
+from ...base.errors import nearest
+from ...base.writing import as_text_cell, write_atomically
 from .plan import SweepError
 
 Row: TypeAlias = dict[str, Any]

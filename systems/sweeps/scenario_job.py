@@ -7,12 +7,12 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from ...blocks.errors import ModelError, nearest
+from ...base.errors import ModelError, nearest
 from ...compile import Model
 from ...compile.runtime.point import parameter_slots
+from ..fleet.simulation import CompiledFleet, compile_fleet
 from ..runs.run import Run
 from ..scenarios.scenario import Scenario
-from ..simulation import CompiledFleet, compile_fleet
 from .jobs import Job, Measures, wholes_first
 from .plan import SweepError
 from .result import Row

@@ -16,13 +16,13 @@ from typing import Any
 import cloudpickle
 from tqdm import tqdm
 
-from ...blocks.errors import ModelError
+from ...base.errors import ModelError
+from ...base.writing import uninterrupted
 from ...compile import Model
-from ..runs.writing import uninterrupted
 from ..scenarios.scenario import Scenario
 from .cluster import on_dask
+from .digest import digest
 from .folder import TABLE, journal, recorded
-from .identity import digest
 from .jobs import Job, Measures, ModelJob
 from .plan import Choice, Distribution, LogUniform, Normal, SweepError, Uniform, members, whole
 from .result import Row, SweepResult, tabulate

@@ -8,7 +8,7 @@ from support import ROOT
 
 import shoal.systems
 
-FOLDERS = ("blocks", "graphs", "compile", "systems", "report", "cli")
+FOLDERS = ("base", "blocks", "graphs", "compile", "systems", "report", "cli")
 
 
 def test_the_wheel_holds_every_source_file_under_one_name(tmp_path):
@@ -16,6 +16,8 @@ def test_the_wheel_holds_every_source_file_under_one_name(tmp_path):
     source = tmp_path / "source"
     for folder in FOLDERS:
         shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+    for name in ("__init__.py", "_moved.py", "py.typed"):
+        shutil.copy(ROOT / name, source)
     expected = {f"shoal/{path.relative_to(source).as_posix()}" for path in source.rglob("*") if path.is_file()}
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)

@@ -7,7 +7,7 @@ import casadi as ca
 import pytest
 
 from shoal.blocks import Variable
-from shoal.compile.expressions import record
+from shoal.compile.ir.expressions import record
 from shoal.compile.runtime.sundials import library, view
 
 

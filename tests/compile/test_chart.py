@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shoal.compile.chart import Band, Chart, Line, chart_svg, thinned, ticks
+from shoal.base.chart import Band, Chart, Line, chart_svg, thinned, ticks
 
 
 def strokes(svg):

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from shoal.blocks import ModelError
-from shoal.graphs import connectivity, cuts, parts, topology
-from shoal.graphs.checks import Connectivity, check_graph
+from shoal.graphs import connectivity, parts, topology
+from shoal.graphs.networks import cuts
+from shoal.graphs.networks.checks import Connectivity, check_graph
 
 
 def test_clean_copy():

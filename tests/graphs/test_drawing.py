@@ -11,7 +11,7 @@ from made_runs import ODD_NAMES
 
 from shoal.blocks import Block, Discrete, Input, ModelError, Output, electrical
 from shoal.graphs import Diagram
-from shoal.graphs.drawing import diagram_svg
+from shoal.graphs.drawing.svg import diagram_svg
 
 SVG = "{http://www.w3.org/2000/svg}"
 

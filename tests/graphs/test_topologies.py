@@ -3,7 +3,7 @@ import pytest
 
 from shoal.blocks import ModelError
 from shoal.graphs import topology
-from shoal.graphs.topologies import TOPOLOGIES
+from shoal.graphs.networks.topologies import TOPOLOGIES
 
 RANDOM = ["random-regular", "erdos-renyi", "small-world", "scale-free", "geometric"]
 

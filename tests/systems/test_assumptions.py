@@ -20,7 +20,7 @@ from shoal.systems import (
     quadratic,
     strict_feedback,
 )
-from shoal.systems.checks import fleet_warnings
+from shoal.systems.theory.checks import fleet_warnings
 
 
 def each(function):

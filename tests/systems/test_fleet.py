@@ -29,8 +29,8 @@ from shoal.systems import (
     strict_feedback,
     vehicle,
 )
-from shoal.systems.fleet import ROLES
-from shoal.systems.network import controller_diagram, decision_diagram
+from shoal.systems.fleet.description import ROLES
+from shoal.systems.fleet.network import controller_diagram, decision_diagram
 
 PLANT = benchmark_plant(1)
 

@@ -25,7 +25,7 @@ from shoal.systems import (
     vehicle,
     vehicles,
 )
-from shoal.systems.identity import identity_error
+from shoal.systems.theory.identity import identity_error
 
 ROUNDING = 1e-12
 

@@ -34,8 +34,8 @@ from shoal.systems import (
     strict_feedback,
     vehicle,
 )
-from shoal.systems.checks import fleet_warnings
-from shoal.systems.network import numbers_in, parameter_values
+from shoal.systems.fleet.network import numbers_in, parameter_values
+from shoal.systems.theory.checks import fleet_warnings
 
 QUICK = {"backend": "vm", "rtol": 1e-6, "atol": 1e-8}
 
@@ -103,7 +103,7 @@ def test_a_run_that_hits_the_wall_names_a_remedy_that_works(plant, control, patt
 
 def test_a_run_that_slows_without_end_is_given_up_with_its_results(monkeypatch):
     scenario = Scenario.load("rov-unprotected", {"control.design": "filtered"})
-    monkeypatch.setattr("shoal.systems.simulation.step_budget", lambda *_: 4000)
+    monkeypatch.setattr("shoal.systems.fleet.simulation.step_budget", lambda *_: 4000)
     run = scenario.run(backend="vm")
     assert run.status == "failed" and 35 < run.t[-1] < 48 and np.isfinite(run.positions).all()
     assert "slowed to a crawl" in run.summary["message"]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from shoal.systems.attacks import ATTACKS, SensorNoise
-from shoal.systems.fleet import Agent, Control, Diagnosis, Funnel
+from shoal.systems.fleet.description import Agent, Control, Diagnosis, Funnel
 from shoal.systems.scenarios import schema
 from shoal.systems.scenarios.keys import parse_setting, parse_value
 from shoal.systems.scenarios.scenario import Scenario

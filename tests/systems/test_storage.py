@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from shoal.base.writing import as_text_cell, uninterrupted, write_atomically
 from shoal.blocks import ModelError
 from shoal.systems.runs import storage
 from shoal.systems.runs.run import Run
-from shoal.systems.runs.writing import as_text_cell, uninterrupted, write_atomically
 
 
 def small_run(agents=("1", "b.c"), scale=1.0, times=3):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from shoal.systems.sweeps.identity import digest
+from shoal.systems.sweeps.digest import digest
 from shoal.systems.sweeps.plan import Choice, LogUniform, Normal, SweepError, Uniform, members
 
 

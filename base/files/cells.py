@@ -1,0 +1,202 @@
+"""Rows, cells and numbers of delimited text, as spreadsheets and people write them."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..errors import ModelError
+from .text import fault, shown
+
+LONGEST_LINE = 250_000
+
+MISSING = re.compile(r"|[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#(n/a|\w+(/0)?[!?])", re.IGNORECASE)
+"""What programs write in place of a number that they do not have."""
+
+# In "ROV #2" and "#N/A" the sign starts no comment.
+_COMMENT = re.compile(r'"[^"]*"|((?:^\s*#|\s#(?!\d))(?!N/A\b|[A-Z]+(?:/0)?[!?])|^\s*%)')
+_QUOTED = re.compile(r'"[^"]*"')
+_WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: +[(\[][^ \t]*[)\]])?)')
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII
+    )
+    for mark, group in (".,", ",.")
+}
+_OPEN_QUOTE = "a quotation mark is not closed. Close it, and keep each cell on one line."
+_SIGNS = str.maketrans("−–’EDd", "--'eee")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def at(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Cell(NamedTuple):
+    line: int | None
+    column: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that hold something, without empty cells at their ends. A space as `separator` means any blanks."""
+
+    rows: list[Row]
+    separator: str
+    heading: Row | None
+    """The comment just above the first row, where `numpy.savetxt` puts the names of the columns."""
+
+
+def split(path: object, text: str) -> Sheet:
+    """Find the separator of a text, and cut it into rows of cells."""
+    lines: list[tuple[int, str]] = []
+    heading = separator = None
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > LONGEST_LINE:
+            raise fault(
+                path, number, f"the line has over {LONGEST_LINE:,} characters. Put each row on a line of its own."
+            )
+        if not lines and (stated := re.fullmatch(r'"?sep=(.)"?', line.strip(" "), re.IGNORECASE)):
+            separator = stated[1]
+            continue
+        content, comment = _cut_comment(line)
+        if content.strip().strip(',;"\t '):
+            lines.append((number, content))
+        elif comment and not lines:
+            heading = (number, comment)
+    separator = separator or _separator([line for _, line in lines])
+    rows = [Row(number, _cells(path, number, line, separator)) for number, line in lines]
+    above = Row(heading[0], _cells(path, heading[0], heading[1].replace('"', ""), separator)) if heading else None
+    return Sheet([row for row in rows if row.cells], separator, above)
+
+
+def _cut_comment(line: str) -> tuple[str, str]:
+    if "#" in line or "%" in line:
+        for found in _COMMENT.finditer(line):
+            if found[1]:
+                return line[: found.start()], line[found.end() :]
+    return line, ""
+
+
+def _separator(lines: list[str]) -> str:
+    # Titles stand at the top and may hold any sign, so the lower half decides.
+    bare = [_QUOTED.sub("x", line).strip() for line in lines[len(lines) // 2 :][-200:]]
+    words = [line.split() for line in bare]
+    usual = [sign for sign in "\t;," if 2 * sum(sign in line for line in bare) >= max(len(bare), 1)]
+    if ";" in usual and any(line.strip(";\t ").count(";") for line in bare):
+        return ";"
+    # Numbers that were lined up with tabs and spaces together.
+    aligned = len({len(line) for line in words}) == 1 and all(is_number(word) for line in words for word in line)
+    if "\t" in usual and not all(",\t" in line for line in bare if "\t" in line):
+        spaced = any(re.search(r"\d +[-+.\d]", line) and all(map(is_number, line.split())) for line in lines)
+        grouped = any(re.search(r"\d[^\S\t]\d{3}\b", line) for line in bare)
+        return " " if aligned and spaced and not grouped else "\t"
+    if "," in usual:
+        decimal = all(len(line) > 1 and all(is_number(w) and w[-1] != "," for w in line if "," in w) for line in words)
+        return " " if decimal else ","
+    return " "
+
+
+def _cells(path: object, number: int, line: str, separator: str) -> list[str]:
+    if separator == " ":
+        found = _WORD.findall(line)
+        if any(word.startswith('"') for _, word in found):
+            raise fault(path, number, _OPEN_QUOTE)
+        cells = [quoted or word for quoted, word in found]
+    elif '"' not in line:
+        cells = line.split(separator)
+    else:
+        try:
+            # The line end survives only inside a quotation that is still open.
+            cells = next(csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise fault(path, number, f"the line cannot be split into cells ({error}).") from None
+        if cells[-1].endswith("\n"):
+            raise fault(path, number, _OPEN_QUOTE)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def readings(text: str) -> dict[str, float]:
+    """The value of a text with a point as the decimal mark, and with a comma, where it has one."""
+    text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+    return {
+        mark: float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(text)
+    }
+
+
+def is_number(text: str) -> bool:
+    return bool(_PLAIN.fullmatch(text) or readings(text))
+
+
+def numbers(path: object, cells: Sequence[Cell], separator: str, decimal: str | None) -> list[float]:
+    """The finite values of cells, all read with one decimal mark: `decimal`, or else the one that they show."""
+    if decimal not in (None, ".", ","):
+        raise ModelError(f"decimal must be '.' or ',', not {decimal!r}.")
+    if decimal != "," and separator != ";" and all(_PLAIN.fullmatch(cell.text) for cell in cells):
+        values = [float(cell.text) for cell in cells]
+    else:
+        read = [readings(cell.text) for cell in cells]
+        for cell, reading in zip(cells, read, strict=True):
+            if not reading or (decimal and decimal not in reading):
+                found = shown(cell.text) if cell.text else "an empty cell"
+                wanted = f"a number with '{decimal}' as the decimal mark" if reading else "a number"
+                raise fault(path, cell.line, f"expected {wanted} for {cell.column}, but found {found}. Correct it.")
+        mark = decimal or _decimal_mark(path, cells, read, separator)
+        values = [reading[mark] for reading in read]
+    for cell, value in zip(cells, values, strict=True):
+        if not math.isfinite(value):
+            raise fault(path, cell.line, f"{shown(cell.text)} for {cell.column} is too large a number. Correct it.")
+    return values
+
+
+def _decimal_mark(path: object, cells: Sequence[Cell], read: list[dict[str, float]], separator: str) -> str:
+    proof: dict[str, Cell] = {}
+    doubtful: dict[str, Cell] = {}
+    grouped = False
+    for cell, reading in zip(cells, read, strict=True):
+        if len(reading) == 1:
+            proof.setdefault(next(iter(reading)), cell)
+            grouped |= cell.text.count(".") + cell.text.count(",") > 1
+        elif reading["."] != reading[","]:
+            doubtful.setdefault("," if "," in cell.text else ".", cell)
+    if len(proof) == 2:
+        first, second = proof.values()
+        raise fault(
+            path,
+            second.line,
+            f"{shown(second.text)} for {second.column} has another decimal mark than {shown(first.text)} before it. "
+            "Use either decimal points or decimal commas throughout.",
+        )
+    # Semicolons are what spreadsheets use where the comma is the decimal mark.
+    mark = next(iter(proof), "," if separator == ";" else ".")
+    # The other sign groups thousands only in a file that shows so beyond doubt, as in 1.234,5.
+    unclear = doubtful.get("." if mark == "," else ",")
+    if unclear and not grouped:
+        small, large = sorted(readings(unclear.text).values(), key=abs)
+        raise fault(
+            path,
+            unclear.line,
+            f"{shown(unclear.text)} for {unclear.column} is ambiguous: it can mean {small:g} or {large:g}. Write "
+            "numbers with one decimal mark and no thousands separator, and add a 0 to this one if it is a fraction. "
+            "From Python you can also pass decimal='.' or decimal=','.",
+        )
+    return mark
+
+
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """'Force [N]' as ('Force', 'N')."""
+    found = re.fullmatch(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]", heading)
+    return (found[1].strip(), found[2].strip()) if found else (heading, "")

@@ -1,0 +1,1 @@
+"""The modelling language: blocks, symbols, equations and wiring."""

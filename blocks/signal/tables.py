@@ -1,0 +1,216 @@
+"""Signals interpolated in a table, over time or over an input."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from ...base.errors import nearest
+from ...base.files.tables import Table, read_table
+from ..component import Component, known
+from ..language.equations import Eq, Set, When
+from ..language.symbols import Discrete, Expression, Input, Output, no_event, time
+
+Columns: TypeAlias = int | str | Sequence[int | str] | None
+
+_MOST_PARAMETER_ROWS = 32
+"""A longer table is data, not a parameter: it stays out of the expression graph, and a row is read in constant time."""
+
+_NEVER = 1e300
+_EXTRAPOLATIONS = ("LastTwoPoints", "HoldLastPoint")
+_SMOOTHNESSES = ("LinearSegments", "ConstantSegments")
+_MOST_CLIFFS = 32
+
+
+class _Lookup(Component):
+    """A table whose first column never decreases. A value given twice there is a jump."""
+
+    def __init__(self, table: Expression, columns: Columns, smoothness: str, extrapolation: str) -> None:
+        self._linear = self._choice("smoothness", smoothness, _SMOOTHNESSES) == "LinearSegments"
+        self._extends = self._choice("extrapolation", extrapolation, _EXTRAPOLATIONS) == "LastTwoPoints"
+        if isinstance(table, (str, os.PathLike)):
+            table = read_table(table)
+        values = self._numbers(table)
+        if values is None or len(values) <= _MOST_PARAMETER_ROWS:
+            self.table = self._array("table", table if values is None else values)
+            values, shape, self._data = known(self.table), self.table.shape, None
+        else:
+            shape = values.shape
+            grid = [np.arange(len(values), dtype=float)]
+            self._data = ca.interpolant("table", "linear", grid, values.ravel(), {"lookup_mode": ["exact"]})
+        self._rows, width = shape
+        if width < 2:
+            raise self._error("table must have rows of at least two numbers, as in [[0, 0], [1, 5]].")
+        if values is not None and (falls := np.flatnonzero(np.diff(values[:, 0]) < 0)).size:
+            before, after = values[falls[0] : falls[0] + 2, 0]
+            raise self._error(f"the first column of table must not decrease, but {after:g} follows {before:g}.")
+        if self._data is None and self._rows > 1:
+            self._require(lambda t: t[1:, 0] >= t[:-1, 0], (self.table,), "the first column of table must not decrease")
+        self._columns = self._select(table, columns, width)
+        self._values = values
+        self.y = Output(len(self._columns))
+
+    def _choice(self, name: str, value: str, choices: tuple[str, ...]) -> str:
+        if value not in choices:
+            raise self._error(f"{name} cannot be {value!r}. {nearest(str(value), choices)}")
+        return value
+
+    def _numbers(self, table: Expression) -> NDArray[np.float64] | None:
+        """The table as an array, unless it holds expressions."""
+        if isinstance(table, Table):
+            return table.values
+        if isinstance(table, ca.SX) or (isinstance(table, (list, tuple)) and _holds_expression(table)):
+            return None
+        try:
+            values = np.array(table.full() if isinstance(table, ca.DM) else table, dtype=float)
+        except (TypeError, ValueError):
+            values = np.empty(0)
+        if values.ndim != 2 or not values.size:
+            raise self._error(
+                "table must be a file's path, or rows of numbers of equal length, as in [[0, 0], [1, 5]]."
+            )
+        if (bad := np.flatnonzero(~np.isfinite(values).all(axis=1))).size:
+            raise self._error(f"table must be finite, but row {bad[0] + 1} is {values[bad[0]].tolist()}.")
+        return values
+
+    def _select(self, table: Expression, columns: Columns, width: int) -> list[int]:
+        if columns is None:
+            return list(range(1, width))
+        chosen = []
+        for column in [columns] if isinstance(columns, (str, int, np.integer)) else columns:
+            if isinstance(column, str) and isinstance(table, Table):
+                chosen.append(int(np.flatnonzero((table.column(column) == table.values.T).all(axis=1))[-1]))
+            elif isinstance(column, (int, np.integer)) and 2 <= column <= width:
+                chosen.append(int(column) - 1)
+            else:
+                raise self._error(
+                    f"columns cannot hold {column!r}. Give numbers from 2 to {width} (the first column is number 1), "
+                    "or names from a file's header."
+                )
+        if not chosen:
+            raise self._error("columns is empty. Leave it out to get all columns.")
+        return chosen
+
+    def _row(self, index: Expression) -> ca.SX:
+        if self._data is not None:
+            return ca.SX(self._data(ca.SX(index)))
+        return ca.SX(self.table.T @ (ca.DM(range(self._rows)) == ca.SX(index)))
+
+    def _passed(self, x: ca.SX) -> ca.SX:
+        """How many rows begin at or before x, by bisection."""
+        count = ca.SX(0)
+        for bit in reversed(range(self._rows.bit_length())):
+            trial = ca.fmin(count + 2**bit, self._rows)
+            count = ca.if_else(no_event(self._row(trial - 1)[0] <= x), trial, count)
+        return count
+
+    def _segment(self, x: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
+        """The line that holds at x: a point's abscissa and values, the slopes, and where the next row begins."""
+        passed, last = self._passed(x), self._rows - 1
+        point = self._row(ca.fmax(passed - 1, 0))
+        first = ca.fmax(ca.fmin(passed - 1, last - 1), 0)
+        left, right = self._row(first), self._row(ca.fmin(first + 1, last))
+        rise = right - left
+        sloped = ca.logic_and(rise[0] != 0, self._linear)
+        if not self._extends:
+            sloped = ca.logic_and(sloped, ca.logic_and(passed != 0, passed != self._rows))
+        slope = ca.if_else(sloped, rise[self._columns] / rise[0], 0)
+        following = ca.if_else(passed == self._rows, _NEVER, self._row(ca.fmin(passed, last))[0])
+        return point[0], point[self._columns], slope, following
+
+
+def _cliffs(x: NDArray[np.float64], y: NDArray[np.float64]) -> list[float]:
+    """The ends of the segments that rise by a twentieth of a column's range within a hundredth of x's."""
+    rise = (np.abs(np.diff(y, axis=0)) / np.ptp(y, axis=0).clip(1e-300)).max(axis=1, initial=0.0)
+    steep = np.flatnonzero((rise > 0.05) & (np.diff(x) < 0.01 * np.ptp(x)))
+    # A table that is full of them is rough all over, and keeps the steps short by itself.
+    return sorted({*x[steep].tolist(), *x[steep + 1].tolist()}) if len(steep) <= _MOST_CLIFFS else []
+
+
+def _holds_expression(rows: Sequence[object]) -> bool:
+    return any(
+        isinstance(row, ca.SX) or (isinstance(row, (list, tuple)) and any(isinstance(x, ca.SX) for x in row))
+        for row in rows
+    )
+
+
+class CombiTimeTable(_Lookup):
+    """A table's columns over time, which is its first column plus `startTime`. Before `startTime`, y is `offset`.
+
+    `table` is rows of numbers, or the path of a text file. Each row's time is an event, so none is stepped over.
+    """
+
+    def __init__(
+        self,
+        table: Expression,
+        *,
+        columns: Columns = None,
+        smoothness: str = "LinearSegments",
+        extrapolation: str = "LastTwoPoints",
+        offset: Expression = 0.0,
+        startTime: Expression = 0.0,
+    ) -> None:
+        super().__init__(table, columns, smoothness, extrapolation)
+        size = self.y.numel()
+        self.offset = self._number("offset", offset, size=size)
+        self.startTime = self._number("startTime", startTime, "s")
+        # The present line is held between events, so a solver step costs the same for a table of any length.
+        knot, value, slope, following = self._segment(ca.fmax(-self.startTime, 0))
+        self.knot = Discrete(start=knot, unit="s")
+        self.value = Discrete(size, start=value)
+        self.slope = Discrete(size, start=slope)
+        self.nextKnot = Discrete(start=following, unit="s")
+        self.parity = Discrete(start=0.0)
+
+    def equations(self) -> Iterator[Eq | When]:
+        line = self.value + self.slope * (time - self.startTime - self.knot)
+        yield Eq(self.y, self.offset + ca.if_else(time >= self.startTime, line, 0))
+        held = (self.knot, self.value, self.slope, self.nextKnot)
+        advance = list(map(Set, held, self._segment(self.nextKnot)))
+        due = time >= self.startTime + self.nextKnot
+        # Two events take turns. One alone would never fire again if the next row were due at the same instant.
+        for parity in (0, 1):
+            turn = ca.logic_and(due, self.parity == parity)
+            yield When(turn, *advance, Set(self.parity, 1 - parity), name="row", at_start=True)
+
+
+class TimeTable(CombiTimeTable):
+    """One signal, linear between the rows (time, value) of a table."""
+
+    def __init__(self, table: Expression, *, offset: Expression = 0.0, startTime: Expression = 0.0) -> None:
+        super().__init__(table, offset=offset, startTime=startTime)
+        if self.y.numel() != 1:
+            raise self._error(
+                f"table has {self.y.numel() + 1} columns, and must have two. "
+                "Use CombiTimeTable(table, columns=...) for more, or to pick one."
+            )
+
+
+class CombiTable1Ds(_Lookup):
+    """A table's columns as functions of the input u, which is looked up in its first column.
+
+    Only the ends of a cliff, a narrow segment with a large rise, make events, so that no step jumps over a spike.
+    """
+
+    def __init__(
+        self,
+        table: Expression,
+        *,
+        columns: Columns = None,
+        extrapolation: str = "LastTwoPoints",
+    ) -> None:
+        super().__init__(table, columns, "LinearSegments", extrapolation)
+        self.u = Input()
+
+    def equations(self) -> Iterator[Eq | When]:
+        knot, value, slope, _ = self._segment(self.u)
+        edges = [] if self._values is None else _cliffs(self._values[:, 0], self._values[:, self._columns])
+        # Either side of a comparison counts once, so the mean is one: it is there for its events.
+        sides = [(self.u > edge) + ca.logic_not(self.u > edge) for edge in edges]
+        one = sum(sides) / len(sides) if sides else 1
+        yield Eq(self.y, one * (value + slope * (self.u - knot)))

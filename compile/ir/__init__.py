@@ -1,0 +1,1 @@
+"""What the passes work on: expressions, structure and kernels."""

@@ -1,0 +1,5 @@
+"""Pictures of diagrams."""
+
+from .svg import diagram_svg
+
+__all__ = ["diagram_svg"]

@@ -1,0 +1,1 @@
+"""The communication graphs of fleets."""

@@ -1,0 +1,35 @@
+"""The kinds of attack."""
+
+from .kinds import (
+    Attack,
+    Bias,
+    Exponential,
+    Formula,
+    Freeze,
+    Noise,
+    Ramp,
+    Replay,
+    Scaling,
+    SensorNoise,
+    Sine,
+    Stealthy,
+    Table,
+    formula_of,
+)
+
+__all__ = [
+    "Attack",
+    "Bias",
+    "Exponential",
+    "Formula",
+    "Freeze",
+    "Noise",
+    "Ramp",
+    "Replay",
+    "Scaling",
+    "SensorNoise",
+    "Sine",
+    "Stealthy",
+    "Table",
+    "formula_of",
+]
