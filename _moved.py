@@ -32,7 +32,7 @@ MOVED = {
     "compile.kernels": ("compile.ir.kernels",),
     "compile.passes.diagnosis": ("compile.passes.imbalance",),
     "compile.printing": ("compile.ir.printing",),
-    "compile.structure": ("compile.ir.structure",),
+    "compile.structure": ("compile.ir.structure", "compile.ir.system"),
     "graphs.checks": ("graphs.networks.checks",),
     "graphs.cuts": ("graphs.networks.cuts",),
     "graphs.files": ("graphs.networks.files",),

@@ -22,7 +22,7 @@ from .analysis.linearization import Linearization, linearize
 from .analysis.listing import listing
 from .analysis.sensitivity import Extended, SensitiveEvents, Sensitivities, extend, start_from
 from .export.methods import Exports
-from .ir.structure import System
+from .ir.system import System
 from .pipeline import build_system, collector_paused
 from .result import Point, Result
 from .runtime.consistency import Inconsistent

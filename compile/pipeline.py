@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from numpy.typing import ArrayLike
 
 from ..blocks.language.block import Block
-from .ir.structure import System
+from .ir.system import System
 from .passes.aliases import remove_aliases
 from .passes.flatten import flatten
 from .passes.lower import lower

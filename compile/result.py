@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..base.errors import ModelError, listed
 from .ir.kernels import Indices
-from .ir.structure import UnknownName
+from .ir.system import UnknownName
 from .runtime.routines import Routines, bind
 from .values import Vector
 

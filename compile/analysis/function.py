@@ -10,7 +10,8 @@ import networkx as nx
 
 from ..ir.algebra import constant, difference
 from ..ir.expressions import Graph, Term
-from ..ir.structure import TIME, System, inline
+from ..ir.structure import TIME, inline
+from ..ir.system import System
 
 
 class Unfrozen(NamedTuple):
@@ -25,8 +26,8 @@ class Unfrozen(NamedTuple):
 def unfrozen(system: System) -> Unfrozen:
     graph = Graph()
     literal = {slot: graph.term(graph.raw(ca.OP_FLOOR, graph.leaf(of))) for slot, of in system.floors.items()}
-    for switch in system.switches:
-        literal[switch.mode] = graph.term(
+    for switch in system.relations:
+        literal[switch.side] = graph.term(
             graph.raw(ca.OP_LT if switch.strict else ca.OP_LE, graph.zero, graph.leaf(switch.guard))
         )
     result = Unfrozen({**system.assignments, **literal}, list(system.algebraic), list(system.residuals))
@@ -44,7 +45,7 @@ def unfrozen(system: System) -> Unfrozen:
 
 
 def declared_discretes(system: System) -> list[int]:
-    hidden = {switch.mode for switch in system.switches} | system.floors.keys()
+    hidden = {switch.side for switch in system.relations} | system.floors.keys()
     return [slot for slot in system.discretes if slot not in hidden]
 
 

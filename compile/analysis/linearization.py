@@ -11,7 +11,7 @@ from scipy.linalg import qr
 from ...base.errors import ModelError, listed
 from ..ir.algebra import safe_tangent
 from ..ir.kernels import Plan
-from ..ir.structure import System
+from ..ir.system import System
 from ..runtime.point import overridden, parameter_slots
 from ..runtime.routines import Routines, bind_jacobian
 from ..values import Vector
@@ -63,7 +63,7 @@ def linearize(
     system, names = routines.system, routines.system.slots.names
     driving = [slot for name in inputs for slot in parameter_slots(system, name)]
     system = system.following({*driving, *overridden(system, vector)})
-    if differentiated := set(driving).intersection(system.needed([*system.invariants, *system.demoted])):
+    if differentiated := set(driving).intersection(system.needed([*system.invariants, *system.dependent_states])):
         raise ModelError(
             f"The model would depend on the rate of {listed(names[slot] for slot in differentiated)}, which is part of "
             "a constraint between states, so it has no form A, B, C, D. Drive it through a filter or an integrator."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...base.errors import listed
 from ..ir.printing import Spill, equality_text, term_text
-from ..ir.structure import System
+from ..ir.system import System
 
 
 def listing(system: System) -> str:

@@ -14,7 +14,8 @@ import numpy as np
 
 from ...base.errors import listed, nearest
 from ..ir.algebra import constant, safe_tangent
-from ..ir.structure import TIME, Role, System, UnknownName
+from ..ir.structure import TIME, Role
+from ..ir.system import System, UnknownName
 from ..result import Result, history
 from ..runtime.consistency import Consistency
 from ..runtime.events import Events
@@ -122,8 +123,8 @@ class SensitiveEvents(Events):
         self._states = np.array([routines.positions([of[slot] for slot in base.states]) for of in tangents])
         self._shifts = routines.positions([of[TIME] for of in tangents])
         self._rates = bind(routines.plan(base.rates).value_function, vector)
-        self._moving = np.flatnonzero([switch.moves for switch in base.switches])
-        slopes = [of[base.switches[k].guard] for k in self._moving for of in tangents]
+        self._moving = np.flatnonzero([switch.moves for switch in base.relations])
+        slopes = [of[base.relations[k].guard] for k in self._moving for of in tangents]
         self._guard_slopes = bind(routines.plan(slopes).value_function, vector)
 
     def _shift(self, delay: Vector, keep: bool = True) -> None:
@@ -143,7 +144,7 @@ class SensitiveEvents(Events):
         delays = np.where(before == 0, 0.0, before / (before - self._guard_slopes().reshape(-1, count)[crossed]))
         self.vector[:] = kept
         if not np.allclose(delays, delays[0], rtol=1e-6, atol=1e-9) or not np.isfinite(delays).all():
-            names = listed(self.system.slots.names[self.system.switches[k].mode] for k in self._moving[crossed])
+            names = listed(self.system.slots.names[self.system.relations[k].side] for k in self._moving[crossed])
             why = "coincide, and a parameter parts them" if len(delays) > 1 else "only just happens"
             raise EventFailure(f"The sensitivity is not defined here: {names} {why}. Move the parameters a little.")
         first: Vector = delays[0]

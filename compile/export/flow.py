@@ -7,7 +7,7 @@ from functools import cached_property
 
 import networkx as nx
 
-from ..ir.structure import System
+from ..ir.system import System
 
 
 def _reached(graph: nx.DiGraph[int], sources: Collection[int]) -> set[int]:
@@ -34,7 +34,7 @@ class Flow:
     @cached_property
     def _through_modes(self) -> nx.DiGraph[int]:
         graph = self._between_events.copy()
-        graph.add_edges_from((switch.guard, switch.mode) for switch in self._system.switches)
+        graph.add_edges_from((switch.guard, switch.side) for switch in self._system.relations)
         return graph
 
     @cached_property
@@ -57,7 +57,7 @@ class Flow:
 
     def loops(self) -> list[int]:
         """For each relation, a number that it shares with those whose guards depend on each other's modes, or -1."""
-        number = {switch.mode: k for k, switch in enumerate(self._system.switches)}
+        number = {switch.side: k for k, switch in enumerate(self._system.relations)}
         loops = [-1] * len(number)
         for component in nx.strongly_connected_components(self._through_modes) if number else ():
             members = sorted(number[slot] for slot in component if slot in number) if len(component) > 1 else []

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from ..ir.calls import Callee
-from ..ir.structure import System
+from ..ir.system import System
 from .errors import ExportError
 
 _PREAMBLE = """\

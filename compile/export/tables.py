@@ -86,12 +86,12 @@ class Tables:
 
     def watch(self) -> list[str]:
         """The guards that can cross at a time that is not known ahead. Returns their names."""
-        switches, moving = self.system.switches, set(self.routines.watched)
+        switches, moving = self.system.relations, set(self.routines.watched)
         watched = [k for k, switch in enumerate(switches) if k in moving or switch.guard in self.interface.flow.fed]
         self.sizes["WATCHED"] = len(watched)
         self.integers("watched", watched)
         self.routine("watched_values", [switches[k].guard for k in watched])
-        return [self.system.slots.names[switches[k].mode][1:-1] for k in watched]
+        return [self.system.slots.names[switches[k].side][1:-1] for k in watched]
 
     def _declare(self, kind: str, label: str, value: str) -> None:
         self._lines.append(f"static const {kind} {label} = {value};")
@@ -149,7 +149,7 @@ class Tables:
 
     def _events(self) -> None:
         system, routines = self.system, self.routines
-        names, switches, actions = system.slots.names, system.switches, system.actions
+        names, switches, actions = system.slots.names, system.relations, system.actions
         counters, targets = [slot for slot, _ in system.counters], [slot for a in actions for slot, _ in a.sets]
         self.sizes |= {
             "RELATIONS": len(switches),
@@ -157,7 +157,7 @@ class Tables:
             "ACTIONS": len(actions),
             "COUNTERS": len(counters),
             "EVENTS": len(actions) + len(switches) + len(counters),
-            "TIED": len(system.tied),
+            "TIED": len(system.impulse_checks),
             # Few relations have few combinations to try, and a unit should be small.
             "PASSES": min(1000, 4 * 2 ** min(len(switches), 10)) + 4 * len(switches),
             "sets": len(targets),
@@ -165,7 +165,7 @@ class Tables:
         loops = self.interface.flow.loops()
         timing = {switch: k for k, switch in enumerate(routines.timed)}
         flags = (
-            (system.position[s.mode], timing.get(k, -1), loops[k], s.strict, s.acts, s.acts and s.moves)
+            (system.position[s.side], timing.get(k, -1), loops[k], s.strict, s.acts, s.acts and s.moves)
             for k, s in enumerate(switches)
         )
         self.array("Relation", "relations", (f"{{{', '.join(str(int(flag)) for flag in row)}}}" for row in flags))
@@ -179,10 +179,10 @@ class Tables:
         self.integers("counter_places", routines.positions(counters))
         self.strings(
             "event_names",
-            [*(a.name for a in actions), *(names[s.mode][1:-1] for s in switches), *(names[slot] for slot in counters)],
+            [*(a.name for a in actions), *(names[s.side][1:-1] for s in switches), *(names[slot] for slot in counters)],
         )
-        self.strings("tied_names", (names[slot] for slot in system.tied))
-        self.routine("tied", system.tied)
+        self.strings("tied_names", (names[slot] for slot in system.impulse_checks))
+        self.routine("tied", system.impulse_checks)
         for label in ("guards", "conditions", "new_values"):
             plan: Plan = getattr(routines, label)
             self._declare("Routine", label, self._routine(plan.batches, plan.size))

@@ -16,7 +16,8 @@ from networkx.utils import UnionFind
 from numpy.typing import NDArray
 
 from .expressions import Form, Graph
-from .structure import TIME, System, needed
+from .structure import TIME, needed
+from .system import System
 
 Indices: TypeAlias = NDArray[np.int32]
 

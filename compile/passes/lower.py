@@ -7,7 +7,8 @@ import casadi as ca
 from ...base.errors import ModelError, listed
 from ..ir.algebra import IDENTITY, angles, coefficient, constant, difference, linear, partial
 from ..ir.expressions import ADD, DIV, MUL, SUB, Graph, Term
-from ..ir.structure import TIME, Action, Equation, Handler, Relation, Role, Switch, System, inline, needed
+from ..ir.structure import TIME, Equation, Handler, Relation, Role, inline, needed
+from ..ir.system import Action, LoweredRelation, System
 from .sort import Sorted
 
 _CONSTANT, _DISCRETE, _TIMED, _CONTINUOUS = range(4)
@@ -63,9 +64,9 @@ class _Lowering:
         declared = {s for quantity in model.quantities.values() if quantity.kind == "Discrete" for s in quantity.slots}
         mentioned = {slot for residual in initial for slot in self.assignments[residual].args}
         acting = {slot for equation in model.equations for slot in equation.term.args}
-        switches = [self._switch(relation, relation.mode in acting) for relation in model.relations]
+        switches = [self._switch(relation, relation.side in acting) for relation in model.relations]
         guards = [switch.guard for switch in switches if switch.moves and switch.timing is None]
-        offsets = {switch.mode: switch.timing[0] for switch in switches if switch.timing}
+        offsets = {switch.side: switch.timing[0] for switch in switches if switch.timing}
         return System(
             slots=self.slots,
             quantities=model.quantities,
@@ -87,15 +88,15 @@ class _Lowering:
             fixed=fixed,
             free_discretes=sorted((declared & mentioned) - fixed.keys()),
             initial=initial,
-            switches=switches,
+            relations=switches,
             frequencies=self._frequencies([*guards, *rates, *residuals, *invariants]),
             angles=[self._define("an angle", a) for a in self._angles(guards) if self._variation(a) >= _TIMED],
             counters=[(slot, self._define(self.slots.names[slot], term)) for slot, _, term in model.counters],
             floors={slot: self._define(self.slots.names[slot], term) for slot, term, _ in model.counters},
-            demoted=reduced.demoted,
+            dependent_states=reduced.dependent_states,
             actions=[self._action(handler, offsets) for handler in model.handlers],
             assertions=[(self._define(text, term), text) for term, text in self.source.assertions],
-            tied=self._tied(reduced.demoted, set(states), set(discretes))
+            impulse_checks=self._tied(reduced.dependent_states, set(states), set(discretes))
             + self._tied(invariants, set(states), set(discretes) - declared),
         )
 
@@ -144,8 +145,8 @@ class _Lowering:
             equations.append(Equation(difference(slot, term), f"the start of {name}"))
         return seeds, fixed, [self._define(e.origin, e.term, e) for e in equations]
 
-    def _switch(self, relation: Relation, acts: bool) -> Switch:
-        name = self.slots.names[relation.mode]
+    def _switch(self, relation: Relation, acts: bool) -> LoweredRelation:
+        name = self.slots.names[relation.side]
         guard = self._define(name, relation.guard)
         timing = None
         if self.varies[guard] == _TIMED:
@@ -154,7 +155,7 @@ class _Lowering:
             if split is not None:
                 offset, slope = split[1], split[0].get(TIME, graph.zero)
                 timing = (self._define(name, graph.term(offset)), self._define(name, graph.term(slope)))
-        return Switch(relation.mode, guard, timing, relation.strict, self.varies[guard] >= _TIMED, acts)
+        return LoweredRelation(relation.side, guard, timing, relation.strict, self.varies[guard] >= _TIMED, acts)
 
     def _angles(self, outputs: list[int]) -> list[Term]:
         """The argument of every sine and cosine behind the outputs."""

@@ -28,7 +28,7 @@ class Reduced:
     unknowns: list[int]
     states: list[int]
     invariants: list[Equation]
-    demoted: list[int]
+    dependent_states: list[int]
     nominal: dict[int, float]
     """The value of every parameter, by default."""
 
@@ -51,7 +51,7 @@ def select_states(source: Differentiated) -> Reduced:
     wish = _wishes(source, below)
     candidates = {order[-1] for order in source.orders if len(order) > 1}
     active = [chain for chain in source.chains if len(chain) > 1]
-    demoted: set[int] = set()
+    dependent_states: set[int] = set()
     invariants: list[Equation] = []
     added: list[Equation] = []
     level = 1
@@ -74,13 +74,19 @@ def select_states(source: Differentiated) -> Reduced:
             added.append(equation)
             if len(chain) > level + 1:
                 deeper.append(chain)
-        demoted |= chosen
+        dependent_states |= chosen
         candidates, active, level = chosen & below.keys(), deeper, level + 1
-    states = [slot for order in source.orders for slot in order[:-1] if slot not in demoted]
+    states = [slot for order in source.orders for slot in order[:-1] if slot not in dependent_states]
     _check_targets(model, set(states))
-    unknowns = [order[-1] for order in source.orders] + sorted(demoted)
+    unknowns = [order[-1] for order in source.orders] + sorted(dependent_states)
     return Reduced(
-        model, equations + added, unknowns, states, invariants, sorted(demoted & source.written_states), nominal
+        model,
+        equations + added,
+        unknowns,
+        states,
+        invariants,
+        sorted(dependent_states & source.written_states),
+        nominal,
     )
 
 

@@ -21,7 +21,7 @@ class Bands:
         self._problem, self._modes, self._widest = problem, modes, min(100 * atol, NOISE)
         self._switches = np.array(problem.routines.watched, dtype=int)
         # A `When` may need its condition to turn false by the smallest margin, as that of a bouncing ball does.
-        self._acts = np.array([system.switches[k].acts for k in self._switches], dtype=bool)
+        self._acts = np.array([system.relations[k].acts for k in self._switches], dtype=bool)
         self._last = np.full(len(self._switches), -np.inf)
         self._strikes = np.zeros(len(self._switches), dtype=int)
 
@@ -39,7 +39,7 @@ class Bands:
                 self._modes.bands[switch] = min(wider, self._widest)
             if self._strikes[k] > _MOST_AT_FULL_WIDTH:
                 system = problem.routines.system
-                raise chattering(system.slots.names[system.switches[switch].mode][1:-1])
+                raise chattering(system.slots.names[system.relations[switch].side][1:-1])
 
 
 def chattering(name: str) -> EventFailure:

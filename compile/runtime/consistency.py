@@ -11,7 +11,8 @@ from networkx.utils import UnionFind
 from ...base.errors import listed
 from ..ir.kernels import Indices
 from ..ir.printing import equation_lines
-from ..ir.structure import Role, System
+from ..ir.structure import Role
+from ..ir.system import System
 from ..passes.matching import Matching, numbered
 from ..values import Vector
 from .newton import Residuals, Square, least_squares

@@ -20,7 +20,7 @@ class Events:
     def __init__(self, routines: Routines, vector: Vector, consistency: Consistency) -> None:
         self.routines, self.vector, self.consistency = routines, vector, consistency
         self.system = system = routines.system
-        switches = system.switches
+        switches = system.relations
         self.modes = Modes(routines, vector)
         self._acts = np.array([switch.acts for switch in switches], dtype=bool)
         self._reported = self._acts & np.array([switch.moves for switch in switches], dtype=bool)
@@ -39,7 +39,7 @@ class Events:
 
     @cached_property
     def _tied(self) -> Callable[[], Vector]:
-        return bind(self.routines.plan(self.system.tied).value_function, self.vector)
+        return bind(self.routines.plan(self.system.impulse_checks).value_function, self.vector)
 
     def start(self) -> None:
         """Find initial values and modes that agree with each other."""
@@ -63,7 +63,7 @@ class Events:
         """Settle the instant in the vector. False if nothing changed that the integrator can notice."""
         modes, system, t = self.modes, self.system, float(self.vector[0])
         before, counts = modes.sides, modes.counts
-        tied = self._tied().copy() if system.tied else None
+        tied = self._tied().copy() if system.impulse_checks else None
         jumped: set[int] = set()
         for _ in range(100 + 2 * len(system.actions)):
             self.modes.settle(self.consistency.solve, literal=False)
@@ -81,7 +81,7 @@ class Events:
         counted = np.flatnonzero(modes.counts != counts)
         names = system.slots.names
         self.log.extend(
-            Event(t, names[system.switches[k].mode][1:-1], "switch") for k in np.flatnonzero(switched & self._reported)
+            Event(t, names[system.relations[k].side][1:-1], "switch") for k in np.flatnonzero(switched & self._reported)
         )
         self.log.extend(Event(t, names[system.counters[k][0]], "switch") for k in counted)
         self.sources.extend([-1] * (len(self.log) - len(self.sources)))
@@ -126,7 +126,7 @@ class Events:
         after = self._tied()
         jumps = np.flatnonzero(np.abs(after - before) > 1e-6 * (1e-3 + np.abs(before) + np.abs(after)))
         if len(jumps):
-            names = listed(self.system.slots.names[self.system.tied[k]] for k in jumps)
+            names = listed(self.system.slots.names[self.system.impulse_checks[k]] for k in jumps)
             raise EventFailure(
                 f"The value of {names} would have to jump, with an infinite impulse on the states that it is tied to, "
                 "as when a step in voltage meets capacitors in series. Use a steep ramp, or add a resistance or a "

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...base.errors import listed
 from ..ir.printing import equation_lines
-from ..ir.structure import Role, System
+from ..ir.structure import Role
+from ..ir.system import System
 from ..values import Vector
 from .problem import Problem
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array, csc_array
 
 from ..ir.kernels import Indices, Sparse
-from ..ir.structure import System
+from ..ir.system import System
 
 _AFFORDABLE = 60
 """A whole factorisation may cost this many operations for each nonzero of the Jacobian."""

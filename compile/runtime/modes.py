@@ -33,8 +33,8 @@ class Modes:
 
     def __init__(self, routines: Routines, vector: Vector) -> None:
         self._routines, self._system, self._vector = routines, routines.system, vector
-        switches = self._system.switches
-        self._places = routines.positions([switch.mode for switch in switches])
+        switches = self._system.relations
+        self._places = routines.positions([switch.side for switch in switches])
         self._counters = routines.positions([slot for slot, _ in self._system.counters])
         self._exact_levels = np.where([switch.strict for switch in switches], 0.0, _JUST_BELOW_ZERO)
         self._levels = self._exact_levels
@@ -132,7 +132,7 @@ class Modes:
             free.update(open_sides[:_MOST_OPEN])
         if not self._search(first, sorted(free), solve, literal):
             self._try(sides, solve, literal)
-            raise failure or self._no_side([self._system.switches[k].mode for k in suspects])
+            raise failure or self._no_side([self._system.relations[k].side for k in suspects])
 
     def _search(self, first: Flags, free: list[int], solve: Callable[[], None], literal: bool) -> bool:
         """Try the sides of the relations in `free`, nearest to `first` first; the others follow their guards.

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.errors import listed
-from ..ir.structure import System
+from ..ir.system import System
 from ..result import Event
 from .bands import chattering
 from .modes import EventFailure

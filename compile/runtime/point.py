@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...base.errors import ModelError, listed, nearest
-from ..ir.structure import System, UnknownName
+from ..ir.system import System, UnknownName
 from ..result import Point
 from ..values import Vector, as_values
 from .consistency import Consistency, Inconsistent

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..ir.kernels import Indices, Plan
-from ..ir.structure import TIME, System
+from ..ir.structure import TIME
+from ..ir.system import System
 from ..values import Vector
 from . import linear
 
@@ -46,7 +47,7 @@ class Routines:
         self._plans: dict[tuple[tuple[int, ...], tuple[int, ...]], Plan] = {}
         self._patterns: dict[str, linear.Pattern] = {}
         self._coupled: dict[int, list[int]] = {}
-        switches = system.switches
+        switches = system.relations
         self.watched = [k for k, switch in enumerate(switches) if switch.moves and switch.timing is None]
         """The switches whose guards are looked at after every step."""
         self.timed = [k for k, switch in enumerate(switches) if switch.timing is not None]
@@ -73,12 +74,12 @@ class Routines:
     @cached_property
     def watched_guards(self) -> Plan:
         """Those guards, then the angles behind them."""
-        return self.plan([*(self.system.switches[k].guard for k in self.watched), *self.system.angles])
+        return self.plan([*(self.system.relations[k].guard for k in self.watched), *self.system.angles])
 
     @cached_property
     def guards(self) -> Plan:
         """Every guard, then the offsets and the slopes of the timed ones."""
-        switches = self.system.switches
+        switches = self.system.relations
         timings = [timing[side] for side in (0, 1) for switch in switches if (timing := switch.timing)]
         return self.plan([switch.guard for switch in switches] + timings)
 
@@ -120,7 +121,7 @@ class Routines:
     def initial_switches(self) -> list[int]:
         """The switches that the initial equations read. Their guards may follow from their own sides at t = 0."""
         slots = set(self.system.needed(self.system.initial))
-        return [k for k in self.watched if self.system.switches[k].mode in slots]
+        return [k for k in self.watched if self.system.relations[k].side in slots]
 
     @cached_property
     def initial(self) -> Plan:
@@ -170,7 +171,7 @@ class Routines:
         """The switches whose modes a switch's guard depends on at the same instant."""
         if switch not in self._coupled:
             system = self.system
-            slots = set(system.needed([system.switches[switch].guard]))
+            slots = set(system.needed([system.relations[switch].guard]))
             # An algebraic unknown depends on every residual that shares one with those reached so far.
             rows = (
                 [set(system.needed([residual])) for residual in system.residuals]
@@ -179,7 +180,7 @@ class Routines:
             )
             while linked := [row for row in rows if not row <= slots and (row & slots).intersection(system.algebraic)]:
                 slots.update(*linked)
-            self._coupled[switch] = [k for k, other in enumerate(system.switches) if other.mode in slots]
+            self._coupled[switch] = [k for k, other in enumerate(system.relations) if other.side in slots]
         return self._coupled[switch]
 
     @cached_property

@@ -1,5 +1,6 @@
 """The kinds of attack."""
 
+from .kinds import ATTACKS as ATTACKS
 from .kinds import (
     Attack,
     Bias,
