@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import casadi as ca
@@ -11,50 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.errors import ModelError
+from ...base.values import number
+from ...base.values import numbers as numbers
+from ...base.values import vector as vector
+from ...base.values import whole as whole
 from ..language.symbols import Expression, Parameter, as_expression
 
 Array: TypeAlias = NDArray[np.float64]
 
 
-def numbers(value: Any, what: str) -> Array:
-    """A finite array of any shape."""
-    try:
-        array = np.asarray(value.full() if isinstance(value, ca.DM) else value)
-    except (TypeError, ValueError):
-        array = np.array(None)
-    if array.dtype.kind not in "iuf":
-        raise ModelError(f"{what} must be a number or a list of numbers, not {value!r}.")
-    if not np.isfinite(array).all():
-        raise ModelError(f"{what} must be finite, not {value!r}.")
-    return array.astype(float)
-
-
-def vector(value: Any, size: int, what: str) -> Array:
-    """`size` finite numbers. One number alone stands for all of them."""
-    array = numbers(value, what)
-    if array.ndim == 0:
-        return np.full(size, float(array))
-    if array.size != size:
-        raise ModelError(f"{what} has {array.size} entries, but needs {size} (or one number for all).")
-    return array.reshape(size)
-
-
 def scalar(value: Any, what: str, *, above: float | None = None, least: float | None = None) -> None:
     """Refuse all but one finite number in range. A symbol passes, as its value is not known yet."""
-    if isinstance(value, ca.SX):
-        return
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise ModelError(f"{what} must be one finite number, not {value!r}.")
-    if above is not None and float(value) <= above:
-        raise ModelError(f"{what} must be greater than {above:g}, not {float(value):g}.")
-    if least is not None and float(value) < least:
-        raise ModelError(f"{what} must be at least {least:g}, not {float(value):g}.")
-
-
-def whole(value: Any, what: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ModelError(f"{what} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
+    if not isinstance(value, ca.SX):
+        number(value, what, above=above, least=least)
 
 
 def parameter(value: Expression, size: int | None = None, what: str = "A parameter") -> Parameter:
