@@ -15,7 +15,7 @@ from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 
-from ..runtime.toolchain import find_compiler
+from ..toolchain.compilers import find_compiler
 from .description import TOOL, Description, build_xml
 from .errors import ExportError, positive
 from .folders import STAGE, as_path
@@ -90,7 +90,7 @@ def build_command() -> list[str]:
         raise ExportError(
             "An FMU holds a binary, and no C compiler was found. Install gcc or clang, or name one in CC."
         )
-    return [*compiler, *_FLAGS, "-I", str(headers)]
+    return [*compiler.command, *_FLAGS, "-I", str(headers)]
 
 
 def _binary(command: list[str], source: bytes) -> bytes:

@@ -11,7 +11,6 @@ from support import block
 
 from shoal.blocks import Eq, Parameter, Variable, der
 from shoal.compile import compile_diagram
-from shoal.compile.runtime import toolchain
 
 SCRIPT = """
 import sys
@@ -86,7 +85,7 @@ def test_a_cache_that_cannot_be_made_is_no_obstacle(tmp_path, monkeypatch):
 
 def test_a_model_is_pickled_and_run_from_threads_without_compiling_again(backend, monkeypatch):
     original = compile_diagram(decay(), backend)
-    monkeypatch.setattr(toolchain, "_compile", None)
+    monkeypatch.setattr("shoal.compile.toolchain.cache.build_library", None)
     model = pickle.loads(pickle.dumps(original))
     assert (model.backend, model.digest) == (backend, original.digest)
     rates = np.geomspace(0.1, 1e4, 24)

@@ -1,0 +1,1 @@
+"""Finding a C compiler, running it, and keeping what it builds."""
