@@ -1,7 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-PACKAGES := base blocks graphs compile systems report cli
 
 .PHONY: demo test lint typecheck bench clean
 
@@ -15,11 +14,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# The folders are packages only under the name shoal, so mypy reaches them through a link of that name.
+# The folders are a package only under the name shoal, which the editable install gives them: see setup.py.
 typecheck: $(VENV)/.has-lint
-	@folder=$$(mktemp -d) && ln -s "$(CURDIR)" "$$folder/shoal" && cd "$$folder" && \
-	$(BIN)/mypy --config-file "$(CURDIR)/pyproject.toml" $(PACKAGES:%=-p shoal.%); \
-	status=$$?; rm -rf "$$folder"; exit $$status
+	cd .editable && $(BIN)/mypy --config-file ../pyproject.toml -p shoal
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/speed.py
@@ -27,9 +24,9 @@ bench: $(VENV)/.has-bench
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-%: pyproject.toml | $(VENV)/bin/python
+$(VENV)/.has-%: pyproject.toml setup.py | $(VENV)/bin/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".$(if $(filter base,$*),,[$*])"
 	@touch $@
 
 clean:
-	rm -rf $(VENV) build *.egg-info .pytest_cache .ruff_cache .hypothesis
+	rm -rf $(VENV) .editable build *.egg-info .pytest_cache .ruff_cache .hypothesis

@@ -1,9 +1,11 @@
 """Fleets: their description, scenario files, simulation, analysis and sweeps."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ..base.lazy import lazy_names
+
 if TYPE_CHECKING:
+    from ..base.registry import register
     from .attacks.kinds import (
         Attack,
         Bias,
@@ -95,6 +97,7 @@ __all__ = [
     "huber",
     "log_sum_exp",
     "quadratic",
+    "register",
     "run_sweep",
     "simulate_fleet",
     "strict_feedback",
@@ -103,6 +106,7 @@ __all__ = [
 
 # Searched in this order, the quickest to import first: opening a saved run does not load the compiler.
 _MODULES = (
+    ".base.registry",
     "runs.run",
     "fleet.plants",
     "vehicles",
@@ -123,13 +127,4 @@ _MODULES = (
 
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        for module in _MODULES if name in __all__ else ():
-            members = vars(import_module(f".{module}", __name__))
-            if name in members:
-                return globals().setdefault(name, members[name])
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+    __getattr__, __dir__ = lazy_names(__name__, _MODULES)

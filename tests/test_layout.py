@@ -26,7 +26,7 @@ def test_a_folder_imports_only_from_those_before_it_and_relatively(folder):
         (path, name, relative)
         for path in (ROOT / folder).rglob("*.py")
         for name, relative in imported(path)
-        if name.startswith("shoal.")
+        if name.startswith("shoal.") and name != "shoal.__version__"
     ]
     assert ours
     assert [

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from ... import __version__
 from ..ir.structure import TIME, Role
 from .interface import Interface, Scalar, scalars
 from .names import visible, xml_names
@@ -72,7 +72,7 @@ class Description:
             fmiVersion="3.0",
             modelName=visible(self.interface.title) or self.interface.name,
             instantiationToken=token,
-            generationTool=f"{TOOL} {version('shoal')}",
+            generationTool=f"{TOOL} {__version__}",
             variableNamingConvention="flat",
         )
         abilities = dict.fromkeys(
