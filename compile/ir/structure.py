@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 from .algebra import renamed
@@ -19,6 +19,8 @@ class Role(IntEnum):
     UNKNOWN = 1
     DISCRETE = 2
     PARAMETER = 3
+    DELAYED = 4
+    """The output of a delay: known at all times, from the past that a run has stored."""
 
 
 @dataclass
@@ -72,6 +74,19 @@ class Relation(NamedTuple):
     side: int
     guard: Term
     strict: bool
+    name: str = ""
+    """As in "x > 0"."""
+    logged: bool = True
+    """False for one that the compiler made for its own use, whose changes are no events of the user's."""
+
+
+class Counter(NamedTuple):
+    """A `floor`, frozen between events in a discrete slot."""
+
+    slot: int
+    argument: Term
+    value: Term
+    """What the slot holds after an event."""
 
 
 class Handler(NamedTuple):
@@ -84,38 +99,124 @@ class Handler(NamedTuple):
     at_start: bool
 
 
+class Phase(Enum):
+    """When in an instant an `Update` is made. `Instant` has the rules."""
+
+    ENTRY = auto()
+    EQUATION = auto()
+    ROUND = auto()
+
+
+class Update(NamedTuple):
+    """A discrete slot takes a value, and no event is logged."""
+
+    phase: Phase
+    target: int
+    value: Term
+
+
+class Memory(NamedTuple):
+    """`pre`: a discrete slot that holds the earlier value of a term."""
+
+    slot: int
+    of: Term
+    running: int
+    """A discrete slot that is 0 while the initial values are found, and 1 from the first instant on."""
+
+
+class Transport(NamedTuple):
+    """`delay`, before its terms have slots. See `Delay`."""
+
+    output: int
+    source: Term
+    time: Term
+    maximum: Term
+
+
+class Assertion(NamedTuple):
+    """A condition on variables, before it has a slot. See `Check`."""
+
+    condition: Term
+    message: str
+    fatal: bool
+
+
+class Instant(NamedTuple):
+    """What an engine does at an event beside firing `When`s. Each list is one simultaneous assignment.
+
+    The pairs are a discrete slot and the slot of its new value.
+    """
+
+    on_entry: Sequence[tuple[int, int]] = ()
+    """Made once on entering an instant, before any relation changes sides, and not while initial values are found."""
+    equations: Sequence[tuple[int, int]] = ()
+    """Repeated, along with the sides of the relations, until nothing changes. Also for the initial values."""
+    after_round: Sequence[tuple[int, int]] = ()
+    """Made together with the `Set`s of each round. The instant goes on for as long as they change something."""
+
+
+class Check(NamedTuple):
+    """A slot that must not be zero once an instant has settled."""
+
+    condition: int
+    message: str
+    fatal: bool
+    """Whether the run fails. Otherwise it warns."""
+
+
+class Delay(NamedTuple):
+    """output(t) = source(t - time), in slots. `maximum` bounds `time`, and depends on parameters alone.
+
+    Before the start of the run the output may be any finite number, as the equations then read the history.
+    """
+
+    output: int
+    source: int
+    time: int
+    maximum: int
+
+
 @dataclass(frozen=True)
 class FlatModel:
     """A model as scalar equations, without hierarchy and without discontinuities."""
 
-    slots: Slots
-    quantities: dict[str, Quantity]
-    equations: list[Equation]
-    aliases: list[tuple[int, int]]
+    slots: Slots = field(default_factory=Slots)
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+    equations: list[Equation] = field(default_factory=list)
+    aliases: list[tuple[int, int]] = field(default_factory=list)
     """Pairs of unknowns that a connection makes equal."""
-    initial: list[Equation]
-    starts: list[tuple[int, Term, str]]
+    initial: list[Equation] = field(default_factory=list)
+    starts: list[tuple[int, Term, str]] = field(default_factory=list)
     """Slot, value, and the name of the variable that asked for it."""
-    guesses: list[tuple[int, Term]]
-    defaults: dict[int, float]
+    guesses: list[tuple[int, Term]] = field(default_factory=list)
+    nominals: list[tuple[int, Term]] = field(default_factory=list)
+    defaults: dict[int, float] = field(default_factory=dict)
     """The values of parameters, of open inputs, and of the numbers in which otherwise equal blocks differ."""
-    bindings: dict[int, Term]
+    bindings: dict[int, Term] = field(default_factory=dict)
     """Parameters that follow from others."""
-    relations: list[Relation]
-    counters: list[tuple[int, Term, Term]]
-    """Discrete slots that hold a `floor`, each with its argument and the value that it takes at an event."""
-    handlers: list[Handler]
-    assertions: list[tuple[Term, str]]
-    inputs: list[str]
-    references: dict[str, str]
+    relations: list[Relation] = field(default_factory=list)
+    counters: list[Counter] = field(default_factory=list)
+    handlers: list[Handler] = field(default_factory=list)
+    updates: list[Update] = field(default_factory=list)
+    memories: list[Memory] = field(default_factory=list)
+    transports: list[Transport] = field(default_factory=list)
+    initializable: set[int] = field(default_factory=set)
+    """The discrete slots that initial equations may determine: the user's own, and a few of the compiler's."""
+    assertions: list[tuple[Term, str]] = field(default_factory=list)
+    """Conditions on the parameters, each with the message for when it is false."""
+    run_assertions: list[Assertion] = field(default_factory=list)
+    differentiated: list[tuple[Term, str]] = field(default_factory=list)
+    """The expressions, other than plain variables, that stand under a `der`, each with its block."""
+    inputs: list[str] = field(default_factory=list)
+    references: dict[str, str] = field(default_factory=dict)
     """For each potential, by name, what its connector says to add when it floats."""
-    unbalanced: dict[str, tuple[int, int, bool]]
+    unbalanced: dict[str, tuple[int, int, bool]] = field(default_factory=dict)
     """Blocks whose own counts of equations and unknowns differ, and whether they override inherited equations."""
     original: FlatModel | None = None
     """The model before its aliases were removed, for messages."""
 
     def renumbered(self, new: Sequence[int]) -> FlatModel:
-        """The model with `new[slot]` for every slot."""
+        """The model with `new[slot]` for every slot. Only unknowns may get another number."""
 
         def move(term: Term) -> Term:
             return renamed(term.form, [new[slot] for slot in term.args])
@@ -130,12 +231,18 @@ class FlatModel:
             initial=[Equation(move(e.term), e.origin) for e in self.initial],
             starts=[(new[slot], move(value), name) for slot, value, name in self.starts],
             guesses=[(new[slot], move(value)) for slot, value in self.guesses],
-            relations=[Relation(r.side, move(r.guard), r.strict) for r in self.relations],
-            counters=[(slot, move(of), move(value)) for slot, of, value in self.counters],
+            nominals=[(new[slot], value) for slot, value in self.nominals],
+            relations=[r._replace(guard=move(r.guard)) for r in self.relations],
+            counters=[Counter(c.slot, move(c.argument), move(c.value)) for c in self.counters],
             handlers=[
                 h._replace(condition=move(h.condition), sets=tuple((new[s], move(v)) for s, v in h.sets))
                 for h in self.handlers
             ],
+            updates=[u._replace(value=move(u.value)) for u in self.updates],
+            memories=[m._replace(of=move(m.of)) for m in self.memories],
+            transports=[t._replace(source=move(t.source), time=move(t.time)) for t in self.transports],
+            run_assertions=[a._replace(condition=move(a.condition)) for a in self.run_assertions],
+            differentiated=[(move(term), origin) for term, origin in self.differentiated],
         )
 
 

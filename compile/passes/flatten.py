@@ -29,7 +29,7 @@ from ...blocks.language.symbols import (
 from ..ir.algebra import DIFFERENCE, IDENTITY
 from ..ir.expressions import Graph, Term
 from ..ir.printing import equality_text, term_text
-from ..ir.structure import TIME, Equation, FlatModel, Handler, Quantity, Relation, Role, Slots
+from ..ir.structure import TIME, Counter, Equation, FlatModel, Handler, Quantity, Relation, Role
 from ..values import as_values
 from .capture import Captured, capture, captured_connections, checked_tape, symbols_prepared
 from .connections import Connections, unconnected
@@ -73,7 +73,7 @@ def flatten(root: Block, inputs: Mapping[str, ArrayLike]) -> FlatModel:
 class _Flattener:
     def __init__(self, root: Block, inputs: Mapping[str, ArrayLike]) -> None:
         self.root, self.inputs = root, inputs
-        self.model = FlatModel(Slots(), {}, [], [], [], [], [], {}, {}, [], [], [], [], [], {}, {})
+        self.model = FlatModel()
         self.names: dict[int, str] = {}
         self.slots_of: dict[str, Sequence[int]] = {}
         self.symbols: list[Symbol] = []
@@ -149,6 +149,8 @@ class _Flattener:
             suffixes = [f"[{i},{j}]" for j in range(columns) for i in range(rows)]
         slots = [model.slots.add(name + suffix, role) for suffix in suffixes]
         model.quantities[name] = Quantity(slots, shape, kind.__name__, symbol.unit)
+        if kind is Discrete:
+            model.initializable.update(slots)
         if isinstance(owner, Connector) and kind is Potential:
             model.references[name] = owner.reference
         self.names[id(symbol)], self.slots_of[symbol.key] = name, slots
@@ -311,11 +313,12 @@ class _Flattener:
         for discrete in template.discretes:
             slot, argument = slots[discrete[0]], discrete[1].on(slots)
             if isinstance(discrete, Relation):
-                names[slot] = f"({equality_text(argument, names, '>' if discrete.strict else '>=')})"
-                model.relations.append(Relation(slot, argument, discrete.strict))
+                text = equality_text(argument, names, ">" if discrete.strict else ">=")
+                names[slot] = f"({text})"
+                model.relations.append(Relation(slot, argument, discrete.strict, text))
             else:
                 names[slot] = f"floor({term_text(argument, names)})"
-                model.counters.append((slot, argument, discrete[2].on(slots)))
+                model.counters.append(Counter(slot, argument, discrete[2].on(slots)))
         group = group if template.together else -1
         model.equations.extend([Equation(term.on(slots), name, group) for term in template.equations])
         model.initial.extend([Equation(term.on(slots), f"an initial equation of {name}") for term in template.initial])

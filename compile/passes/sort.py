@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...base.errors import ModelError, listed
 from ..ir.algebra import known_value, solved
 from ..ir.expressions import Term
 from ..ir.printing import equation_lines
-from ..ir.structure import Equation
+from ..ir.structure import Check, Delay, Equation, Instant, Role, needed
 from .imbalance import floating
 from .loops import Singular, Solution, solve_loop
 from .matching import Matching, numbered
@@ -25,6 +25,16 @@ class Sorted:
     """The unknowns that no formula gives."""
     residuals: list[tuple[Term, Equation]]
     assertions: list[tuple[Term, str]]
+    # Later passes fill in the rest. All of it is in slots, which `assignments` computes.
+    instant: Instant = field(default_factory=Instant)
+    checks: list[Check] = field(default_factory=list)
+    delays: list[Delay] = field(default_factory=list)
+    nominals: dict[int, int] = field(default_factory=dict)
+    """The usual size of a variable, where the user gave one. It depends on parameters alone."""
+    first_guards: dict[int, int] = field(default_factory=dict)
+    """By the side of a relation: its guard with the variables at their guesses, from which the search starts."""
+    impulse_checks: list[int] = field(default_factory=list)
+    """What must not jump at an event, as that would need an impulse on a state."""
 
 
 def sort_equations(reduced: Reduced) -> Sorted:
@@ -65,7 +75,17 @@ def sort_equations(reduced: Reduced) -> Sorted:
             result.assignments[slot], result.origins[slot] = term, equations[block[row]]
             if (known := known_value(term, nominal)) is not None:
                 nominal[slot] = known
+    result.impulse_checks.extend(_jumping(result))
     return result
+
+
+def _jumping(result: Sorted) -> list[int]:
+    reduced = result.reduced
+    states, roles = set(reduced.states), reduced.model.slots.roles
+    reads = {slot: needed(result.assignments, [slot]) for slot in reduced.dependent_states}
+    return [
+        s for s, read in reads.items() if states.intersection(read) and Role.DISCRETE in map(roles.__getitem__, read)
+    ]
 
 
 def _singular(reduced: Reduced, equations: list[Equation], unknowns: list[int]) -> ModelError:
