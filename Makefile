@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint typecheck bench clean
+.PHONY: demo test lint typecheck docs lowest bench clean
 
 demo: $(VENV)/.has-base
 	$(BIN)/shoal run rov-secure --out runs/rov-secure
@@ -18,6 +18,9 @@ lint: $(VENV)/.has-lint
 typecheck: $(VENV)/.has-lint
 	cd .editable && $(BIN)/mypy --config-file ../pyproject.toml -p shoal
 
+docs: $(VENV)/.has-docs
+	$(BIN)/python docs/build_site.py site
+
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/speed.py
 
@@ -29,4 +32,4 @@ $(VENV)/.has-%: pyproject.toml setup.py | $(VENV)/bin/python
 	@touch $@
 
 clean:
-	rm -rf $(VENV) .editable build *.egg-info .pytest_cache .ruff_cache .hypothesis
+	rm -rf $(VENV) .editable site build *.egg-info .pytest_cache .ruff_cache .hypothesis

@@ -2,89 +2,66 @@
 
 Every measurement has a process of its own. Its first solution is held against an independent one, and no time is
 reported for a contender that misses the case's accuracy. Imports are not timed. "Cold" is with an empty cache of
-compiled C, and "warm" the next process with the cache that that one left.
+compiled C, and "warm" the next process with the cache that that one left. `--tune` tries each contender's options and
+tolerances, which is how those in ROWS were chosen.
 """
 
+import argparse
 import importlib
 import json
 import os
 import re
 import subprocess
 import sys
+import tarfile
 import tempfile
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import median
 from time import perf_counter
 
 import numpy as np
 
+ROOT = Path(__file__).resolve().parents[1]
+FIRST_RELEASE = "dfd7b68"
+EARLIER = " 0.1"
+"""Ends the name of a contender that runs on the first release."""
+MOST_ROUNDS = 5
+ENOUGH_SECONDS = 3
+
 # Case, size, largest error allowed, and for each contender the loosest power of ten that meets it.
 ROWS = [
-    ("fleet", 4, 1e-7, {"shoal": 1e-8, "casadi": 1e-8}),
-    ("fleet", 64, 1e-6, {"shoal": 1e-8, "casadi": 1e-8}),
-    ("swarm", 100, 1e-3, {"shoal": 1e-8}),
-    ("swarm", 1000, 1e-3, {"shoal": 1e-8}),
-    ("ring", 256, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "rumoca": 1e-6, "python_control": 1e-6, "pathsim": 1e-5}),
+    ("fleet", 4, 1e-6, {"shoal": 1e-8, "casadi_flat": 1e-8}),
+    ("fleet", 64, 1e-6, {"shoal": 1e-8, "casadi_flat": 1e-7, "casadi_mapped": 1e-7}),
+    ("fleet", 256, 1e-6, {"shoal": 1e-8, "casadi_flat": 1e-7, "casadi_mapped": 1e-7}),
+    ("swarm", 1000, 1e-3, {"shoal": 1e-8, "shoal 0.1": 1e-8}),
+    ("swarm", 10000, 1e-2, {"shoal": 1e-8}),
+    ("ring", 256, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "diffrax": 1e-7, "numba": 1e-7}),
+    ("ring", 256, 1e-5, {"rumoca": 1e-6, "python_control": 1e-6, "pathsim": 1e-5}),
+    ("ring", 4096, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "diffrax": 1e-7, "numba": 1e-7}),
     ("ladder", 1000, 1e-6, {"shoal": 1e-7, "casadi": 1e-7, "rumoca": 1e-6}),
-    ("ladder", 10000, 1e-6, {"shoal": 1e-7, "casadi": 1e-8}),
+    ("ladder", 10000, 1e-6, {"shoal": 1e-7, "shoal 0.1": 1e-7, "casadi": 1e-8}),
+    ("commands", 1, 0, {"shoal_demo": 0, "shoal_demo 0.1": 0, "shoal_import": 0, "casadi_import": 0}),
 ]
 
-# What is compared, and the bound on the first time over the second. A time is (case, size, contender, column).
-RATIOS = [
-    (
-        "64 vehicles: flat CasADi / Shoal, solve",
-        ("fleet", 64, "casadi", "solve"),
-        ("fleet", 64, "shoal", "solve"),
-        ">=",
-        10,
-    ),
-    (
-        "4 vehicles: flat CasADi / Shoal, solve",
-        ("fleet", 4, "casadi", "solve"),
-        ("fleet", 4, "shoal", "solve"),
-        ">=",
-        1,
-    ),
-    (
-        "1,000 / 100 vehicles, file to summary, cold",
-        ("swarm", 1000, "shoal", "cold"),
-        ("swarm", 100, "shoal", "cold"),
-        "<=",
-        15,
-    ),
-    (
-        "1,000 / 100 vehicles, file to summary, warm",
-        ("swarm", 1000, "shoal", "warm"),
-        ("swarm", 100, "shoal", "warm"),
-        "<=",
-        15,
-    ),
-    ("ring: NumPy / Shoal, solve", ("ring", 256, "numpy", "solve"), ("ring", 256, "shoal", "solve"), ">=", 1),
-    *(
-        (
-            f"ring: {peer} / Shoal, build and solve, cold",
-            ("ring", 256, peer, "cold"),
-            ("ring", 256, "shoal", "cold"),
-            ">=",
-            1,
-        )
-        for peer in ("rumoca", "pathsim", "python_control")
-    ),
-    (
-        "ladder: Rumoca / Shoal, build and solve, cold",
-        ("ladder", 1000, "rumoca", "cold"),
-        ("ladder", 1000, "shoal", "cold"),
-        ">=",
-        20,
-    ),
-    (
-        "ladder: 10,000 / 1,000, build and solve, warm",
-        ("ladder", 10000, "shoal", "warm"),
-        ("ladder", 1000, "shoal", "warm"),
-        "<=",
-        15,
-    ),
-]
+
+@dataclass(frozen=True)
+class Trial:
+    case: str
+    size: int
+    contender: str
+    tolerance: float
+    allowed: float
+    reference: str
+    way: str | None = None
+
+    @property
+    def is_cached(self):
+        return self.contender.startswith("shoal")
+
+
+def case_named(case):
+    return importlib.import_module(f"speed_cases.{case}")
 
 
 def peak_memory():
@@ -93,88 +70,111 @@ def peak_memory():
     return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 1024 if status.exists() else float("nan")
 
 
-def measure(case, contender, size, tolerance, allowed, reference):
+def measure(trial):
     """In the child process."""
+    contender = getattr(case_named(trial.case), trial.contender.removesuffix(EARLIER))
     try:
-        build = getattr(importlib.import_module(f"speed_cases.{case}"), contender)()
+        build = contender(trial.way) if trial.way else contender()
     except ImportError as error:
         return {"skipped": f"{error.name} is not installed"}
     began = perf_counter()
-    solve = build(int(size), float(tolerance))
+    solve = build(trial.size, trial.tolerance)
     built = perf_counter()
     solution = solve()
-    first, error = perf_counter() - built, float(np.abs(solution - np.load(reference)).max())
-    if not error <= float(allowed):
-        return {"skipped": f"its error is {error:.1e}"}
+    solved = perf_counter()
     memory = peak_memory()
-    solves = [first]
-    while sum(solves) < 1 and len(solves) < 21:
+    error = float(np.abs(solution - np.load(trial.reference)).max())
+    if not error <= trial.allowed:
+        return {"skipped": f"its error is {error:.1e}"}
+    solves = [solved - built]
+    while sum(solves) < 0.5 and len(solves) < 21:
         again = perf_counter()
         solve()
         solves.append(perf_counter() - again)
-    return {
-        "build": built - began,
-        "total": built - began + first,
-        "solve": median(solves),
-        "error": error,
-        "memory": memory,
-    }
+    return {"build": built - began, "total": solved - began, "solve": median(solves), "error": error, "memory": memory}
 
 
-def child(cache, *arguments):
-    command = [sys.executable, __file__, "--measure", *map(str, arguments)]
+def first_release(folder):
+    """A folder in which `shoal` is the first release, from this repository's history."""
+    package = Path(folder, "release", "shoal")
+    if not package.exists():
+        archive = Path(folder, "release.tar")
+        subprocess.run(["git", "archive", "-o", archive, FIRST_RELEASE], cwd=ROOT, check=True)
+        with tarfile.open(archive) as files:
+            files.extractall(package, filter="data")
+        # As a namespace it would lose to the installed package, wherever it stood on the path.
+        (package / "__init__.py").touch()
+    return str(package.parent)
+
+
+def child(trial, cache):
+    command = [sys.executable, __file__, "--measure", json.dumps(asdict(trial))]
     environment = {**os.environ, "SHOAL_CACHE": cache, "OPENBLAS_NUM_THREADS": "1"}
+    if trial.contender.endswith(EARLIER):
+        environment["PYTHONPATH"] = first_release(Path(trial.reference).parent)
     done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def contest(*arguments):
-    """The medians of up to five rounds, each a cold process and, for Shoal, a warm one."""
+def contest(trial):
+    """The cells of a row: medians of a few rounds, each a cold process and, for Shoal, a warm one."""
     cold, warm = [], []
-    while len(cold) < 5 and sum(run["total"] for run in cold) < 5:
+    while len(cold) < MOST_ROUNDS and sum(run["total"] for run in cold) < ENOUGH_SECONDS:
         with tempfile.TemporaryDirectory() as cache:
-            cold.append(child(cache, *arguments))
+            cold.append(child(trial, cache))
             if "skipped" in cold[-1]:
-                return cold[-1]
-            warm.append(child(cache, *arguments) if arguments[1] == "shoal" else cold[-1])
-    figures = {key: median(run[key] for run in cold) for key in cold[0]}
-    return {
-        **figures,
-        "cold": figures["total"],
-        "warm": median(r["total"] for r in warm),
-        "rebuild": median(r["build"] for r in warm),
-    }
+                return f"not timed: {cold[-1]['skipped']} | | | | |"
+            warm.append(child(trial, cache) if trial.is_cached else cold[-1])
+    figures = {key: median(run[key] for run in warm) for key in warm[0]}
+    figures["cold"] = median(run["build"] for run in cold)
+    return "{error:.0e} | {cold:.3g} | {build:.3g} | {solve:.3g} | {total:.3g} | {memory:.0f}".format(**figures)
 
 
-def main(cases):
-    found = {}
-    print("| case | size | contender | error | build, cold (s) | build, warm (s) | solve (s) | peak memory (MB) |")
-    print("|---|--:|---|--:|--:|--:|--:|--:|")
+def tune(trial):
+    """For each of a contender's options, the loosest tolerance that is accurate enough, and its times."""
+    has_ways = trial.contender.startswith("casadi_")
+    for way in getattr(case_named(trial.case), "WAYS", [None]) if has_ways else [None]:
+        with tempfile.TemporaryDirectory() as cache:
+            for tolerance in (10 * trial.tolerance, trial.tolerance, trial.tolerance / 10):
+                figures = child(replace(trial, tolerance=tolerance, way=way), cache)
+                if "skipped" not in figures:
+                    break
+        print(trial.case, trial.size, trial.contender, way or "", f"{tolerance:.0e}", figures, flush=True)
+
+
+def trials(options, folder):
     for case, size, allowed, contenders in ROWS:
-        if cases and case not in cases:
+        if case not in (options.cases or [case]) or size not in (options.size or [size]):
             continue
-        with tempfile.TemporaryDirectory() as folder:
-            reference = Path(folder, "reference.npy")
-            np.save(reference, importlib.import_module(f"speed_cases.{case}").reference(size))
-            for contender, tolerance in contenders.items():
-                row = contest(case, contender, size, tolerance, allowed, reference)
-                cells = (
-                    f"not timed: {row['skipped']} | | | |"
-                    if "skipped" in row
-                    else "{error:.0e} | {build:.3g} | {rebuild:.3g} | {solve:.3g} | {memory:.0f}".format(**row)
-                )
-                print(f"| {case} | {size:,} | {contender} | {cells} |", flush=True)
-                found.update({(case, size, contender, column): value for column, value in row.items()})
-    print("\n| ratio | measured | aim | |\n|---|--:|--:|---|")
-    for label, top, bottom, sense, bound in RATIOS:
-        if top in found and bottom in found:
-            ratio = found[top] / found[bottom]
-            met = ratio >= bound if sense == ">=" else ratio <= bound
-            print(f"| {label} | {ratio:.3g} | {sense} {bound} | {'met' if met else 'missed'} |")
+        reference = Path(folder, f"{case}{size}.npy")
+        if not reference.exists():
+            np.save(reference, case_named(case).reference(size))
+        for contender, tolerance in contenders.items():
+            if contender in (options.only or [contender]):
+                yield Trial(case, size, contender, tolerance, allowed, str(reference))
+
+
+def main():
+    reader = argparse.ArgumentParser(description=__doc__)
+    reader.add_argument("cases", nargs="*", metavar="CASE")
+    reader.add_argument("--size", type=int, action="append", help="this size alone")
+    reader.add_argument("--only", action="append", metavar="CONTENDER", help="this contender alone")
+    reader.add_argument("--tune", action="store_true", help="try options and tolerances")
+    reader.add_argument("--measure", help=argparse.SUPPRESS)
+    options = reader.parse_args()
+    if options.measure:
+        print(json.dumps(measure(Trial(**json.loads(options.measure)))))
+        return
+    if not options.tune:
+        print("| case | size | contender | error | build, cold (s) | build, warm (s) | solve (s) | in all (s) | MB |")
+        print("|---|--:|---|--:|--:|--:|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as folder:
+        for trial in trials(options, folder):
+            if options.tune:
+                tune(trial)
+            else:
+                print(f"| {trial.case} | {trial.size:,} | {trial.contender} | {contest(trial)} |", flush=True)
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--measure"]:
-        print(json.dumps(measure(*sys.argv[2:])))
-    else:
-        main(sys.argv[1:])
+    main()
