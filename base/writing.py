@@ -3,35 +3,50 @@
 from __future__ import annotations
 
 import os
-import secrets
-import signal
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
+from .signals import uninterrupted as uninterrupted
+
 PARTIAL = ".shoal-partial-"
 """Starts the name of a file or folder that is still being written. Only a kill leaves one behind."""
+
+_STARTS_A_FORMULA = tuple("=+-@＝＋－＠")
+
+
+def partial_name() -> str:
+    """A name for something that is still being written, which no other process will choose."""
+    return PARTIAL + os.urandom(6).hex()
+
+
+@contextmanager
+def naming(path: str | PathLike[str]) -> Iterator[None]:
+    """Blame this path for a failed write. The user has never heard of the temporary name."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
 
 
 @contextmanager
 def replacing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is whole and on the disk."""
     target = Path(path)
-    partial = target.with_name(PARTIAL + secrets.token_hex(6))
+    partial = target.parent / partial_name()
     try:
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(target)
-    except OSError as error:
-        # The user has never heard of the temporary name.
-        raise type(error)(error.errno, error.strerror, str(target)) from None
+        with naming(target):
+            with partial.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
     finally:
-        if partial.exists():
+        with suppress(OSError):
             partial.unlink()
 
 
@@ -43,23 +58,6 @@ def write_atomically(path: str | PathLike[str], data: str | bytes) -> None:
 
 def as_text_cell(text: str) -> str:
     """A CSV cell that a spreadsheet shows as text and does not compute."""
-    return "'" + text if text.startswith(("\t", "\r")) or text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM until the block ends."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[int] = []
-    # A handler that was set outside Python reads as None, and could not be put back.
-    numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) is not None]
-    before = {number: signal.signal(number, lambda caught, _: held.append(caught)) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-    if held:
-        signal.raise_signal(held[0])
+    if text.startswith(("\t", "\r")) or text.lstrip().startswith(_STARTS_A_FORMULA):
+        return "'" + text
+    return text

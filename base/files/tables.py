@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import ModelError, listed, nearest
 from .cells import MISSING, Cell, Row, Sheet, is_number, name_and_unit, numbers, split
-from .text import MIB, caution, fault, read_text, shown
+from .text import MIB, fault, read_text, shown, warn_of_file
 
 __all__ = ["Table", "read_table"]
 
@@ -188,7 +188,7 @@ def _signal_columns(path: object, header: Row, columns: list[int], body: list[Ro
             kept.append(c)
         else:
             name = shown(header.at(c)) if header.at(c) else c + 1
-            caution(
+            warn_of_file(
                 path, None, f"column {name} holds text such as {shown(next(filter(None, texts)))}, and is left out."
             )
     return kept
@@ -202,5 +202,7 @@ def _time_scale(path: object, header: Row, heading: str, unit: str) -> tuple[str
     unit = (own or unit).strip("()[] ")
     scale = _SECONDS.get(unit.casefold(), (1, 1))
     if unit.strip("-") and unit.casefold() not in _SECONDS:
-        caution(path, header.line, f"{shown(unit)} is not a unit of time that Shoal knows. Times are taken as seconds.")
+        warn_of_file(
+            path, header.line, f"{shown(unit)} is not a unit of time that Shoal knows. Times are taken as seconds."
+        )
     return (heading if scale == (1, 1) else name), scale

@@ -50,7 +50,8 @@ def fault(path: object, line: int | None, message: str) -> FileError:
     return FileError(f"{path}{'' if line is None else f', line {line}'}: {message}")
 
 
-def caution(path: object, line: int | None, message: str) -> None:
+def warn_of_file(path: object, line: int | None, message: str) -> None:
+    """Say on which assumption a file was read."""
     warnings.warn(str(fault(path, line, message)), FileWarning, stacklevel=3)
 
 
@@ -172,7 +173,7 @@ def _legacy(path: object, data: bytes, comment: str | None) -> str:
                 f"the encoding is not UTF-8 but a legacy code page, and the file does not say which. {_SAVE} "
                 "From Python you can also name it, as in encoding='cp1251'.",
             )
-    caution(
+    warn_of_file(
         path,
         number,
         f"the encoding is not UTF-8. It was taken as Windows-1252, which gives {shown(line.decode('cp1252').strip())}. "

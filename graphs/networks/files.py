@@ -14,7 +14,7 @@ import networkx as nx
 
 from ...base.errors import listed, nearest
 from ...base.files.cells import MISSING, Cell, Row, is_number, name_and_unit, numbers, readings, split
-from ...base.files.text import MIB, caution, fault, read_text, shown
+from ...base.files.text import MIB, fault, read_text, shown, warn_of_file
 from .checks import WHY_POSITIVE, WHY_UNDIRECTED, check_graph
 
 LIMIT = 32 * MIB
@@ -115,7 +115,9 @@ def _names(path: object, nodes: dict[str, int | None], known: _Agents | None, li
     first: dict[str, str] = {}
     for name, line in nodes.items():
         if (other := first.setdefault(_loosely(name), name)) != name:
-            caution(path, line, f"{shown(name)} and {shown(other)} are read as two agents. Spell them alike if not.")
+            warn_of_file(
+                path, line, f"{shown(name)} and {shown(other)} are read as two agents. Spell them alike if not."
+            )
     return {name: name for name in nodes}
 
 
@@ -199,7 +201,7 @@ def _layout(
             for c, heading in enumerate(row.cells):
                 unread = columns[2] is None and c not in columns and _word(heading) not in ("", "id", "label")
                 if unread and body and all(is_number(other.at(c)) for other in body):
-                    caution(
+                    warn_of_file(
                         path, row.line, f"column {shown(heading)} is not read. If it holds weights, name it weight."
                     )
             return row, columns, body
@@ -215,7 +217,7 @@ def _layout(
         if any(map(is_agent, row.cells[:2])) or (len(row.cells) == 3 and is_number(row.cells[2]) and not numbered):
             break
         if len(row.cells) == 2 and not known and not numbered:
-            caution(
+            warn_of_file(
                 path,
                 row.line,
                 f"{shown(row.cells[0])} and {shown(row.cells[1])} are read as agents, linked only to each other. "
@@ -283,7 +285,7 @@ def _graphml(
         k.get("attr.name", "") for k in root.findall("{*}key[@for='edge']") if k.get("attr.type") in ("double", "float")
     ]
     if key is None and others:
-        caution(path, None, f"the edges' {listed(others)} is not read. If it holds weights, name it weight.")
+        warn_of_file(path, None, f"the edges' {listed(others)} is not read. If it holds weights, name it weight.")
     weights = numbers(path, cells, " ", decimal)
     return dict.fromkeys(names.values()), [_Edge(None, a, b, w) for (a, b), w in zip(pairs, weights, strict=True)]
 

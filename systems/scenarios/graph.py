@@ -15,7 +15,7 @@ from .schema import MAX_AGENTS, MAX_EDGES, AgentTable, GraphTable, Root
 from .values import ScenarioError, located, only_keys
 
 
-class Roll:
+class AgentNames:
     """The agents' names. Another letter case finds a name, unless it could be two."""
 
     def __init__(self, names: Iterable[str]) -> None:
@@ -46,7 +46,7 @@ def stated_names(root: Root) -> list[str] | None:
     return None
 
 
-def roll_of(root: Root) -> Roll:
+def agent_names(root: Root) -> AgentNames:
     names = stated_names(root)
     if names is None:
         graph = root.graph or GraphTable()
@@ -57,33 +57,36 @@ def roll_of(root: Root) -> Roll:
         raise ScenarioError("agent: found no agents. Write an [[agent]] table for each, or give [agents] a count.")
     if len(names) > MAX_AGENTS:
         raise ScenarioError(f"agents: found {len(names):,} agents, and the limit is {MAX_AGENTS:,}.")
-    return Roll(names)
+    return AgentNames(names)
 
 
-def own_tables(root: Root, roll: Roll) -> dict[str, AgentTable]:
+Roll, roll_of = AgentNames, agent_names
+
+
+def own_tables(root: Root, agents: AgentNames) -> dict[str, AgentTable]:
     """The [[agent]] tables, by the agent's name."""
     names = []
     for k, table in enumerate(root.agent, 1):
         with located(f"agent.{table.name or k}.name"):
-            names.append(roll.find(table.name or str(k)))
+            names.append(agents.find(table.name or str(k)))
     return dict(zip(_distinct(names, "agent"), root.agent, strict=True))
 
 
-def communication_graph(root: Root, roll: Roll) -> nx.Graph[Any]:
+def communication_graph(root: Root, agents: AgentNames) -> nx.Graph[Any]:
     table = root.graph or GraphTable()
-    check_source(table, needed=len(roll.names) > 1)
+    check_source(table, needed=len(agents.names) > 1)
     if table.topology is not None:
         with located("graph"):
-            graph = topology(table.topology, roll.names, **{"seed": root.seed, **table.given("topology", "nodes")})
+            graph = topology(table.topology, agents.names, **{"seed": root.seed, **table.given("topology", "nodes")})
             check_edge_count(graph.number_of_edges())
         return graph
     graph = nx.Graph()
-    graph.add_nodes_from(roll.names)
+    graph.add_nodes_from(agents.names)
     with located("graph.edges"):
         check_edge_count(len(table.edges or ()))
         for k, (first, second, weight) in enumerate(table.edges or ()):
             with located(f"at [{k}]"):
-                a, b = roll.find(first), roll.find(second)
+                a, b = agents.find(first), agents.find(second)
                 if graph.has_edge(a, b) and graph[a][b]["weight"] != weight:
                     raise ScenarioError(
                         f"found the edge between '{a}' and '{b}' again with the weight {weight:g}, expected "

@@ -20,14 +20,16 @@ from concurrent.futures import CancelledError
 from importlib.metadata import version
 from typing import Any
 
-from .plan import SweepError
-from .result import Row
-from .workers import Pool
+from ... import __version__
+from ...base.pools import Lost, WorkerError
+from ...base.pools.processes import Processes
+from .plan import Row, SweepError
 
 _RESUBMISSIONS = 2
 _IDLE_SECONDS = 60
+_LEAST_QUEUED = 1000
 
-_pools: dict[str, Pool] = {}
+_pools: dict[str, Processes] = {}
 _users: Counter[str] = Counter()
 _timers: dict[str, threading.Timer] = {}
 _lock = threading.Lock()
@@ -35,7 +37,7 @@ _lock = threading.Lock()
 
 def on_dask(
     job: bytes, tasks: Iterator[tuple[int, bytes]], scheduler: Any, timeout: float | None
-) -> Generator[tuple[int, Row], None, None]:
+) -> Generator[tuple[int, Row | Lost], None, None]:
     """Each member's number and row, as they end."""
     sweep = uuid.uuid4().hex
     with _client(scheduler) as client:
@@ -60,7 +62,7 @@ def on_dask(
 
         try:
             while True:
-                for member, task in itertools.islice(tasks, max(1000, 4 * threads) - len(running)):
+                for member, task in itertools.islice(tasks, max(_LEAST_QUEUED, 4 * threads) - len(running)):
                     submit(member, task, 0)
                 if not running:
                     return
@@ -77,8 +79,8 @@ def on_dask(
                     if attempt < _RESUBMISSIONS:
                         submit(member, task, attempt + 1)
                         continue
-                    row = {"status": "crashed", "message": "Dask lost the member's worker again and again."}
-                except SweepError:
+                    row = Lost("crashed", "Dask lost its worker again and again.")
+                except (SweepError, WorkerError):
                     raise
                 except (CancelledError, OSError):
                     raise _lost() from None
@@ -133,15 +135,15 @@ def _client(scheduler: Any) -> Iterator[Any]:
 
 def _versions() -> str:
     python = ".".join(platform.python_version_tuple()[:2])
-    return f"Python {python}, Shoal {version('shoal')} and CasADi {version('casadi')}"
+    return f"Python {python}, Shoal {__version__} and CasADi {version('casadi')}"
 
 
-def _member(sweep: str, job: bytes, task: bytes, timeout: float | None, expected: str) -> Row:
+def _member(sweep: str, job: bytes, task: bytes, timeout: float | None, expected: str) -> Any:
     with _lock:
         if sweep not in _pools:
             if _versions() != expected:
                 raise SweepError(f"A Dask worker has {_versions()}. Install {expected} there, as here.")
-            _pools[sweep] = Pool(job, timeout)
+            _pools[sweep] = Processes(job, timeout)
         pool = _pools[sweep]
         _users[sweep] += 1
         if timer := _timers.pop(sweep, None):

@@ -6,29 +6,36 @@ import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from numbers import Real
 from typing import Any, TypeAlias
 
 from ...base.errors import ModelError, nearest
+from ...base.values import is_number
 from ...compile import Model, SimulationError
 from ...compile.runtime.point import parameter_slots
-from .plan import SweepError, plain
-from .result import OWN_COLUMNS, Row
+from .plan import Row, SweepError, plain
+from .result import OWN_COLUMNS
 
 Measures: TypeAlias = Sequence[str] | Callable[[Any], Mapping[str, Any]] | None
 
 MOST_DEFAULT_STATES = 100
 
+MODEL = "model"
+"""The part of a sweep's identity that is its compiled model."""
+
 
 class Job(ABC):
-    """`check`, `prepare` and `task` run where the sweep was started, and `row` wherever the member runs."""
+    """`identity`, `prepare` and `task` run where the sweep was started, and `row` wherever the member runs."""
 
     def __init__(self, keys: Iterable[str], measures: Measures) -> None:
         self.keys = list(keys)
         if not (measures is None or callable(measures) or isinstance(measures, (str, list, tuple))):
             raise SweepError(f"measures must be a list of names, or a function of the run, not {measures!r}.")
         self.measure = measures if callable(measures) else None
-        self.finals = [] if callable(measures) else [measures] if isinstance(measures, str) else list(measures or ())
+        self.finals: list[str] = []
+        if isinstance(measures, str):
+            self.finals = [measures]
+        elif isinstance(measures, (list, tuple)):
+            self.finals = list(measures)
         if taken := [name for name in (*self.keys, *self.finals) if name in OWN_COLUMNS]:
             raise SweepError(f"The table has a column '{taken[0]}' of its own. Give yours another name in the model.")
         if twice := [name for name in self.finals if name in self.keys]:
@@ -94,10 +101,10 @@ class ModelJob(Job):
         self.model, self.options = model, dict(sorted(options.items()))
         self.fixed = dict(self.options.pop("parameters", None) or {})
         known = [name for name in inspect.signature(model.simulate).parameters if name != "progress"]
-        for name in self.options.keys() - known:
-            raise SweepError(f"A sweep has no option '{name}'. {nearest(name, known)}")
+        if unknown := sorted(self.options.keys() - known):
+            raise SweepError(f"A sweep has no option '{unknown[0]}'. {nearest(unknown[0], known)}")
         stop = options.get("stop")
-        if not isinstance(stop, Real) or not 0 < float(stop) < math.inf:
+        if stop is None or not is_number(stop) or stop <= options.get("start", 0):
             raise SweepError("Say how long each member runs, with a positive time such as stop=10.0.")
         for key in (*self.keys, *self.fixed):
             parameter_slots(model._system, key)
@@ -106,7 +113,7 @@ class ModelJob(Job):
 
     def identity(self, members: list[dict[str, Any]]) -> dict[str, object]:
         return {
-            "model": (self.model.digest, self.model.parameters),
+            MODEL: (self.model.digest, self.model.parameters),
             "back end": self.model.backend,
             "options": (self.options, self.fixed),
             "measures": self.measure or self.finals,

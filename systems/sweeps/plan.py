@@ -9,13 +9,18 @@ import random
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
-from numbers import Integral, Real
 from statistics import NormalDist
-from typing import Any
+from typing import Any, TypeAlias
 
 from ...base.errors import ModelError, listed
+from ...base.values import brief, is_number, whole
+
+Row: TypeAlias = dict[str, Any]
 
 MOST_MEMBERS = 1_000_000
+
+LABEL = "label"
+"""The key of a listed member that names it in the table, and changes nothing."""
 
 
 class SweepError(ModelError):
@@ -23,7 +28,7 @@ class SweepError(ModelError):
 
 
 class Distribution(ABC):
-    """Where the random draws of one key come from."""
+    """Where the random draws of one key come from. A distribution of your own needs only `quantile`."""
 
     @abstractmethod
     def quantile(self, share: float) -> Any:
@@ -35,12 +40,24 @@ class Distribution(ABC):
 
 
 def _finite(*values: object) -> bool:
-    return all(isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value) for value in values)
+    return all(map(is_number, values))
 
 
 @dataclass(frozen=True)
 class Uniform(Distribution):
-    """Any number between `low` and `high`."""
+    """Any number between `low` and `high`.
+
+    Args:
+        low: The lower end, in the key's unit.
+        high: The upper end.
+
+    Raises:
+        SweepError: The ends are not finite, or not in order.
+
+    Example:
+        >>> Uniform(2, 4).quantile(0.25)
+        2.5
+    """
 
     low: float
     high: float
@@ -54,7 +71,15 @@ class Uniform(Distribution):
 
 @dataclass(frozen=True)
 class LogUniform(Distribution):
-    """A number between `low` and `high`, with every decade as likely as any other."""
+    """A number between `low` and `high`, with every decade as likely as any other.
+
+    Args:
+        low: The lower end, above 0, in the key's unit.
+        high: The upper end.
+
+    Raises:
+        SweepError: The ends are not positive and finite, or not in order.
+    """
 
     low: float
     high: float
@@ -70,7 +95,15 @@ class LogUniform(Distribution):
 
 @dataclass(frozen=True)
 class Normal(Distribution):
-    """A number from the normal distribution with this mean and standard deviation."""
+    """A number from the normal distribution.
+
+    Args:
+        mean: Its mean, in the key's unit.
+        deviation: Its standard deviation, above 0.
+
+    Raises:
+        SweepError: A number is not finite, or the deviation is not positive.
+    """
 
     mean: float
     deviation: float
@@ -84,7 +117,14 @@ class Normal(Distribution):
 
 @dataclass(frozen=True)
 class Choice(Distribution):
-    """One of the given values. `Choice(range(1000))` draws a seed."""
+    """One of the given values, each as likely as any other. `Choice(range(1000))` draws a seed.
+
+    Args:
+        values: A list or range of numbers, text, or lists and dicts of these.
+
+    Raises:
+        SweepError: There are no values, or they have no order, as in a set.
+    """
 
     values: Sequence[Any]
 
@@ -122,12 +162,6 @@ def _values(key: str, given: Any) -> list[Any]:
     return values
 
 
-def whole(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise SweepError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
 def members(vary: Mapping[str, Any], draws: int | None, seed: int) -> list[dict[str, Any]]:
     """The values of each member. The last grid key changes fastest, and the draws faster still."""
     if not isinstance(vary, Mapping) or not vary or not all(isinstance(key, str) for key in vary):
@@ -138,7 +172,8 @@ def members(vary: Mapping[str, Any], draws: int | None, seed: int) -> list[dict[
         raise SweepError(f"Say how many draws to make of {listed(drawn)}: give draws.")
     if draws is not None and not drawn:
         raise SweepError("There is nothing to draw: every key has a list of values. Leave out draws.")
-    count, seed = 1 if draws is None else whole("draws", draws, 1), whole("seed", seed, 0)
+    count = 1 if draws is None else whole(draws, "draws", 1, error=SweepError)
+    seed = whole(seed, "seed", 0, error=SweepError)
     total = count * math.prod(map(len, grid.values()))
     if total > MOST_MEMBERS:
         raise SweepError(f"The sweep has {total:,} members, and the limit is {MOST_MEMBERS:,}. Take fewer values.")
@@ -149,6 +184,16 @@ def members(vary: Mapping[str, Any], draws: int | None, seed: int) -> list[dict[
         for point in points
         for draw in range(count)
     ]
+
+
+def listed_members(given: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Members that are given one by one, each with keys of its own."""
+    found = _values("members", given)
+    if not all(isinstance(member, dict) for member in found):
+        raise SweepError(f"members must be a list of dicts from keys to values, not {brief(given)}.")
+    if len(found) > MOST_MEMBERS:
+        raise SweepError(f"The sweep has over {MOST_MEMBERS:,} members, which is the limit. Take fewer.")
+    return found
 
 
 def _sample(source: Distribution, seed: str, count: int) -> list[Any]:

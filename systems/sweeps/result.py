@@ -12,16 +12,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...base.errors import nearest
+from ...base.folders import as_path
 from ...base.writing import as_text_cell, write_atomically
-from .plan import SweepError
-
-Row: TypeAlias = dict[str, Any]
+from .folder import read_sweep
+from .plan import Row, SweepError
 
 OWN_COLUMNS = ("member", "status", "end_time", "message")
 FINISHED = ("completed", "stopped")
@@ -30,7 +30,10 @@ FINISHED = ("completed", "stopped")
 
 @dataclass(frozen=True, repr=False)
 class SweepResult:
-    """One row for each member that has run, in the members' order. Nothing in it depends on where or when they ran."""
+    """One row for each member that has run, in the members' order. Nothing in it depends on where or when they ran.
+
+    `run_sweep` and `SweepResult.open` give one. `result["error"]` is a column, and `print(result)` a glimpse.
+    """
 
     varied: tuple[str, ...]
     """The keys that the sweep varies."""
@@ -43,13 +46,23 @@ class SweepResult:
 
     @classmethod
     def open(cls, folder: str | PathLike[str]) -> SweepResult:
-        """Read a sweep's folder, also while the sweep runs or after it was killed."""
-        from .folder import open_sweep
+        """Read a sweep's folder, also while the sweep runs or after it was killed.
 
-        return open_sweep(Path(folder))
+        Args:
+            folder: The `out` of the sweep, or one of its files.
+
+        Returns:
+            The members that have ended.
+
+        Raises:
+            SweepError: The folder holds no sweep, or a damaged one, or one from a newer Shoal.
+        """
+        definition, rows = read_sweep(folder)
+        return tabulate(definition.varied, definition.drawn, definition.planned, rows)
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
+        """The names of the table's columns, in order."""
         return tuple(self.rows[0]) if self.rows else _columns(self.varied, [])
 
     @property
@@ -73,7 +86,11 @@ class SweepResult:
         return np.fromiter(cells, dtype=object, count=len(cells))
 
     def to_pandas(self) -> Any:
-        """A pandas DataFrame, indexed by member."""
+        """The table as a pandas DataFrame, indexed by member.
+
+        Raises:
+            SweepError: pandas is not installed.
+        """
         try:
             import pandas
         except ImportError:
@@ -81,13 +98,24 @@ class SweepResult:
         return pandas.DataFrame({column: self[column] for column in self.columns}).set_index("member")
 
     def to_csv(self, path: str | PathLike[str]) -> Path:
-        """Write the table with every digit of its numbers."""
+        """Write the table with every digit of its numbers.
+
+        Args:
+            path: The file, which is replaced whole or not at all.
+
+        Returns:
+            Its path.
+
+        Raises:
+            OSError: The file cannot be written.
+        """
+        path = as_path(path, SweepError)
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(map(as_text_cell, self.columns))
         writer.writerows([_csv_cell(cell) for cell in row.values()] for row in self.rows)
         write_atomically(path, text.getvalue())
-        return Path(path)
+        return path
 
     def __repr__(self) -> str:
         return f"<SweepResult: {self._tally()}>"
@@ -103,17 +131,15 @@ class SweepResult:
         return "\n".join([*table, "", f"{self._tally()}.", *notes])
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line) + "</tr>"
-            for index, line in enumerate(self._glimpse())
-            for tag in ["td" if index else "th"]
-        )
+        header, *body = self._glimpse()
+        rows = _html_row("th", header) + "".join(_html_row("td", line) for line in body)
         return f"<table>{rows}</table><p>{html.escape(self._tally())}.</p>"
 
     def _tally(self) -> str:
         counts = ", ".join(f"{n:,} {status}" for status, n in Counter(row["status"] for row in self.rows).most_common())
         size = f"{len(self):,} of {self.planned:,}" if len(self) < self.planned else f"{self.planned:,}"
-        return f"{size} member{'s' * (self.planned != 1)}" + (f": {counts}" if counts else "")
+        noun = "member" if self.planned == 1 else "members"
+        return f"{size} {noun}: {counts}" if counts else f"{size} {noun}"
 
     def _glimpse(self) -> list[list[str]]:
         """The first and last rows of the columns that say most, to fit a terminal."""
@@ -134,6 +160,10 @@ def tabulate(varied: Sequence[str], drawn: Sequence[str], planned: int, rows: Ma
 def _columns(varied: Sequence[str], rows: list[Row]) -> tuple[str, ...]:
     found = (column for row in rows for column in row if column != "message")
     return (*dict.fromkeys(["member", *varied, "status", "end_time", *found]), "message")
+
+
+def _html_row(tag: str, cells: list[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
 def _csv_cell(cell: Any) -> str:

@@ -8,41 +8,37 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from ...base.errors import ModelError, nearest
-from ...compile import Model
 from ...compile.runtime.point import parameter_slots
-from ..fleet.simulation import CompiledFleet, compile_fleet
 from ..runs.run import Run
 from ..scenarios.scenario import Scenario
+from .fleets import FleetCache
 from .jobs import Job, Measures, wholes_first
-from .plan import SweepError
-from .result import Row
+from .plan import Row, SweepError
 
-_STRUCTURES_KEPT = 8
+# The diagram's blocks are called agent4 and agent_alice, which no key of a scenario starts with.
+_IN_THE_MODEL = re.compile(r"agent[\d_]")
+# A run of this many seconds shows which signals there are.
+_GLIMPSE = 1e-6
 
 
 class ScenarioJob(Job):
     def __init__(self, scenario: Scenario, keys: Iterable[str], measures: Measures, backend: str) -> None:
         super().__init__(keys, measures)
-        self.scenario, self.backend = scenario, backend
-        # The diagram's blocks are called agent4 and agent_alice, which no key of a scenario starts with.
-        self.model_keys = [key for key in self.keys if re.match(r"agent[\d_]", key)]
+        self.scenario = scenario
+        self.fleets = FleetCache(backend)
+        self.model_keys = [key for key in self.keys if _IN_THE_MODEL.match(key)]
         for key in self.keys:
             if key not in self.model_keys:
                 scenario.get(key)
-        self._first: tuple[Scenario, Model] | None = None
-        self._compiled: list[CompiledFleet] = []
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A fleet holds parsed formulas, and is recognised by them, so each process makes its own from the scenario.
-        return {**self.__dict__, "_compiled": []}
 
     def identity(self, members: list[dict[str, Any]]) -> dict[str, object]:
         # A member that names a file depends on what the file holds.
-        named = [key for key in self.keys if "file" in key.casefold() or any(isinstance(m[key], dict) for m in members)]
-        read = {repr(change): change for change in ({key: m[key] for key in named} for m in members) if change}
+        named = [key for key in self.keys if _may_name_a_file(key, members)]
+        changes = ({key: member[key] for key in named if key in member} for member in members)
+        read = {repr(change): change for change in changes if change}
         return {
             "scenario": (self.scenario.to_dict(), [self._changed(change) for change in read.values()]),
-            "back end": self.backend,
+            "back end": self.fleets.backend,
             "measures": self.measure or self.finals,
         }
 
@@ -57,15 +53,14 @@ class ScenarioJob(Job):
         for values in members:
             try:
                 scenario, _ = self.task(values)
-                compiled = self._compiled_for(scenario)
+                compiled = self.fleets.prepare(scenario)
             except ModelError as error:
                 refusals.append(error)
                 continue
-            self._first = scenario, compiled.model
             for key in self.model_keys:
                 parameter_slots(compiled.model._system, key)
             if self.finals:
-                glimpse = compiled.simulate(min(scenario.duration, 1e-6))
+                glimpse = compiled.simulate(min(scenario.duration, _GLIMPSE))
                 for name in self.finals:
                     _final(glimpse, name)
             return
@@ -73,31 +68,20 @@ class ScenarioJob(Job):
 
     def task(self, values: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:
         changes = {key: value for key, value in values.items() if key not in self.model_keys}
-        return self.scenario.override(changes), {key: values[key] for key in self.model_keys}
-
-    def _compiled_for(self, scenario: Scenario) -> CompiledFleet:
-        if not self._compiled and self._first:
-            self._compiled.append(CompiledFleet(self._first[0].to_fleet(), self._first[1]))
-        fleet = scenario.to_fleet()
-        for compiled in self._compiled:
-            if compiled.accepts(fleet):
-                return compiled
-        del self._compiled[1 : 1 - _STRUCTURES_KEPT]
-        self._compiled.append(compile_fleet(fleet, self.backend))
-        return self._compiled[-1]
+        parameters = {key: value for key, value in values.items() if key in self.model_keys}
+        return self.scenario.override(changes), wholes_first(parameters)
 
     def _run(self, task: tuple[Scenario, dict[str, Any]]) -> Row:
-        scenario, values = task
-        compiled = self._compiled_for(scenario)
-        run = compiled.simulate(
-            scenario.duration,
-            output_step=scenario.output_step,
-            fleet=scenario.to_fleet(),
-            parameters=wholes_first(values),
-            scenario=scenario.to_toml(),
-            **scenario.simulation_options,
-        )
+        run = self.fleets.run(*task)
         return self._measured(_verdict(run.summary), run, lambda name: _final(run, name))
+
+
+def _may_name_a_file(key: str, members: list[dict[str, Any]]) -> bool:
+    return "file" in key.casefold() or any(_holds_a_table(member.get(key)) for member in members)
+
+
+def _holds_a_table(value: object) -> bool:
+    return isinstance(value, dict) or (isinstance(value, list) and any(isinstance(item, dict) for item in value))
 
 
 def _final(run: Run, name: str) -> Any:

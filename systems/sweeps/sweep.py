@@ -2,32 +2,32 @@
 
 from __future__ import annotations
 
-import math
 import pickle
-import sys
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
-from importlib.metadata import version
-from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-from tqdm import tqdm
-
-from ...base.errors import ModelError
-from ...base.writing import uninterrupted
+from ... import __version__
+from ...base.errors import ModelError, concerning
+from ...base.folders import claim
+from ...base.pools import Lost, WorkerError, Workers
+from ...base.pools.workers import check_placement, pickled_function
+from ...base.progress import progress_bar
+from ...base.signals import uninterrupted
 from ...compile import Model
 from ..scenarios.scenario import Scenario
+from . import plan as plans
 from .cluster import on_dask
 from .digest import digest
-from .folder import TABLE, journal, recorded
+from .folder import SWEEP, TABLE, Definition, Journal, journal
 from .jobs import Job, Measures, ModelJob
-from .plan import Choice, Distribution, LogUniform, Normal, SweepError, Uniform, members, whole
-from .result import Row, SweepResult, tabulate
+from .plan import LABEL, Choice, Distribution, LogUniform, Normal, Row, SweepError, Uniform
+from .result import SweepResult, tabulate
+from .resuming import rows_to_keep
 from .scenario_job import ScenarioJob
-from .workers import cores, on_cores
 
 __all__ = [
     "Choice",
@@ -46,7 +46,11 @@ _TRY_AGAIN = ("crashed", "timeout")
 
 
 class SweepInterrupted(KeyboardInterrupt):
-    """Ctrl-C during a sweep. `result` has the members that had ended."""
+    """Ctrl-C during a sweep.
+
+    Args:
+        result: The members that had ended. It is kept as `result`.
+    """
 
     def __init__(self, result: SweepResult) -> None:
         super().__init__(f"The sweep was interrupted after {len(result):,} of {result.planned:,} members.")
@@ -57,6 +61,7 @@ def run_sweep(
     subject: Model | Scenario | str | PathLike[str],
     vary: Mapping[str, Iterable[Any] | Distribution],
     *,
+    members: Iterable[Mapping[str, Any]] | None = None,
     draws: int | None = None,
     seed: int = 0,
     measures: Measures = None,
@@ -69,74 +74,131 @@ def run_sweep(
 ) -> SweepResult:
     """Run a compiled model or a scenario once for each member, and return the table.
 
-    `vary` maps parameters or scenario keys to lists, which span a grid, or to distributions, of which `draws` are made.
-    `measures` names the variables whose final values go in the table, or is a function from a run to a dict.
-    With `out`, each member is recorded in that folder as it ends, and the same call resumes the sweep.
-    Members run in `workers` processes (default: one a core; 0: in this one), or on the Dask `scheduler`, which is an
-    address or a client. `timeout` limits the seconds of each. `progress` may be a function of (done, planned).
-    `options` are those of `Model.simulate`, of which `stop` is needed; for a scenario the only one is `backend`.
+    Args:
+        subject: A compiled model, a scenario, or the file or built-in name of one.
+        vary: Parameters or scenario keys, each with a list of values or a distribution. The lists span a grid.
+        members: In place of a grid, with `vary={}`: a dict of changes for each member. Its "label" only names it.
+        draws: How many random draws to make at each point of the grid.
+        seed: The seed of the draws.
+        measures: The variables whose final values go in the table, or a function from a run to a dict.
+        out: A folder in which each member is recorded as it ends. The same call then resumes the sweep.
+        workers: How many processes run members. The default is one a core, and 0 runs them in this process.
+        scheduler: The address of a Dask scheduler, or a client, whose workers run the members.
+        timeout: The most seconds for one member.
+        progress: Whether to show a bar, or a function of (done, planned).
+        **options: Those of `Model.simulate`, of which `stop` is needed. For a scenario the only one is `backend`.
+
+    Returns:
+        A row for each member. One that fails is a row too, with its `status` and `message`.
+
+    Raises:
+        SweepError: No member can run, or `out` holds other things, or cannot be written.
+        SweepInterrupted: On Ctrl-C. It has the members that had ended.
+
+    Example:
+        >>> from shoal.systems import Scenario, run_sweep
+        >>> short = Scenario.load("rov-healthy", {"duration": 0.5})
+        >>> table = run_sweep(short, {"control.eta": [2.5, 3.0]}, workers=0, backend="vm")
+        >>> table["status"].tolist()
+        ['completed', 'completed']
     """
-    plan = members(vary, draws, seed)
-    job = _job(subject, list(vary), measures, options)
-    _check_placement(workers, scheduler, timeout)
-    varied, drawn = list(vary), [key for key in vary if isinstance(vary[key], Distribution)]
-    folder = None if out is None else Path(out)
-    definition: dict[str, Any] = {"varied": varied, "drawn": drawn, "planned": len(plan)}
-    rows: dict[int, Row] = {}
-    if folder:
-        identity = {**job.identity(plan), "members": plan, "version of Shoal": version("shoal")}
-        definition["identity"] = {name: digest(part) for name, part in identity.items()}
-        rows = recorded(folder, definition)
+    if members is None:
+        plan = plans.members(vary, draws, seed)
+        changes = plan
+    elif vary or draws is not None:
+        raise SweepError("A sweep takes either a list of members, or keys to vary. With members, give vary={}.")
+    else:
+        plan = plans.listed_members(members)
+        changes = [{key: value for key, value in member.items() if key != LABEL} for member in plan]
+    job = _job(subject, _keys(changes), measures, options)
+    check_placement(workers, timeout, SweepError)
+    if workers is not None and scheduler is not None:
+        raise SweepError("With a scheduler, the cluster decides how many members run at once. Leave out workers.")
+    varied = _keys(plan)
+    drawn = [key for key in vary if isinstance(vary[key], Distribution)] if members is None else []
+    sweep = _Sweep(job, plan, changes)
 
-    def pending() -> list[int]:
-        return [m for m in range(1, len(plan) + 1) if m not in rows or rows[m]["status"] in _TRY_AGAIN]
-
-    if pending():
-        job.prepare(plan)
-    shipped = _pickled(job) if pending() and workers != 0 else None
     with ExitStack() as stack:
-        record: Callable[[Row], None] | None = None
+        folder = None if out is None else stack.enter_context(claim(out, SWEEP))
         if folder:
-            rows, record = stack.enter_context(
-                journal(folder, definition, job.scenario.to_toml() if isinstance(job, ScenarioJob) else None)
-            )
-        waiting = pending()
-        done = len(plan) - len(waiting)
-        report = _reporter(stack, progress, done, len(plan))
-
-        def keep(member: int, outcome: Row) -> None:
-            nonlocal done
-            rows[member] = {"member": member, **plan[member - 1], **outcome}
-            if record:
-                record(rows[member])
-            done += 1
-            report(done, len(plan))
-
-        def tasks() -> Iterator[tuple[int, Any]]:
-            for member in waiting:
-                try:
-                    task = job.task(plan[member - 1])
-                except ModelError as error:
-                    keep(member, {"status": "invalid", "message": str(error)})
-                else:
-                    yield member, task
-
+            parts = {**job.identity(changes), "members": plan}
+            identity = {name: digest(part) for name, part in parts.items()}
+            definition = Definition(varied=varied, drawn=drawn, planned=len(plan), identity=identity, shoal=__version__)
+            sweep.rows = rows_to_keep(folder.path, definition, job, changes)
+        outcomes = stack.enter_context(closing(sweep.start(stack, workers, scheduler, timeout)))
+        if folder:
+            scenario = job.scenario.to_toml() if isinstance(job, ScenarioJob) else None
+            sweep.journal = stack.enter_context(journal(folder, definition, sweep.rows, scenario))
+        sweep.report = _reporter(stack, progress, sweep.done, len(plan))
         interrupted = False
         try:
-            if waiting:
-                with closing(_outcomes(job, shipped, tasks(), workers, scheduler, timeout)) as outcomes:
-                    for member, outcome in outcomes:
-                        keep(member, outcome)
+            for member, outcome in outcomes:
+                sweep.keep(member, outcome)
         except KeyboardInterrupt:
             interrupted = True
+        except WorkerError as error:
+            raise SweepError(str(error)) from None
         finally:
             with uninterrupted():
-                result = tabulate(varied, drawn, len(plan), rows)
+                result = tabulate(varied, drawn, len(plan), sweep.rows)
                 if folder:
-                    result.to_csv(folder / TABLE)
+                    _write_table(result, folder.path)
     if interrupted:
         raise SweepInterrupted(result)
     return result
+
+
+class _Sweep:
+    """A sweep under way. Members count from 1."""
+
+    def __init__(self, job: Job, plan: list[dict[str, Any]], changes: list[dict[str, Any]]) -> None:
+        self.job = job
+        self.plan = plan
+        self.changes = changes
+        self.rows: dict[int, Row] = {}
+        self.done = 0
+        self.journal: Journal | None = None
+        self.report: Callable[[int, int], object] = lambda done, planned: None
+
+    def start(
+        self, stack: ExitStack, workers: int | None, scheduler: Any, timeout: float | None
+    ) -> Generator[tuple[int, Row | Lost], None, None]:
+        """Compile, and refuse what cannot run. The members then run as their outcomes are asked for."""
+        every = range(1, len(self.plan) + 1)
+        waiting = [member for member in every if member not in self.rows or self.rows[member]["status"] in _TRY_AGAIN]
+        self.done = len(self.plan) - len(waiting)
+        if waiting:
+            self.job.prepare(self.changes)
+        tasks = self._tasks(waiting)
+        with concerning("", SweepError):
+            if waiting and scheduler is not None:
+                packed = ((member, pickle.dumps(task)) for member, task in tasks)
+                return on_dask(pickled_function(self.job.row), packed, scheduler, timeout)
+            pool = Workers(self.job.row, workers, timeout) if waiting else Workers(self.job.row, 0)
+        return _on_cores(stack.enter_context(pool), tasks)
+
+    def keep(self, member: int, outcome: Row | Lost) -> None:
+        if isinstance(outcome, Lost):
+            outcome = {"status": outcome.status, "message": outcome.message}
+        row = {"member": member, **self.plan[member - 1], **outcome}
+        if self.journal:
+            self.journal.record(row)
+        self.rows[member] = row
+        self.done += 1
+        self.report(self.done, len(self.plan))
+
+    def _tasks(self, members: list[int]) -> Iterator[tuple[int, Any]]:
+        for member in members:
+            try:
+                task = self.job.task(self.changes[member - 1])
+            except ModelError as error:
+                self.keep(member, {"status": "invalid", "message": str(error)})
+            else:
+                yield member, task
+
+
+def _keys(members: list[dict[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(key for member in members for key in member))
 
 
 def _job(subject: object, keys: list[str], measures: Measures, options: dict[str, Any]) -> Job:
@@ -147,48 +209,37 @@ def _job(subject: object, keys: list[str], measures: Measures, options: dict[str
             f"A sweep takes a compiled model, a Scenario or a scenario's name, not {type(subject).__name__}. "
             "Use compile_diagram(diagram) or compile_fleet(fleet).model."
         )
-    for name in options.keys() - {"backend"}:
-        raise SweepError(f"A scenario's sweep has no option '{name}'. Change the scenario with scenario.override(...).")
+    if unknown := sorted(options.keys() - {"backend"}):
+        raise SweepError(
+            f"A scenario's sweep has no option '{unknown[0]}'. Change the scenario with scenario.override(...)."
+        )
     scenario = subject if isinstance(subject, Scenario) else Scenario.load(subject)
     return ScenarioJob(scenario, keys, measures, options.get("backend", "auto"))
 
 
-def _check_placement(workers: int | None, scheduler: object, timeout: float | None) -> None:
-    if workers is not None:
-        whole("workers", workers, 0)
-        if scheduler is not None:
-            raise SweepError("With a scheduler, the cluster decides how many members run at once. Leave out workers.")
-    if timeout is not None:
-        if not isinstance(timeout, Real) or not 0 < timeout < math.inf:
-            raise SweepError(f"timeout must be a positive number of seconds, not {timeout!r}.")
-        if workers == 0:
-            raise SweepError("Only a member in a process of its own can be stopped: a timeout needs 1 or more workers.")
+def _on_cores(
+    pool: Workers[Any, Row], tasks: Iterator[tuple[int, Any]]
+) -> Generator[tuple[int, Row | Lost], None, None]:
+    members: list[int] = []
+
+    def noted() -> Iterator[Any]:
+        for member, task in tasks:
+            members.append(member)
+            yield task
+
+    for index, outcome in pool.each(noted()):
+        yield members[index], outcome
 
 
-def _pickled(job: Job) -> bytes:
+def _write_table(result: SweepResult, folder: Path) -> None:
     try:
-        return bytes(cloudpickle.dumps(job))
-    except Exception as error:
-        raise SweepError(
-            f"The sweep cannot be sent to its workers ({error}). Let the measures use only the run and plain data, "
-            "or run the sweep in this process with workers=0."
-        ) from error
-
-
-def _outcomes(
-    job: Job,
-    shipped: bytes | None,
-    tasks: Iterator[tuple[int, Any]],
-    workers: int | None,
-    scheduler: Any,
-    timeout: float | None,
-) -> Generator[tuple[int, Row], None, None]:
-    if shipped is None:
-        return ((member, job.row(task)) for member, task in tasks)
-    packed = ((member, pickle.dumps(task)) for member, task in tasks)
-    if scheduler is not None:
-        return on_dask(shipped, packed, scheduler, timeout)
-    return on_cores(shipped, packed, workers or cores(), timeout)
+        result.to_csv(folder / TABLE)
+    except OSError as error:
+        warnings.warn(
+            f"{folder / TABLE} cannot be written ({error.strerror}). The journal beside it has the members: "
+            "make room, and run the same sweep again for the table.",
+            stacklevel=3,
+        )
 
 
 def _reporter(
@@ -197,7 +248,8 @@ def _reporter(
     if callable(progress):
         progress(done, planned)
         return progress
-    if not progress or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+    if not progress:
         return lambda done, planned: None
-    bar = stack.enter_context(tqdm(total=planned, initial=done, desc="sweep", unit=" members", leave=False))
-    return lambda done, planned: bar.update(done - bar.n)
+    bar = stack.enter_context(progress_bar(planned, "sweep", "members"))
+    bar(done)
+    return lambda done, planned: bar(done)

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from shoal.base.writing import as_text_cell, uninterrupted, write_atomically
+from shoal.base.signals import uninterrupted
+from shoal.base.writing import as_text_cell, write_atomically
 from shoal.blocks import ModelError
 from shoal.systems.runs import storage
 from shoal.systems.runs.run import Run

@@ -15,7 +15,7 @@ from sweeping import Growth, growth, two_hundred
 
 from shoal.blocks import Eq, ModelError, der
 from shoal.systems.scenarios.scenario import Scenario
-from shoal.systems.sweeps import scenario_job
+from shoal.systems.sweeps import fleets
 from shoal.systems.sweeps.sweep import SweepError, SweepInterrupted, SweepResult, run_sweep
 
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -219,7 +219,7 @@ def test_a_folder_with_other_things_or_a_running_sweep_is_left_alone(model, tmp_
         return run_sweep(model, {"g.k": [0.1]}, stop=1.0, out=out, workers=0, **how)
 
     (tmp_path / "table.csv").write_text("mine")
-    with pytest.raises(SweepError, match=r"not part of a sweep: table\.csv"):
+    with pytest.raises(SweepError, match=r"holds table\.csv, which no sweep wrote"):
         sweep(tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     with pytest.raises(SweepError, match="Another sweep is running"):
@@ -245,8 +245,8 @@ def test_mistakes_are_refused_before_anything_is_written(model, tmp_path, vary, 
 
 
 def test_members_of_a_scenario_equal_single_runs_and_compile_once_a_structure(monkeypatch):
-    compiled, compile_fleet = [], scenario_job.compile_fleet
-    monkeypatch.setattr(scenario_job, "compile_fleet", lambda *given: compiled.append(1) or compile_fleet(*given))
+    compiled, compile_fleet = [], fleets.compile_fleet
+    monkeypatch.setattr(fleets, "compile_fleet", lambda *given: compiled.append(1) or compile_fleet(*given))
     scenario = Scenario.from_toml(THREE_AGENTS)
     vary = {"attack.1.size": [0.0, 5.0], "control.eta": [-1, 3.0], "diagnosis.tests": [["r", "v"], ["r"]]}
     result = run_sweep(scenario, vary, measures=["3.position"], workers=0, backend="vm")
