@@ -140,8 +140,7 @@ def claim(place: str | PathLike[str], kind: FolderKind) -> Iterator[Folder]:
         check_folder(path, kind)
     with ExitStack() as stack:
         with uninterrupted():
-            missing = [folder for folder in (path, *path.parents) if not folder.exists()]
-            stack.callback(_remove_if_empty, missing)
+            stack.callback(_remove_if_empty, _missing(path))
             stack.enter_context(_locked(path, kind))
             _finish_move(path)
         _earlier_results(path, kind)
@@ -149,13 +148,25 @@ def claim(place: str | PathLike[str], kind: FolderKind) -> Iterator[Folder]:
         yield Folder(path, kind)
 
 
+@contextmanager
+def claim_new(parent: Path, name: str, kind: FolderKind) -> Iterator[Folder]:
+    """`claim` for a `new_folder`."""
+    parent = check_place(parent, kind.error)
+    made = _missing(parent)
+    try:
+        made.insert(0, new_folder(parent, name))
+        with claim(made[0], kind) as folder:
+            yield folder
+    finally:
+        _remove_if_empty(made)
+
+
 def new_folder(parent: Path, name: str) -> Path:
     """Make parent/name, or parent/name-2, -3, ... where that is taken."""
-    parent.mkdir(parents=True, exist_ok=True)
     for number in count(1):
         folder = parent / (name if number == 1 else f"{name}-{number}")
         with suppress(FileExistsError):
-            folder.mkdir()
+            folder.mkdir(parents=True)
             break
     return folder
 
@@ -263,6 +274,11 @@ def _remove_leftovers(folder: Path) -> None:
 def _remove(path: Path, root: Path) -> None:
     path.unlink(missing_ok=True)
     _remove_if_empty([parent for parent in path.parents if root in parent.parents])
+
+
+def _missing(path: Path) -> list[Path]:
+    """The folders that making this one would make, the innermost first."""
+    return [folder for folder in (path, *path.parents) if not folder.exists()]
 
 
 def _remove_if_empty(folders: list[Path]) -> None:

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import os
 import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..base.errors import ModelError
+from ..base.progress import progress_bar
+from ..base.signals import stop_requested, uninterrupted
 from .common import (
     COMPLETED,
     ENDED_EARLY,
@@ -18,13 +23,13 @@ from .common import (
     add_command,
     add_scenario_arguments,
     load_scenario,
-    new_folder,
-    progress_bar,
     say,
     show,
 )
 
 if TYPE_CHECKING:
+    from ..base.folders import Folder
+    from ..report.workers import Plotters
     from ..systems.runs.run import Run
     from ..systems.scenarios.scenario import Scenario
 
@@ -54,66 +59,104 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..base.writing import uninterrupted
     from ..systems.fleet.simulation import FleetInterrupted
-    from ..systems.runs.storage import add_files, check_folder
     from ..systems.runs.verdict import verdict
     from ..systems.theory.checks import fleet_warnings
 
     scenario = load_scenario(args)
-    out = args.out and args.out.expanduser()
-    if out:
-        check_folder(out)
-    else:
-        check_folder(RUNS, fresh=True)
-    cautions = fleet_warnings(scenario.to_fleet())
-    for caution in cautions:
-        say("warning", caution)
-    try:
-        run = simulate(scenario, args.backend)
-    except FleetInterrupted as interruption:
-        run = interruption.run
-    with uninterrupted():
-        folder, as_asked = _save(run, out, scenario.name)
-        # The plots take longer than a small run, so the verdict does not wait for them.
-        said = verdict(run)
-        show(dataclasses.replace(said, warnings=tuple(text for text in said.warnings if text not in cautions)))
-        show(f"Results: {folder}")
-    if not args.no_report:
+    with ExitStack() as stack:
+        folder = _claim(stack, args.out, scenario.name)
+        plotters = None if args.no_report else _start_plotters(stack)
+        foreseen = fleet_warnings(scenario.to_fleet())
+        for warning in foreseen:
+            say("warning", warning)
         try:
-            add_files(folder, _report(run, scenario.name))
-        except OSError as error:
-            say("error", f"the data is saved, but the report is not complete. {error.filename}: {error.strerror}.")
+            run = simulate(scenario, args.backend)
+        except FleetInterrupted as interruption:
+            run = interruption.run
+        with uninterrupted():
+            try:
+                place, as_asked = _save(run, folder)
+            finally:
+                # It is shown whatever becomes of the files, and does not wait for the plots.
+                said = verdict(run)
+                show(dataclasses.replace(said, warnings=tuple(text for text in said.warnings if text not in foreseen)))
+            if place is None:
+                return ENDED_EARLY
+            show(f"Results: {place}")
+        if plotters and not _write_report(run, place, scenario.name, plotters):
             return ENDED_EARLY
-        show(f"Report:  {folder / 'report.html'}")
     return COMPLETED if run.status == "completed" and as_asked else ENDED_EARLY
 
 
 def simulate(scenario: Scenario, backend: str) -> Run:
-    with progress_bar(scenario.duration, scenario.name, "s", "compiling") as progress:
+    """Run a scenario, with a bar through its build and its solve."""
+    with progress_bar(scenario.duration, scenario.name, "s", "building") as progress:
         return scenario.run(backend=backend, progress=progress)
 
 
-def _save(run: Run, out: Path | None, name: str) -> tuple[Path, bool]:
-    """The folder, and whether it is the one that was meant. A finished run is not given up for a folder's sake."""
-    from ..systems.runs.storage import FolderError
+def _claim(stack: ExitStack, out: Path | None, name: str) -> Folder:
+    """The run's folder, which stays locked until the report is written."""
+    from ..base.folders import claim, claim_new
+    from ..systems.runs.storage import RUN
+
+    return stack.enter_context(claim(out, RUN) if out else claim_new(RUNS, name, RUN))
+
+
+def _start_plotters(stack: ExitStack) -> Plotters:
+    from ..report.workers import Plotters
+
+    return stack.enter_context(Plotters())
+
+
+def _save(run: Run, folder: Folder) -> tuple[Path | None, bool]:
+    """Where the run is, and whether that is as it was meant. A run is not given up for a folder's sake."""
+    from ..base.folders import claim_new
+    from ..systems.runs.storage import RUN, write_run
 
     try:
-        return run.save(out or new_folder(RUNS, name)), True
-    except (FolderError, OSError) as error:
-        spare = run.save(tempfile.mkdtemp(prefix="shoal-run-"))
-        say("error", f"{str(error).rstrip('.')}. The run is saved in {spare} instead.")
-        return spare, False
+        return write_run(run, folder), True
+    except (ModelError, OSError) as error:
+        problem = _described(error)
+    try:
+        with claim_new(Path(tempfile.gettempdir()), f"shoal-run-{os.urandom(4).hex()}", RUN) as spare:
+            spare.path.chmod(0o700)
+            write_run(run, spare)
+    except (ModelError, OSError) as error:
+        say("error", f"{problem} Nor can the run be saved elsewhere: {_described(error)} Make room, and run it again.")
+        return None, False
+    say("error", f"{problem} The run is saved in {spare.path} instead.")
+    return spare.path, False
 
 
-def _report(run: Run, title: str) -> Iterator[tuple[str, str | bytes]]:
+def _described(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error).rstrip(".") + "."
+
+
+def _write_report(run: Run, folder: Path, title: str, plotters: Plotters) -> bool:
+    """Whether all of it could be written."""
+    from ..systems.runs.storage import add_files
+
+    try:
+        add_files(folder, _report_files(run, folder, title, plotters))
+    except OSError as error:
+        say("error", f"the data is saved, but the report is not complete. {_described(error)}")
+        return False
+    show(f"Report:  {folder / 'report.html'}")
+    return True
+
+
+def _report_files(run: Run, folder: Path, title: str, plotters: Plotters) -> Iterator[tuple[str, str | bytes]]:
     from ..report import figure_names, report_html
-    from ..report.workers import plot_files_at_once
+    from ..report.figures import FORMATS
 
     yield "report.html", report_html(run, title=title)
     # Who has pressed Ctrl-C does not want to wait for plots.
-    if run.status != "interrupted":
-        with progress_bar(2 * len(figure_names(run)), "plots") as progress:
-            for done, (name, data) in enumerate(plot_files_at_once(run), 1):
-                yield f"plots/{name}", data
-                progress(done)
+    if run.status == "interrupted" or stop_requested():
+        return
+    with progress_bar(len(FORMATS) * len(figure_names(run)), "plots") as progress:
+        for done, (name, data) in enumerate(plotters.files(run, folder), 1):
+            yield f"plots/{name}", data
+            progress(done)

@@ -1,62 +1,70 @@
-"""Draw a run's figures on several cores. They take longer than a small run does."""
+"""Draw a saved run's figures on several cores. They take longer than a small run does."""
 
 from __future__ import annotations
 
-import multiprocessing
-import os
-import signal
-import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from multiprocessing.connection import Connection
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from concurrent.futures import Future
+from functools import lru_cache
+from importlib import import_module
+from pathlib import Path
+from typing import Self
 
+from ..base.pools import Lost, Workers, cores
 from ..systems.runs.display import View
+from ..systems.runs.run import Run
 from .figures import FORMATS, figure_names, files_of
-
-if TYPE_CHECKING:
-    from ..systems.runs.run import Run
 
 File = tuple[str, bytes]
 
-
-def plot_files_at_once(run: Run) -> Iterator[File]:
-    """What `plot_files` gives, in another order. It forks, so it is for the command and not for a user's process."""
-    # Only a fork spares each worker a second of imports, and only Linux forks safely.
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
-    names, view = figure_names(run), View(run)
-    shares = [names[first::cores] for first in range(min(cores, len(names)))]
-    workers = []
-    try:
-        for share in shares[1:]:
-            receiver, sender = multiprocessing.Pipe(duplex=False)
-            worker = multiprocessing.get_context("fork").Process(
-                target=_draw, args=(view, share, receiver, sender), daemon=True
-            )
-            with sender, warnings.catch_warnings(), suppress(OSError):
-                warnings.filterwarnings("ignore", ".*fork.*", DeprecationWarning)
-                worker.start()
-            workers.append((worker, receiver, share))
-        yield from files_of(view, shares[0], FORMATS)
-        for _, receiver, share in workers:
-            try:
-                files = receiver.recv()
-            except (EOFError, OSError):
-                files = files_of(view, share, FORMATS)
-            yield from files
-    finally:
-        for worker, receiver, _ in workers:
-            receiver.close()
-            if worker.pid is not None:
-                worker.kill()
-                worker.join()
+_MOST_WORKERS = 4
+# Each worker holds a copy of the run.
+_MOST_NUMBERS_SHARED = 50_000_000
 
 
-def _draw(view: View, names: Sequence[str], receiver: Connection, sender: Connection) -> None:
-    """Whatever goes wrong here, the parent draws these figures itself, and meets and reports the fault there."""
-    receiver.close()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_DFL)
-    with suppress(Exception):
-        sender.send(list(files_of(view, names, FORMATS)))
+class Plotters:
+    """Processes that help to draw. Make them before the run: they load Matplotlib while it goes on."""
+
+    def __init__(self) -> None:
+        self._pool = Workers(_draw, min(cores() - 1, _MOST_WORKERS))
+        for _ in range(self._pool.count):
+            self._pool.submit(None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self._pool.close()
+
+    def files(self, run: Run, folder: Path) -> Iterator[File]:
+        """What `plot_files` gives, in another order, for a run that is saved in `folder`."""
+        names = figure_names(run)
+        view = View(run)
+        shared: dict[str, Future[list[File] | Lost]] = {}
+        if self._pool.count and sum(values.size for values in run.signals.values()) <= _MOST_NUMBERS_SHARED:
+            shared = {name: self._pool.submit((folder.absolute(), name)) for name in names}
+        # The workers start from the first figure, and this process from the last.
+        for name in reversed(names):
+            drawn = _answer(shared[name]) if name in shared else None
+            yield from files_of(view, [name], FORMATS) if drawn is None else drawn
+
+
+def _answer(future: Future[list[File] | Lost]) -> list[File] | None:
+    """None if no worker has begun, or if anything went wrong: the caller then draws, and meets the fault itself."""
+    if future.cancel() or future.exception():
+        return None
+    answer = future.result()
+    return None if isinstance(answer, Lost) else answer
+
+
+def _draw(task: tuple[Path, str] | None) -> list[File]:
+    if task is None:
+        for module in ("figure", "backends.backend_agg", "backends.backend_pdf"):
+            import_module(f"matplotlib.{module}")
+        return []
+    folder, name = task
+    return list(files_of(_view_of(folder), [name], FORMATS))
+
+
+@lru_cache(maxsize=1)
+def _view_of(folder: Path) -> View:
+    return View(Run.open(folder))

@@ -1,0 +1,170 @@
+"""The two large files of a saved run: its signals as arrays, and its positions as text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...base.signals import stop_requested
+from ...base.writing import replacing
+
+if TYPE_CHECKING:
+    from .run import Run as RunData
+
+Array = NDArray[np.float64]
+
+SECONDS_AFTER_A_STOP = 3.0
+"""How long the writing may go on once a signal has asked to stop. A job scheduler kills soon after it has asked."""
+
+# About as many numbers as take a third of a second to write.
+_FEW_AS_ARRAYS = 10_000_000
+_FEW_AS_TEXT = 500_000
+
+_DETAIL = "detail_"
+
+
+class _TooLate(Exception):
+    pass
+
+
+class Hurry:
+    """The time that is left for writing, which has no end until a signal asks to stop."""
+
+    def __init__(self) -> None:
+        self._deadline: float | None = None
+
+    def is_late(self) -> bool:
+        if self._deadline is None and stop_requested():
+            self._deadline = time.monotonic() + SECONDS_AFTER_A_STOP
+        return self._deadline is not None and time.monotonic() > self._deadline
+
+
+class _Watched:
+    """A file whose `write` gives up, once, when it is too late."""
+
+    def __init__(self, file: BinaryIO, hurry: Hurry) -> None:
+        self._file = file
+        self._hurry: Hurry | None = hurry
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def write(self, data: bytes) -> int:
+        if self._hurry and self._hurry.is_late():
+            self._hurry = None
+            raise _TooLate
+        return self._file.write(data)
+
+
+def write_csv(path: Path, header: list[str], rows: Array, hurry: Hurry | None = None) -> int:
+    """Write a table with 15 digits. Returns the step between the rows that were written: 1 unless it had to hurry."""
+    # Quoted also where a spreadsheet set to semicolons or tabs would start a new cell.
+    risky = any(mark in name for name in header for mark in ";\t\r")
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n", quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL).writerow(header)
+    layout = ",".join("%.15g" for _ in header) + "\n"
+    batch = max(_FEW_AS_TEXT // 10 // len(header), 1)
+
+    def write(file: Any, step: int) -> None:
+        file.write(line.getvalue().encode())
+        kept = _every(step, rows)
+        for first in range(0, len(kept), batch):
+            file.write("".join(layout % tuple(row) for row in kept[first : first + batch].tolist()).encode())
+
+    return _write_in_time(path, write, math.ceil(rows.size / _FEW_AS_TEXT), hurry)
+
+
+def write_signals(path: Path, run: RunData, hurry: Hurry) -> int:
+    """Write all of a run but its summary and scenario. Returns the step between the times, as `write_csv` does."""
+    place = {agent: k for k, agent in enumerate(run.agents)}
+    arrays: dict[str, Any] = {
+        "agents": np.array(run.agents, dtype=str),
+        "coordinates": np.array(run.coordinates, dtype=str),
+        "edges": np.array([(place[a], place[b]) for a, b, _ in run.edges], dtype=np.int64).reshape(-1, 2),
+        "weights": np.array([weight for _, _, weight in run.edges], dtype=float),
+    }
+    if getattr(run, "directed", False):
+        arrays["directed"] = np.array(True)
+    if detail := getattr(run, "detail", None):
+        arrays |= {_DETAIL + key: array for key, array in _as_table(detail, 1).items()}
+
+    def write(file: Any, step: int) -> None:
+        np.savez(file, t=_every(step, run.t), **_as_table(run.signals, step), **arrays)
+
+    numbers = sum(np.size(values) for values in run.signals.values())
+    return _write_in_time(path, write, math.ceil(numbers / _FEW_AS_ARRAYS), hurry)
+
+
+def read_signals(path: Path) -> dict[str, Any]:
+    """The fields of a run that `write_signals` wrote."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
+        agents = tuple(saved["agents"].tolist())
+        edges = zip(saved["edges"].tolist(), saved["weights"].tolist(), strict=True)
+        fields = {
+            "t": saved["t"],
+            "agents": agents,
+            "coordinates": tuple(saved["coordinates"].tolist()),
+            "edges": tuple((agents[a], agents[b], weight) for (a, b), weight in edges),
+            "signals": _from_table(saved, ""),
+        }
+        if "directed" in saved:
+            fields["directed"] = bool(saved["directed"])
+        if _DETAIL + "values" in saved:
+            fields["detail"] = _from_table(saved, _DETAIL)
+    if any(len(values) != len(fields["t"]) for values in fields["signals"].values()):
+        raise ValueError("the sizes of its arrays disagree")
+    return fields
+
+
+def _write_in_time(path: Path, write: Callable[[Any, int], None], quick_step: int, hurry: Hurry | None) -> int:
+    if hurry is None or quick_step <= 1:
+        with replacing(path) as file:
+            write(file, 1)
+        return 1
+    try:
+        with replacing(path) as file:
+            write(_Watched(file, hurry), 1)
+        return 1
+    except _TooLate:
+        with replacing(path) as file:
+            write(file, quick_step)
+        return quick_step
+
+
+def _every(step: int, rows: Array) -> Array:
+    """One row in `step`, and the last."""
+    if step == 1:
+        return rows
+    return rows[[*range(0, len(rows) - 1, step), len(rows) - 1]]
+
+
+def _as_table(signals: Mapping[str, Array], step: int) -> dict[str, Any]:
+    """One table, column by column: an archive with an entry for each signal is slow for a thousand agents."""
+    arrays = {name: np.asarray(values, dtype=float) for name, values in signals.items()}
+    # A width of 0 stands for a signal of one dimension, so one that has no entries is left out.
+    kept = {name: values for name, values in arrays.items() if values.ndim == 1 or values.shape[1] > 0}
+    return {
+        "values": np.concatenate([np.atleast_2d(_every(step, values).T) for values in kept.values()]).T,
+        "names": np.array(list(kept), dtype=str),
+        "widths": np.array([values.shape[1] if values.ndim > 1 else 0 for values in kept.values()], dtype=np.int64),
+    }
+
+
+def _from_table(saved: Mapping[str, Any], prefix: str) -> dict[str, Array]:
+    values = saved[prefix + "values"]
+    signals = {}
+    first = 0
+    for name, width in zip(saved[prefix + "names"].tolist(), saved[prefix + "widths"].tolist(), strict=True):
+        signals[name] = values[:, first : first + width] if width else values[:, first]
+        first += max(width, 1)
+    if values.shape[1:] != (first,):
+        raise ValueError("the sizes of its arrays disagree")
+    return signals
