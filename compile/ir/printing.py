@@ -7,36 +7,15 @@ from collections.abc import Iterable, Iterator, Sequence
 import casadi as ca
 
 from .calls import Callee
-from .expressions import ADD, CALL, CONSTANT, DIV, LEAF, MUL, NEG, PAIR, SUB, Term
+from .expressions import ADD, CALL, CONSTANT, LEAF, NEG, PAIR, SUB, Node, Term
+from .notation import Spelled, spell, spell_call, spell_number
 from .structure import Equation
 
-_ATOM, _POWER, _PRODUCT, _SUM = 8, 7, 6, 5
-_INFIX = {
-    ADD: (" + ", _SUM),
-    SUB: (" - ", _SUM),
-    MUL: ("*", _PRODUCT),
-    DIV: ("/", _PRODUCT),
-    ca.OP_POW: ("^", _POWER),
-    ca.OP_CONSTPOW: ("^", _POWER),
-    ca.OP_LT: (" < ", 4),
-    ca.OP_LE: (" <= ", 4),
-    ca.OP_EQ: (" == ", 4),
-    ca.OP_NE: (" != ", 4),
-    ca.OP_AND: (" and ", 3),
-    ca.OP_OR: (" or ", 2),
-}
-_AROUND = {
-    NEG: ("-{}", _SUM),
-    ca.OP_SQ: ("{}^2", _POWER),
-    ca.OP_TWICE: ("2*{}", _PRODUCT),
-    ca.OP_INV: ("1/{}", _PRODUCT),
-    ca.OP_NOT: ("not {}", 4),
-}
-_FUNCTIONS = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
-_LONGEST = 240
+LONGEST = 240
+"""Texts are cut to this many characters, as shared parts would make them grow exponentially."""
 
 
-class Spill:
+class Abbreviations:
     """Gives long parts a name and a line of their own, so that nothing is cut."""
 
     def __init__(self, lines: list[str]) -> None:
@@ -50,58 +29,63 @@ class Spill:
         return self._names[text]
 
 
-def _texts(term: Term, names: Sequence[str], spill: Spill | None) -> list[tuple[str, int]]:
-    """Each node's text and how tightly it binds. Long texts are cut, as shared parts would grow exponentially."""
-    done: list[tuple[str, int]] = []
-
-    def operand(node: int, least: int) -> str:
-        text, binding = done[node]
-        return text if binding >= least else f"({text})"
-
-    nodes = term.form.nodes
-    for op, a, b in nodes:
-        if op == LEAF:
-            text, binding = names[term.args[a]], _ATOM
-        elif op == CONSTANT and isinstance(a, Callee):
-            text, binding = a.function.name(), _ATOM
-        elif op == CONSTANT:
-            text, binding = f"{a:.12g}", _ATOM if a >= 0 else _SUM
-        elif op in (CALL, PAIR):
-            text, binding = ("{}({})" if op == CALL else "{}, {}").format(done[a][0], done[b][0]), _ATOM
-        elif op == ADD and nodes[a][0] == nodes[b][0] == ca.OP_IF_ELSE_ZERO and _opposite(term, a, b):
-            text, binding = f"if_else({done[nodes[a][1]][0]}, {done[nodes[a][2]][0]}, {done[nodes[b][2]][0]})", _ATOM
-        elif op == ca.OP_IF_ELSE_ZERO:
-            text, binding = f"if_else({done[a][0]}, {done[b][0]}, 0)", _ATOM
-        elif op in _INFIX:
-            sign, binding = _INFIX[op]
-            text = operand(a, binding + (binding == _POWER)) + sign + operand(b, binding + (op not in (ADD, MUL)))
-        elif op in _AROUND:
-            pattern, binding = _AROUND[op]
-            text = pattern.format(operand(a, binding + 1))
-        else:
-            text, binding = f"{_FUNCTIONS[op]}({', '.join(done[k][0] for k in (a, b) if k >= 0)})", _ATOM
-        if spill and len(text) > _LONGEST // 2 and op not in (LEAF, PAIR) and len(done) < len(nodes) - 1:
-            text, binding = spill.name(text), _ATOM
-        done.append((text if spill or len(text) <= _LONGEST or op == LEAF else text[: _LONGEST - 4] + " ...", binding))
-    return done
+def cut(text: str, longest: int = LONGEST) -> str:
+    return text if len(text) <= longest else text[: longest - 4] + " ..."
 
 
-def _opposite(term: Term, a: int, b: int) -> bool:
-    nodes = term.form.nodes
+def _is_if_else(nodes: Sequence[Node], node: Node) -> bool:
+    """CasADi holds if_else(c, a, b) as (a if c) + (b if not c)."""
+    op, a, b = node
+    if op != ADD or nodes[a][0] != ca.OP_IF_ELSE_ZERO or nodes[b][0] != ca.OP_IF_ELSE_ZERO:
+        return False
     return nodes[nodes[b][1]] == (ca.OP_NOT, nodes[a][1], -1)
 
 
-def term_text(term: Term, names: Sequence[str], spill: Spill | None = None) -> str:
-    return _texts(term, names, spill)[-1][0]
+def _spelled(nodes: Sequence[Node], node: Node, done: Sequence[Spelled]) -> Spelled:
+    op, a, b = node
+    if op == CONSTANT:
+        return Spelled(a.function.name()) if isinstance(a, Callee) else spell_number(a)
+    if op == CALL:
+        return spell_call(done[a].text, [done[b]])
+    if op == PAIR:
+        return Spelled(f"{done[a].text}, {done[b].text}")
+    if _is_if_else(nodes, node):
+        (_, condition, then), (_, _, otherwise) = nodes[a], nodes[b]
+        return spell_call("if_else", [done[condition], done[then], done[otherwise]])
+    return spell(op, [done[a], done[b]] if b >= 0 else [done[a]])
 
 
-def equality_text(term: Term, names: Sequence[str], sign: str = "=", spill: Spill | None = None) -> str:
+def _texts(term: Term, names: Sequence[str], abbreviations: Abbreviations | None) -> list[Spelled]:
+    """The text of each node."""
+    nodes = term.form.nodes
+    done: list[Spelled] = []
+    for node in nodes:
+        if node[0] == LEAF:
+            done.append(Spelled(names[term.args[node[1]]]))
+            continue
+        spelled = _spelled(nodes, node, done)
+        is_root = len(done) == len(nodes) - 1
+        if abbreviations is None:
+            spelled = Spelled(cut(spelled.text), spelled.binding)
+        elif len(spelled.text) > LONGEST // 2 and node[0] != PAIR and not is_root:
+            spelled = Spelled(abbreviations.name(spelled.text))
+        done.append(spelled)
+    return done
+
+
+def term_text(term: Term, names: Sequence[str], abbreviations: Abbreviations | None = None) -> str:
+    return _texts(term, names, abbreviations)[-1].text
+
+
+def equality_text(term: Term, names: Sequence[str], sign: str = "=", abbreviations: Abbreviations | None = None) -> str:
     """`term` = 0, with a difference split into its two sides."""
-    texts = _texts(term, names, spill)
+    texts = _texts(term, names, abbreviations)
     op, a, b = term.form.nodes[-1]
     if op == SUB:
-        return f"{texts[a][0]} {sign} {texts[b][0]}"
-    return f"0 {sign} {texts[a][0]}" if op == NEG else f"{texts[-1][0]} {sign} 0"
+        return f"{texts[a].text} {sign} {texts[b].text}"
+    if op == NEG:
+        return f"0 {sign} {texts[a].text}"
+    return f"{texts[-1].text} {sign} 0"
 
 
 def written(equations: Iterable[Equation]) -> Iterator[Equation]:
@@ -114,4 +98,6 @@ def equation_lines(equations: Iterable[Equation], names: Sequence[str], most: in
     """An indented list for a message."""
     unique = list({(e.term, e.origin): e for e in written(equations)}.values())
     lines = [f"    {equality_text(e.term, names)}    [{e.origin}]" for e in unique[:most]]
-    return "\n".join(lines + ([f"    and {len(unique) - most} more"] if len(unique) > most else []))
+    if len(unique) > most:
+        lines.append(f"    and {len(unique) - most} more")
+    return "\n".join(lines)
