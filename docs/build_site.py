@@ -63,6 +63,12 @@ def stage(folder):
     for page in folder.rglob("*.md"):
         page.write_text(re.sub(r"(\]\([./]*)README\.md", r"\1index.md", page.read_text("utf-8")), "utf-8")
 
+    # The pages in a folder come under the page of the folder's name.
+    for page in (folder / "docs").glob("*.md"):
+        below = [f"{page.stem}/{part.stem}" for part in sorted(page.with_suffix("").glob("*.md"))]
+        if below:
+            page.write_text(page.read_text("utf-8") + contents(below, ":hidden:"), "utf-8")
+
     (folder / "docs" / "reference").mkdir()
     described = {}
     # The top level only repeats names, so it comes last.

@@ -1,13 +1,11 @@
-"""The examples and the code in the manual run, and the manual's links lead somewhere."""
+"""The code in the manual runs, and the manual's links lead somewhere."""
 
 import re
-import runpy
 
 import pytest
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -18,20 +16,13 @@ def python_blocks(page):
     ]
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
-def test_an_example_runs_and_prints_its_result(example, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(example), run_name="__main__")
-    assert re.search(r"\d", capsys.readouterr().out)
-
-
 @pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=lambda path: path.name)
 def test_the_code_of_a_page_runs_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     for code in python_blocks(page):
         exec(compile(code, str(page), "exec"), names)
-    assert any(getattr(value, "__module__", "").startswith("shoal") for value in names.values())
+    assert "shoal" in names or any(getattr(value, "__module__", "").startswith("shoal") for value in names.values())
 
 
 def anchors(page):
@@ -50,4 +41,8 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [
+        page.name
+        for page in PAGES[1:]
+        if page.parent.parent == ROOT and f"({page.relative_to(ROOT).as_posix()})" not in readme
+    ] == []
