@@ -244,7 +244,7 @@ def _routes(view: View) -> Figure | None:
         place("start", route[:1], colour)
         place("end", route[-1:], colour)
         if alarm := view.found.alarm(agent):
-            place("alarm", np.array([[np.interp(alarm["time"], t, entry) for entry in route.T]]), ALARM, ALARM)
+            place("alarm", np.array([[np.interp(alarm.time, t, entry) for entry in route.T]]), ALARM, ALARM)
     place("optimum", optima, _INK)
     place("safe point", safe, _INK)
     _legend(made, entries + [(sign, _sign(colour, **signs[sign])) for sign, colour in used.items()], beside=True)

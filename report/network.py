@@ -37,7 +37,7 @@ _FALSE = Role("false alarm", "#8e5bb5")
 
 
 def roles(view: View) -> list[Role]:
-    found, isolated = view.found, set(view.found.isolated)
+    found, isolated = view.found, set(view.outcome.isolated)
 
     def role(agent: str) -> Role:
         if agent in found.false:

@@ -19,7 +19,8 @@ from markupsafe import Markup
 from ..base.chart import Array, Chart, chart_svg
 from ..base.labels import printable, shortened
 from ..systems.runs.display import View
-from ..systems.runs.verdict import counted, key_figures, labelled, number, point, verdict
+from ..systems.runs.verdict import key_figures, labelled, verdict
+from ..systems.runs.wording import counted, number, point
 from .network import HEALTHY, network, roles
 from .panels import PANELS, agent_keys, largest_input, overlay, positions, threshold_share
 from .routes import playback
@@ -140,15 +141,15 @@ def _rows(view: View) -> Iterator[tuple[str, list[str]]]:
     pairs = list(zip(view.run.agents, roles(view), strict=True))
     if view.others:
         pairs.sort(key=lambda pair: pair[1] is HEALTHY)
-    final = view.run.summary.get("final", {})
+    final = view.outcome.final
     for agent, role in pairs[:_MOST_ROWS]:
         alarm = view.found.alarm(agent)
-        starts = ", ".join(number(attack["start"], 6) for attack in view.found.attacked.get(agent, ()))
+        starts = ", ".join(number(attack.start, 6) for attack in view.found.attacked.get(agent, ()))
         peaks = (threshold_share(view, agent), view.funnel_share(agent), largest_input(view, agent))
         where = point(final[agent]) if agent in final else ""
         yield (
             role.colour,
-            [agent, role.label, starts, number(alarm["time"], 6) if alarm else "", where, *map(_peak, peaks)],
+            [agent, role.label, starts, number(alarm.time, 6) if alarm else "", where, *map(_peak, peaks)],
         )
 
 

@@ -101,9 +101,9 @@ def inputs(view: View) -> Panel | None:
 def _watched(view: View, agent: str, quantity: str) -> Array | None:
     """A monitor's signal up to the first sample after its agent left the network, as it means nothing later."""
     values, alarm = view.column(agent, quantity), view.found.alarm(agent)
-    if values is None or alarm is None or not view.run.summary.get("defence", True):
+    if values is None or alarm is None or not view.outcome.defence:
         return values
-    return np.where(np.arange(len(values)) <= np.searchsorted(view.run.t, alarm["time"]), values, np.nan)
+    return np.where(np.arange(len(values)) <= np.searchsorted(view.run.t, alarm.time), values, np.nan)
 
 
 def threshold_share(view: View, agent: str, tests: Iterable[tuple[str, str]] = _TESTS) -> Array | None:
@@ -236,7 +236,7 @@ def largest_input(view: View, agent: str) -> Array | None:
 
 
 def _distances(view: View) -> Iterator[Array]:
-    offsets = view.run.summary.get("offsets", {})
+    offsets = view.outcome.offsets
     for (start, end), agents, optimum in view.goals():
         during = (start <= view.run.t) & (view.run.t <= end)
         for agent in agents:

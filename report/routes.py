@@ -42,9 +42,9 @@ def _frames(paths: Array, most: int) -> NDArray[np.intp]:
 
 def landmarks(view: View) -> tuple[Array, Array]:
     """The optima of the surviving parts, and the safe points of the isolated agents, one a row."""
-    summary, size = view.run.summary, len(view.run.coordinates)
-    optima = [part.get("optimum") for part in summary.get("parts", ())]
-    safe = [summary.get("safe", {}).get(agent) for agent in view.found.isolated]
+    outcome, size = view.outcome, len(view.run.coordinates)
+    optima = [part.optimum for part in outcome.parts]
+    safe = [outcome.safe.get(agent) for agent in outcome.isolated]
 
     def rows(points: list[Any]) -> Array:
         table = np.array([point for point in points if point is not None], dtype=float).reshape(-1, size)[:, :3]
@@ -67,7 +67,7 @@ def playback(view: View) -> dict[str, Any] | None:
     optima, safe = landmarks(view)
     low, high = np.array(bounds(paths, optima, safe)).T
     packed = np.where(np.isnan(paths), _MISSING, np.rint((paths - low) / (high - low) * (_MISSING - 1))).astype("<u2")
-    found, isolated = view.found, set(view.found.isolated)
+    found, isolated = view.found, set(view.outcome.isolated)
     return {
         "t": [float(f"{time:.9g}") for time in t],
         "count": len(view.run.agents),
@@ -86,11 +86,11 @@ def playback(view: View) -> dict[str, Any] | None:
                 "index": k,
                 "name": shortened(agent, 16) if agent in view.colours else None,
                 "colour": view.colours.get(agent),
-                "attacks": [[attack["start"], attack.get("end")] for attack in found.attacked.get(agent, ())],
-                "alarm": alarm["time"] if (alarm := found.alarm(agent)) else None,
+                "attacks": [[attack.start, attack.end] for attack in found.attacked.get(agent, ())],
+                "alarm": alarm.time if (alarm := found.alarm(agent)) else None,
                 "isolated": agent in isolated,
             }
             for k, agent in enumerate(view.run.agents)
-            if agent in view.colours or agent in found.attacked or agent in found.false
+            if agent in view.colours or agent in found.attacked or found.alarm(agent)
         ],
     }

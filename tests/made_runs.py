@@ -36,7 +36,7 @@ def made_run(graph=None, *, size=4, order=2, samples=161, end=80.0, attacks=None
         where = optimum.tolist()
         parts.append({"agents": sorted(members), "optimum": where, "meeting_point": where, "error": 2.5e-5})
     for agent, start in starts.items():
-        swing = np.cos(column * random.uniform(0.2, 0.6, size)) * np.exp(-0.15 * column)
+        swing = np.cos(column * random.uniform(0.2, 0.6, size)) * np.exp(-12 * column / (end or 1))
         funnel = 0.4 + np.exp(-0.5 * t)
         threshold = 2 * funnel * (1 - np.exp(-7 * t))
         residual = 0.3 * threshold * np.abs(swing[:, 0])

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import chain, islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...base.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, Mark
 from ...base.errors import ModelError, nearest
 from ...compile.display import card
-from .verdict import counted, end_time, incidents, number, verdict
-
-if TYPE_CHECKING:
-    from .run import Run
+from .data import RunData, as_names
+from .verdict import checked_run, verdict
+from .wording import counted, seconds
 
 LEVEL_COLOURS = {"good": "#2e7d32", "warning": "#b26a00", "bad": ALARM}
 ATTACK = "#6b7683"
@@ -24,20 +22,21 @@ MOST_MARKED = 20
 class View:
     """A run, with a few agents chosen to be drawn singly. The others are drawn together, as a band."""
 
-    def __init__(self, run: Run, agents: Iterable[Hashable] | None = None) -> None:
-        self.run = run
-        self.found = incidents(run)
-        self.span = (float(run.t[0]) if len(run.t) else 0.0, end_time(run))
+    def __init__(self, run: RunData, agents: Iterable[Hashable] | None = None) -> None:
+        self.run = checked_run(run)
+        self.outcome = run.outcome
+        self.found = run.outcome.matching
+        self.span = (float(run.t[0]) if len(run.t) else 0.0, run.outcome.end_time)
         self.featured = self._notable() if agents is None else self._checked(agents)
         self.colours = {agent: COLOURS[k % len(COLOURS)] for k, agent in enumerate(self.featured)}
         self.others = tuple(agent for agent in run.agents if agent not in self.colours)
         self.others_label = counted(len(self.others), "other agent")
 
     def _checked(self, agents: Iterable[Hashable]) -> tuple[str, ...]:
-        names = [str(agents)] if isinstance(agents, (str, int)) else [str(agent) for agent in agents]
+        names = as_names(agents)
         for name in set(names).difference(self.run.agents):
             raise ModelError(f"The run has no agent '{name}'. {nearest(name, self.run.agents)}")
-        return tuple(dict.fromkeys(names))
+        return names
 
     def _notable(self) -> tuple[str, ...]:
         """All of a small fleet. Of a large one, some of each kind: whoever went wrong, was caught, or was at risk."""
@@ -48,12 +47,16 @@ class View:
         healthy = (agent for agent in chain(neighbours, run.agents) if agent not in found.attacked)
         kinds = [
             [max(run.agents, key=self._wall)] if run.status == "funnel" else [],
+            [self.outcome.first_fault.agent] if self.outcome.first_fault else [],
             islice(found.false, 2),
             found.missed[:2],
+            found.unseen[:2],
+            found.cut_short[:1],
             islice(found.caught, 4),
             islice(healthy, 1),
             found.false,
             found.missed,
+            found.walled,
             found.caught,
             run.agents[: len(COLOURS)],
         ]
@@ -88,15 +91,13 @@ class View:
         marks = []
         if agents is None:
             # Each mark is an element of every chart, so a great many are cut down to those of the featured agents.
-            involved = dict.fromkeys([*self.found.attacked, *self.found.false])
+            involved = dict.fromkeys([*self.found.attacked, *(alarm.agent for alarm in self.outcome.alarms)])
             agents = involved if len(involved) <= MOST_MARKED else self.featured
         for agent in agents:
             for attack in self.found.attacked.get(agent, ()):
-                marks.append(
-                    Mark(attack["start"], ATTACK, f"attack on {agent} at {number(attack['start'], 6)} s", True)
-                )
+                marks.append(Mark(attack.start, ATTACK, f"attack on {agent} at {seconds(attack.start)}", dashed=True))
             if alarm := self.found.alarm(agent):
-                marks.append(Mark(alarm["time"], ALARM, f"alarm of {agent} at {number(alarm['time'], 6)} s"))
+                marks.append(Mark(alarm.time, ALARM, f"alarm of {agent} at {seconds(alarm.time)}"))
         return tuple(marks)
 
     def band(self, curves: Iterable[Array | None]) -> tuple[Band, ...]:
@@ -117,14 +118,14 @@ class View:
 
     def goals(self) -> Iterator[tuple[tuple[float, float], Sequence[str], Array]]:
         """When, whose and where each optimum is: the whole fleet's until an agent first leaves, then the survivors'."""
-        summary, (start, end) = self.run.summary, self.span
-        leaving = [alarm["time"] for agent in self.found.isolated if (alarm := self.found.alarm(agent))]
-        if leaving and summary.get("optimum") is not None:
-            yield (start, min(leaving)), self.run.agents, np.array(summary["optimum"], float).ravel()
+        outcome, (start, end) = self.outcome, self.span
+        leaving = [alarm.time for agent in outcome.isolated if (alarm := self.found.alarm(agent))]
+        if leaving and outcome.optimum is not None:
+            yield (start, min(leaving)), self.run.agents, np.array(outcome.optimum)
             start = min(leaving)
-        for part in summary.get("parts", ()):
-            if part.get("optimum") is not None:
-                yield (start, end), part["agents"], np.array(part["optimum"], float).ravel()
+        for part in outcome.parts:
+            if part.optimum is not None:
+                yield (start, end), part.honest, np.array(part.optimum)
 
     def charts(self, quantity: str, titles: Sequence[str]) -> Iterator[Chart]:
         """The whole fleet in one chart for each entry of a quantity. Positions also show the optimum."""
@@ -136,7 +137,7 @@ class View:
             yield Chart(title, goals + lines, band, self.marks(), span=self.span)
 
 
-def run_html(run: Run) -> str:
+def run_html(run: RunData) -> str:
     """The verdict, and the first coordinates of the agents' positions."""
     view, said = View(run), verdict(run)
     footer = f"{counted(len(run.agents), 'agent')}, {counted(len(run.t), 'output time')}."

@@ -1,4 +1,5 @@
 import networkx as nx
+import numpy as np
 import pytest
 from made_runs import ODD_NAMES, made_run
 
@@ -9,9 +10,11 @@ from shoal.systems.runs.verdict import comparison_text, verdict
 
 def test_a_caught_attack_tells_who_when_where_and_how_far():
     run = made_run()
-    run.summary["parts"][0].update(
-        optimum=[2 / 15, 1 / 6, 0.5, 0], meeting_point=[0.1331, 0.1668, 0.5, -1e-9], error=3e-4
-    )
+    optimum = np.array([2 / 15, 1 / 6, 0.5, 0])
+    for agent in "123":
+        run.signals[f"{agent}.position"] += optimum - run.summary["final"][agent]
+        run.summary["final"][agent] = optimum
+    run.summary["parts"][0].update(optimum=optimum, meeting_point=[0.1331, 0.1668, 0.5, -1e-9], error=3e-4)
     run.summary["final"]["4"] = [0.003, 0.004, 0, 0]
     assert verdict(run).level == "good"
     assert str(verdict(run)).splitlines() == [
@@ -41,7 +44,7 @@ def test_a_caught_attack_tells_who_when_where_and_how_far():
         ({"status": "interrupted", "end": 40.0}, "warning", "The run was interrupted at 40 s"),
         ({"end": 30.0}, "good", "The run ended before an attack on agent 4 began."),
         ({"duration": 99.0, "message": "A block stopped the run."}, "good", "A block stopped the run."),
-        ({"offsets": {"1": [1, 0, 0, 0]}}, "good", "The other 3 agents took up their formation about"),
+        ({"offsets": {"4": [1, 0, 0, 0]}}, "good", "The other 3 agents took up their formation about"),
         ({"warnings": ["η is small."]}, "good", "Warning: η is small."),
     ],
 )
@@ -56,7 +59,7 @@ def test_a_fleet_far_from_its_optimum_is_not_said_to_have_met(error):
     run = made_run()
     run.summary["parts"][0]["error"] = error
     said = verdict(run)
-    assert said.level == "warning" and "did not reach" in said.headline and " met " not in str(said)
+    assert said.level == "warning" and "reached" not in said.headline and " met " not in str(said)
 
 
 def test_the_verdict_of_a_shattered_large_fleet_is_short():

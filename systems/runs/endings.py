@@ -1,0 +1,122 @@
+"""How a run ended, and which agent was the first to go wrong."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...base.chart import Array
+from ...base.errors import listed
+from ..fleet.readout import Readout, Rows
+from .advice import out_of_steps
+from .matching import WALL_TEST, Alarm
+from .outcome import Ending, Fault
+
+# A solver that gives up with the error this far out in the funnel has met its wall.
+_NEAR_WALL = 0.99
+# The standard controller's own `Stop`.
+_WALL_STOP = "funnel"
+# With one of these swapped, the standard wall need not be watching the agent's true position.
+_TRACKING_ROLES = {"inner", "outer", "plant"}
+
+
+def swapped_roles(readout: Readout) -> dict[str, tuple[str, ...]]:
+    """The roles of the blocks that the user replaced, for each agent that has any."""
+    fleet = readout.fleet
+    roles = {name: tuple({**fleet.blocks, **agent.blocks}) for name, agent in fleet.agents.items()}
+    return {name: own for name, own in roles.items() if own}
+
+
+def ending_of(readout: Readout) -> tuple[Ending, str | None]:
+    """The cause of the end, and the agent that stood at its wall then."""
+    result = readout.result
+    if result.status == "completed":
+        return "completed", None
+    if result.status == "interrupted":
+        return "interrupted", None
+    # An agent that has left at its wall is free to be outside its funnel.
+    use = {
+        agent: float(np.nan_to_num(value[0], nan=0.0))
+        for agent, value in readout.finals("inner.funnel_use").items()
+        if not readout.number(agent, "inner.at_wall")
+    }
+    pressed = max(use, key=use.__getitem__, default=None)
+    at_wall = pressed is not None and use[pressed] >= _NEAR_WALL
+    if result.status == "stopped":
+        return ("wall", pressed if at_wall else None) if result.reason == _WALL_STOP else ("stopped", None)
+    if at_wall:
+        return "wall", pressed
+    return ("crawl" if out_of_steps(readout) else "failed"), None
+
+
+def first_fault(readout: Readout, rows: Rows, alarms: Sequence[Alarm], at_wall: str | None) -> Fault | None:
+    """The first agent to lose its funnel: at a wall, or by its true position where its controller is swapped."""
+    faults = [Fault(agent=alarm.agent, time=alarm.time) for alarm in alarms if alarm.test == WALL_TEST]
+    faults += _escapes(readout, rows)
+    if at_wall is not None:
+        faults.append(Fault(agent=at_wall, time=readout.result.end_time))
+    return min(faults, key=lambda fault: fault.time, default=None)
+
+
+def _escapes(readout: Readout, rows: Rows) -> list[Fault]:
+    agents = [agent for agent, roles in swapped_roles(readout).items() if _TRACKING_ROLES.intersection(roles)]
+    t = readout.times[rows]
+    states, funnels = readout.history("plant.x", rows, agents), readout.history("inner.funnel", rows, agents)
+    isolated = readout.history("switch.isolated", rows, agents)
+    faults = []
+    for agent, target in readout.history("outer.target", rows, agents).items():
+        error = np.abs(states[agent][:, : readout.size] - target[:, : readout.size]).max(axis=1)
+        if agent in funnels:
+            outside = ~(error < funnels[agent][:, 0])
+        else:
+            outside = ~(error < _promised_funnel(readout, agent, t))
+            if agent in isolated and not readout.fleet.control.filtered:
+                # There the command jumps at an isolation, and the funnel is the controller's to widen.
+                outside &= isolated[agent][:, 0] == 0
+        if outside.any():
+            faults.append(Fault(agent=agent, time=float(t[np.argmax(outside)])))
+    return faults
+
+
+def _promised_funnel(readout: Readout, agent: str, t: Array) -> Array:
+    """δ from the agent's gains. Its thresholds rest on this, whatever its controller does."""
+    excess, floor, rate = (readout.number(agent, f"funnel_{part}") for part in ("excess", "floor", "rate"))
+    return np.asarray((floor + excess * np.exp(-rate * t)) / math.sqrt(readout.size))
+
+
+def ending_message(readout: Readout, ending: Ending, at_wall: str | None, fault: Fault | None, cause: str) -> str:
+    """The end in a sentence. `cause` is what `wall_cause` gave."""
+    result = readout.result
+    at = f"at t = {result.end_time:.6g} s"
+    if ending == "completed":
+        return f"The run completed {at}."
+    if ending == "interrupted":
+        return f"The run was interrupted {at}."
+    if ending == "stopped":
+        return f"A block stopped the run {at}: {result.reason or 'it gave no reason'}."
+    first = ""
+    if fault is not None and fault.agent != at_wall:
+        first = f"Agent {fault.agent} was the first to go wrong: it had lost its funnel by t = {fault.time:.6g} s. "
+    if ending == "crawl":
+        return f"{first}The run was given up {at}: it had slowed to a crawl, after {result.stats['steps']:,} steps."
+    if ending == "failed":
+        return f"{first}{result.reason}"
+    if at_wall is None:
+        return f"{first}The run ended {at} because a swapped block stopped it at the wall of a funnel."
+    return (
+        f"{first}The run ended {at} because the tracking error of agent {at_wall} reached the wall of its funnel, "
+        f"where the control law asks for an unbounded input{cause}."
+    )
+
+
+def wall_cause(readout: Readout, agent: str | None, limited: Sequence[str], at_large: Sequence[str]) -> str:
+    """Why an agent reached its wall, where that is known, as the end of a sentence."""
+    if agent in limited:
+        return ": its input limits did not let it keep up"
+    if readout.result.end_time == 0:
+        return ": it started outside the funnel"
+    if at_large and not readout.fleet.control.filtered:
+        return f": the attack on agent {listed(at_large)} drove the command faster than the plant could follow"
+    return ""
