@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,14 +11,15 @@ import casadi as ca
 import numpy as np
 
 from ..base.errors import ModelError
-from ..blocks.coordination.control import Funnel, one_of
+from ..base.values import choice, numbers
 from ..blocks.coordination.dynamics import Dynamics, RigidBody
-from ..blocks.coordination.values import Array, numbers
+from ..blocks.coordination.funnel import Funnel
+from ..blocks.coordination.values import Array
 from ..blocks.language.symbols import Expression
 from .fleet.plants import PlantModel
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Hull:
     """SI magnitudes in surge, sway, heave and yaw. `inertia` includes the added mass."""
 
@@ -32,14 +34,31 @@ class _Hull:
 
 _HULLS = {
     # An and Yang, Table I.
-    "rov": _Hull((4640, 4136, 5500, 2774), (3610, 4660, 11772, 7848), (952, 1361, 3561, 773), 0, 5000, (1e6, 1e7)),
+    "rov": _Hull(
+        inertia=(4640, 4136, 5500, 2774),
+        linear_drag=(3610, 4660, 11772, 7848),
+        quadratic_drag=(952, 1361, 3561, 773),
+        net_weight=0,
+        scale=5000,
+        adaptation=(1e6, 1e7),
+    ),
     # BlueROV2 Heavy after C.-J. Wu (Flinders University, 2018).
     "bluerov2-wu": _Hull(
-        (17.0, 24.2, 26.07, 0.28), (4.03, 6.22, 5.18, 0.07), (18.18, 21.66, 36.99, 1.55), -2.0, 20, (20, 200)
+        inertia=(17.0, 24.2, 26.07, 0.28),
+        linear_drag=(4.03, 6.22, 5.18, 0.07),
+        quadratic_drag=(18.18, 21.66, 36.99, 1.55),
+        net_weight=-2.0,
+        scale=20,
+        adaptation=(20, 200),
     ),
     # BlueROV2 Heavy after von Benzon et al. (J. Mar. Sci. Eng. 2022, 10, 1898).
     "bluerov2-benzon": _Hull(
-        (19.86, 20.62, 32.18, 0.592), (13.7, 0, 33.0, 0), (141, 217, 190, 1.5), 0.98, 20, (20, 200)
+        inertia=(19.86, 20.62, 32.18, 0.592),
+        linear_drag=(13.7, 0, 33.0, 0),
+        quadratic_drag=(141, 217, 190, 1.5),
+        net_weight=0.98,
+        scale=20,
+        adaptation=(20, 200),
     ),
 }
 VEHICLES = tuple(_HULLS)
@@ -49,14 +68,34 @@ _INERTIA, _LINEAR, _QUADRATIC, _NET_WEIGHT = [0, 1, 6, 10], [2, 4, 7, 11], [3, 5
 
 
 def vehicle(
-    name: str = "rov", *, unknown_inertia: bool = False, limits: Expression = None, current: Expression = None
+    name: str = "rov",
+    *,
+    unknown_inertia: bool = False,
+    limits: Expression = None,
+    current: Expression = None,
+    disturbance: Callable[..., Expression] | Expression = None,
 ) -> PlantModel:
-    """One of `VEHICLES`. Its controller learns the drag and the net weight, and with `unknown_inertia` M too.
+    """An underwater vehicle. Its controller learns the drag and the net weight.
 
-    `limits` bounds the three forces and the torque. `current` is the water's velocity (x, y, z) in the earth frame.
-    The guarantees cover neither.
+    Args:
+        name: One of `VEHICLES`: "rov" is the paper's, and the others are two published models of a BlueROV2 Heavy.
+        unknown_inertia: Whether the controller must learn the inertia M too.
+        limits: Bounds on the three forces, in N, and on the torque, in N m. One number stands for all four.
+        current: The water's velocity (x, y, z) in the earth frame, in m/s. No guarantee covers it.
+        disturbance: An acceleration in the earth frame, in m/s² and rad/s²: numbers, or a function of (t), (t, x)
+            or (t, i, x).
+
+    Returns:
+        The plant, with the coordinates x, y, z and psi.
+
+    Raises:
+        ModelError: There is no such vehicle, or an argument has the wrong size.
+
+    Example:
+        >>> vehicle("rov", limits=500).coordinates
+        ('x', 'y', 'z', 'psi')
     """
-    one_of(name, VEHICLES, "The vehicle")
+    choice(name, VEHICLES, "The vehicle")
     hull = _HULLS[name]
     linear, quadratic = -np.array(hull.linear_drag, dtype=float), -np.array(hull.quadratic_drag, dtype=float)
     if unknown_inertia:
@@ -71,7 +110,18 @@ def vehicle(
             raise ModelError(f"The current is the water's velocity along x, y and z: 3 numbers, not {current!r}.")
         current = np.append(flow, 0.0)
     dynamics = _dynamics(hull, bool(unknown_inertia))
-    return PlantModel(dynamics, theta, ("x", "y", "z", "psi"), limits, current, name, _body_velocity)
+    return PlantModel(
+        dynamics,
+        theta,
+        coordinates=("x", "y", "z", "psi"),
+        limits=limits,
+        current=current,
+        name=name,
+        body_velocity=_body_velocity,
+        disturbance=disturbance,
+        units=("m", "m", "m", "rad"),
+        input_units=("N", "N", "N", "N m"),
+    )
 
 
 @cache

@@ -1,147 +1,230 @@
-"""The choice of design, its gains and their defaults, and the settings of the diagnosis."""
+"""The choice of a design with its gains."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
-import casadi as ca
-
 from ...base.errors import ModelError, nearest
-from ..language.symbols import Expression, time
+from ...base.settings import Named, Number, check_settings, numbers_of, setting, settings_of, structure_of
+from ...base.values import choice, instance
+from ..language.symbols import Expression
+from .designs import DESIGNS, Design, Finding
+from .diagnosis import TESTS as TESTS
+from .diagnosis import Diagnosis as Diagnosis
 from .dynamics import Dynamics
-from .values import numbers, scalar
+from .funnel import Funnel as Funnel
+from .funnel import funnel_radius as funnel_radius
+from .gains import Gains
 
-TESTS = ("r", "v", "energy")
-
-
-def one_of(value: object, choices: Iterable[str], what: str) -> None:
-    choices = list(choices)
-    if value not in choices:
-        raise ModelError(f"{what} cannot be {value!r}. {nearest(str(value), choices)}")
-
-
-@dataclass(frozen=True)
-class Funnel:
-    """The bound δ(t) = (floor + excess e^(−rate t))/√m on each entry of the tracking error: k_0, k_b and κ."""
-
-    excess: Expression = None
-    floor: Expression = None
-    rate: Expression = None
-
-    def __post_init__(self) -> None:
-        if self.floor is not None:
-            scalar(self.floor, "The funnel's floor", above=0)
-        for name in ("excess", "rate"):
-            if getattr(self, name) is not None:
-                scalar(getattr(self, name), f"The funnel's {name}", least=0)
-
-    def over(self, other: Funnel) -> Funnel:
-        """This funnel, with what it leaves open taken from `other`."""
-        return replace(other, **{k: v for k, v in vars(self).items() if v is not None})
+_NUMERIC = [name for name, declared in settings_of(Gains).items() if isinstance(declared.type, Number)]
+_OPEN_FUNNEL = Funnel()
+_UNREAD = 1.0
+"""What a resolved `Control` holds for a gain that its design has no default for."""
 
 
-def funnel_radius(excess: ca.SX, floor: ca.SX, rate: ca.SX) -> ca.SX:
-    """√m δ. The closed form spares a state."""
-    return ca.SX(floor + excess * ca.exp(-rate * time))
+one_of = choice
 
 
-@dataclass(frozen=True)
-class Control:
+@dataclass(frozen=True, init=False)
+class Control(Gains):
     """The design and its gains. What is left at None takes a default that suits the plant and the design.
 
-    `design` is "filtered" or "paper". `c` is one gain, or one for each stage. `bandwidth` is b of the command filter.
-    `damping="scalar"` selects the paper's printed μ̂ z_i. `inertia_gain` is k, for a vehicle with unknown inertia.
+    Args:
+        design: "filtered", "robust", "paper", the name of a registered design, or a `Design` of your own.
+        c: The feedback gain in 1/s: one number, or one for each stage.
+        eta: η. The optimiser pulls neighbours together with the gain 1 + η.
+        gamma_theta: γ_θ, how fast θ is learnt.
+        gamma_mu: γ_μ of the paper design.
+        gamma_rho: γ_ρ of the paper design.
+        gamma_pi: γ_π, the gain of the integral action.
+        funnel: The bound on the tracking error.
+        bandwidth: b of the command filter, in 1/s.
+        damping: "scalar" selects the paper's printed μ̂ z_i.
+        inertia_gain: k, near the mass in kg, for a vehicle of unknown inertia.
+        on_wall: "stop" ends the run when an error reaches the wall of its funnel, and "leave" isolates that agent.
+        design_keys: The keys of the design itself, as pairs. `dataclasses.replace` passes them on this way.
+        **keys: The keys of the design itself, such as `nonlinear_damping` of the robust design.
+
+    Raises:
+        ModelError: A value is out of its range, or there is no such design or key.
+
+    Example:
+        >>> control = Control("robust", c=3.0, nonlinear_damping=0.001)
+        >>> control.nonlinear_damping, control.leaves
+        (0.001, True)
     """
 
-    design: str = "filtered"
-    c: Expression = None
-    eta: Expression = None
-    gamma_theta: Expression = None
-    gamma_mu: Expression = None
-    gamma_rho: Expression = None
-    gamma_pi: Expression = None
-    funnel: Funnel = field(default_factory=Funnel)
-    bandwidth: Expression = None
-    damping: str = "matrix"
-    inertia_gain: Expression = None
+    design: Any = setting(
+        Named(DESIGNS), "filtered", shared=True, label="The design", help="How the plant is made to follow its command."
+    )
+    design_keys: tuple[tuple[str, Any], ...] = field(default=(), repr=False)
 
-    def __post_init__(self) -> None:
-        one_of(self.design, ("filtered", "paper"), "The design")
-        one_of(self.damping, ("matrix", "scalar"), "The damping")
-        if not isinstance(self.funnel, Funnel):
-            raise ModelError(f"The funnel must be a Funnel(excess, floor, rate), not {self.funnel!r}.")
-        if self.c is not None and not isinstance(self.c, ca.SX) and (numbers(self.c, "c") <= 0).any():
-            raise ModelError(f"c must be greater than 0 in every stage, not {self.c!r}.")
-        if self.eta is not None:
-            scalar(self.eta, "eta", least=0)
-        for name in ("gamma_theta", "gamma_mu", "gamma_rho", "gamma_pi", "bandwidth", "inertia_gain"):
-            if getattr(self, name) is not None:
-                scalar(getattr(self, name), name, above=0)
+    def __init__(
+        self,
+        design: str | Design | type[Design] = "filtered",
+        c: Expression = None,
+        eta: Expression = None,
+        gamma_theta: Expression = None,
+        gamma_mu: Expression = None,
+        gamma_rho: Expression = None,
+        gamma_pi: Expression = None,
+        funnel: Funnel = _OPEN_FUNNEL,
+        bandwidth: Expression = None,
+        damping: str = "matrix",
+        inertia_gain: Expression = None,
+        on_wall: str | None = None,
+        *,
+        design_keys: Iterable[tuple[str, Any]] = (),
+        **keys: Any,
+    ) -> None:
+        given = {name: value for name, value in {**dict(design_keys), **keys}.items() if value is not None}
+        vars(self).update(
+            design=design,
+            c=c,
+            eta=eta,
+            gamma_theta=gamma_theta,
+            gamma_mu=gamma_mu,
+            gamma_rho=gamma_rho,
+            gamma_pi=gamma_pi,
+            funnel=funnel,
+            bandwidth=bandwidth,
+            damping=damping,
+            inertia_gain=inertia_gain,
+            on_wall=on_wall,
+            design_keys=tuple(sorted(given.items())),
+        )
+        check_settings(self)
+        vars(self)["_design"] = _made(design, given)
+
+    def __getattr__(self, name: str) -> Any:
+        """A key of the design itself."""
+        design = vars(self).get("_design")
+        if name not in settings_of(design):
+            raise AttributeError(f"Control has no '{name}'.")
+        return getattr(design, name)
+
+    def __repr__(self) -> str:
+        values = {"design": self.design, **{name: getattr(self, name) for name in settings_of(Gains)}}
+        values.update(self.design_keys)
+        return f"Control({', '.join(f'{name}={value!r}' for name, value in values.items())})"
 
     @property
     def filtered(self) -> bool:
-        return self.design == "filtered"
+        """Whether the plant follows a filtered command, as in the filtered and the robust design."""
+        return design_of(self).filters_command
+
+    @property
+    def leaves(self) -> bool:
+        """Whether an agent that reaches the wall of its funnel leaves the fleet, so that the run goes on."""
+        return (self.on_wall or design_of(self).default_on_wall) == "leave"
 
     def resolved(self, dynamics: Dynamics | None = None) -> Control:
-        """The same settings with every default filled in for a plant."""
-        missing = [f.name for f in fields(self) if getattr(self, f.name) is None]
-        if not missing and all(value is not None for value in vars(self.funnel).values()):
+        """The same settings with every default filled in for a plant.
+
+        Raises:
+            ModelError: A gain is open, and there is no plant to take its default from.
+        """
+        if self._is_resolved:
             return self
         if dynamics is None:
             raise ModelError("The defaults of a Control depend on the plant. Pass control.resolved(dynamics).")
-        defaults = {**_defaults(self.design, dynamics.order), **dynamics.tuning.get(self.design, {})}
-        return replace(self, funnel=self.funnel.over(defaults["funnel"]), **{name: defaults[name] for name in missing})
+        instance(dynamics, Dynamics, "The plant", "For a PlantModel, pass its .dynamics.")
+        design = design_of(self)
+        defaults = {**design.defaults(dynamics), **_plant_defaults(design, dynamics)}
+        filled = {name: defaults.get(name, _UNREAD) for name in self._open_gains}
+        return replace(self, funnel=self.funnel.over(defaults["funnel"]), **filled)
+
+    def numbers(self, dynamics: Dynamics) -> dict[str, Any]:
+        """The numbers that the design reads for a plant, by their names as parameters of an agent's diagram."""
+        design = design_of(self)
+        funnel = {f"funnel_{part}": value for part, value in vars(self.funnel).items()}
+        gains = {name: getattr(self, name) for name in design.gain_names(dynamics)}
+        return {**funnel, **gains, **numbers_of(design)}
+
+    def with_numbers(self, numbers: Mapping[str, Any]) -> Control:
+        """The same settings with other values, or parameters, for some of the `numbers`. Other names are passed by."""
+        known = {*_NUMERIC, *numbers_of(design_of(self))}
+        funnel = {part: numbers.get(f"funnel_{part}", value) for part, value in vars(self.funnel).items()}
+        gains = {name: value for name, value in numbers.items() if name in known}
+        return replace(self, funnel=Funnel(**funnel), **gains)
+
+    def structure(self) -> Hashable:
+        """A key that is equal for two controls that differ in nothing but their `numbers`."""
+        return design_structure(design_of(self)), self.damping, self.leaves
+
+    def agent_keys(self) -> list[str]:
+        """The keys that one agent may set for itself."""
+        declared = {**settings_of(Control), **settings_of(design_of(self))}
+        return [name for name, key in declared.items() if not key.shared]
+
+    @cached_property
+    def _open_gains(self) -> list[str]:
+        keys = settings_of(design_of(self))
+        numeric = [*_NUMERIC, *(name for name, key in keys.items() if isinstance(key.type, Number))]
+        return [name for name in numeric if getattr(self, name) is None]
+
+    @property
+    def _is_resolved(self) -> bool:
+        return not self._open_gains and all(value is not None for value in vars(self.funnel).values())
 
 
-def _defaults(design: str, order: int) -> dict[str, Any]:
-    """Gains for a plant whose states and unknowns are of the order of 1."""
-    shared = {"c": 2.0, "gamma_mu": 1.0, "gamma_rho": 1.0, "gamma_pi": 1.0, "bandwidth": 1.0, "inertia_gain": 1.0}
-    # Each stage multiplies the regressor ω by about the funnel's gain 1/δ, and the loop of the estimates has a gain
-    # of γ_θ ω². So γ_θ falls and the funnel widens with the order.
-    stage = min(order, 5) - 1
-    if design == "filtered":
-        return {
-            **shared,
-            "eta": 2.5,
-            # π̂ settles at the rate γ_π/(c + 1/δ), which a narrow funnel would make the slowest in the fleet.
-            "gamma_pi": 4.0,
-            "gamma_theta": (1.0, 1.0, 0.1, 0.003, 1e-4)[stage] * 0.03 ** max(order - 5, 0),
-            "funnel": Funnel(2.0, (0.05, 0.05, 0.1, 0.2, 0.5)[stage], 0.2),
-        }
-    return {
-        **shared,
-        "eta": max(2.5, 2 * order - 1.5),
-        "gamma_theta": (1.0, 1.0, 0.01, 0.001, 1e-4)[stage],
-        "gamma_mu": (1.0, 1.0, 1e-3, 1e-6, 1e-8)[stage],
-        "funnel": Funnel((2.0, 2.0, 4.0, 4.0, 4.0)[stage], (0.8, 0.8, 2.0, 2.0, 2.0)[stage], 0.2),
-    }
+def design_of(control: Control) -> Design:
+    """The design that a control names or holds, with the values of its own keys."""
+    design: Design = vars(instance(control, Control, "control"))["_design"]
+    return design
 
 
-@dataclass(frozen=True)
-class Diagnosis:
-    """Which tests raise an alarm: "r" and "v" hold a residual against its threshold, "energy" bounds ∫ w ‖e_r‖².
+def design_structure(design: Design) -> Hashable:
+    """A key that is equal for two designs with the same law. What is not a declared number is built into the law."""
+    declared = settings_of(design)
+    others = [(name, _key(value)) for name, value in vars(design).items() if name not in declared]
+    return structure_of(design), tuple(others)
 
-    The energy test needs `theta_bound`, a bound on ‖θ‖. `noise_bound` bounds the norm of the sensor noise, and widens
-    every test by it. `tolerance` keeps the solver's error from raising an alarm. `detectability` has a fleet evaluate
-    the paper's Lemma 5 for its attacked agents.
-    """
 
-    tests: Sequence[str] = ("r", "v")
-    theta_bound: float | None = None
-    noise_bound: Expression = None
-    tolerance: float = 1e-7
-    detectability: bool = False
+def _key(value: Any) -> Hashable:
+    if isinstance(value, Hashable):
+        return value
+    return repr(value.tolist() if hasattr(value, "tolist") else value)
 
-    def __post_init__(self) -> None:
-        asked = list(self.tests) if isinstance(self.tests, (list, tuple, set, frozenset)) else [self.tests]
-        if not asked:
-            raise ModelError("The diagnosis needs at least one test. To have nobody act on alarms, turn defence off.")
-        for test in asked:
-            one_of(test, TESTS, "A test")
-        object.__setattr__(self, "tests", tuple(test for test in TESTS if test in asked))
-        for name in ("theta_bound", "noise_bound"):
-            if getattr(self, name) is not None:
-                scalar(getattr(self, name), name, least=0)
-        scalar(self.tolerance, "The diagnosis's tolerance", above=0)
+
+def unread_keys(control: Control) -> Iterable[Finding]:
+    """A warning for each key of another design, which is let through so that one scenario can serve several."""
+    design = design_of(control)
+    for name, _ in control.design_keys:
+        if name not in settings_of(design):
+            yield Finding("design", "warning", f"control.{name} has no effect in the {design.name} design.")
+
+
+def _made(design: str | Design | type[Design], keys: Mapping[str, Any]) -> Design:
+    kind = DESIGNS.class_of(design)
+    declared = settings_of(kind)
+    for name, value in keys.items():
+        if name not in declared:
+            _check_foreign_key(name, value, declared)
+    if clashes := declared.keys() & settings_of(Control):
+        raise ModelError(f"{kind.__name__} declares '{min(clashes)}', which Control has already. Rename that key.")
+    own = {name: value for name, value in keys.items() if name in declared}
+    if isinstance(design, Design):
+        return replace(design, **own) if own else design
+    if missing := [name for name, key in declared.items() if key.required and name not in own]:
+        raise ModelError(f"The {kind.name} design needs a value for '{missing[0]}'.")
+    return kind(**own)
+
+
+def _check_foreign_key(name: str, value: Any, declared: Iterable[str]) -> None:
+    for kind in DESIGNS.built_ins.values():
+        if key := settings_of(kind).get(name):
+            key.check(value, name)
+            return
+    raise ModelError(f"Control has no key '{name}'. {nearest(name, [*settings_of(Control), *declared])}")
+
+
+def _plant_defaults(design: Design, dynamics: Dynamics) -> Mapping[str, Any]:
+    """The gains that a plant brings for this design, or else for the nearest design that it derives from."""
+    for kind in type(design).__mro__:
+        if (name := vars(kind).get("name", "")) in dynamics.tuning:
+            return dynamics.tuning[name]
+    return {}

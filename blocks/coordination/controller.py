@@ -3,157 +3,180 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Iterable, Iterator
 
 import casadi as ca
 
+from ...base.errors import ModelError
+from ...base.settings import numbers_of
+from ...base.values import instance
 from ..language.block import Block
 from ..language.equations import Eq, Set, Stop, When
 from ..language.symbols import Discrete, Expression, Input, Output, Variable, der, time
-from .backstepping import derivation
-from .control import Control, funnel_radius
-from .cost import Cost, stacked
-from .dynamics import Dynamics, RigidBody
+from .backstepping import GAIN_SYMBOLS, derivation
+from .control import Control, design_of
+from .cost import Cost
+from .dynamics import Dynamics
+from .funnel import funnel_radius
 from .values import parameter, stages
 
-FUNNEL_WALL = 1 - 1e-6
-"""The share of the funnel at which a run ends: beyond it atanh is too steep for any solver."""
+_NO_FUNNEL = 1e12
+"""A δ so wide that the barrier and all its derivatives vanish beside the other terms."""
+
+
+def _resolved(dynamics: Dynamics, control: Control) -> Control:
+    instance(dynamics, Dynamics, "dynamics", "For a PlantModel, pass its .dynamics.")
+    return instance(control, Control, "control").resolved(dynamics)
 
 
 class OuterLoop(Block):
     """The part of the control that depends on the command (y_r, G, ṽ) alone.
 
-    Paper design: `target` is the command, and `feedforward` is α_{n,O}.
-    Filtered design: y_r passes through (b/(s+b))ⁿ, at rest at `start`. `r` is the output, `target` holds it and its
-    derivatives below the n-th, and `feedforward` is the n-th.
+    In the paper design `target` is the command, and `feedforward` is α_{n,O}. In the filtered and robust designs y_r
+    passes through (b/(s+b))ⁿ: `r` is the output, `target` holds it and its derivatives below the n-th, and
+    `feedforward` is the n-th. The robust design has the input `shortfall`, for the inner loop's output of that name.
+
+    Args:
+        dynamics: The plant, as far as the controller knows it.
+        control: The design and its gains.
+        start: x_1 at t = 0, where the filter starts.
+        higher_states: x_2 .. x_n at t = 0, stacked. The robust design starts the filter's derivatives there.
+        cost: The agent's cost, which the paper design needs.
+
+    Raises:
+        ModelError: An argument has the wrong type or size, or the design needs a cost and has none.
     """
 
     def __init__(
-        self, dynamics: Dynamics, control: Control, *, start: Expression = 0.0, cost: Cost | None = None
+        self,
+        dynamics: Dynamics,
+        control: Control,
+        *,
+        start: Expression = 0.0,
+        higher_states: Expression = 0.0,
+        cost: Cost | None = None,
     ) -> None:
-        control, n, m = control.resolved(dynamics), dynamics.order, dynamics.size
+        control = _resolved(dynamics, control)
         self.derivation = derivation(dynamics, control, cost)
-        self.command = Input(3 * m)
-        self.feedforward = Output(m)
-        if control.filtered:
-            self.start = parameter(start, m, "The start")
-            self.bandwidth = parameter(control.bandwidth)
-            self.target = Output(n * m, start=ca.vertcat(self.start, ca.DM.zeros((n - 1) * m)))
-            self.r = Output(m)
-        else:
-            self.cost = cost.block_parameters() if cost else {}
-            self.isolated = Input()
-            self.target = Output(3 * m)
+        self.command = Input(3 * dynamics.size)
+        self.feedforward = Output(dynamics.size)
+        design_of(control).declare_outer(self, control, start=start, higher_states=higher_states, cost=cost)
 
-    def assertions(self) -> Iterator[tuple[Expression, str]]:
-        if self.derivation.design == "filtered":
-            yield self.bandwidth > 0, "the bandwidth must be greater than 0"
+    def assertions(self) -> Iterable[tuple[Expression, str]]:
+        return self.derivation.rules.outer_assertions(self)
 
-    def equations(self) -> Iterator[Eq]:
-        n, m = self.derivation.dynamics.order, self.derivation.dynamics.size
-        if self.derivation.design == "filtered":
-            highest, rate, r = _command_filter(n, m)(self.target, self.command, self.bandwidth)
-            yield Eq(der(self.target), rate)
-            yield Eq(self.feedforward, highest)
-            yield Eq(self.r, r)
-        else:
-            yield Eq(self.target, self.command)
-            yield Eq(self.feedforward, self.derivation.outer_law(self.command, 1 - self.isolated, stacked(self.cost)))
+    def equations(self) -> Iterator[Eq | When]:
+        yield from self.derivation.rules.outer_equations(self)
 
 
 class InnerLoop(Block):
-    """Adaptive backstepping that keeps z_1 = x_1 − target inside the funnel. `u` includes the outer loop's part.
+    """The design's law, which keeps z_1 = x_1 − target inside the funnel. `u` includes the outer loop's part.
 
-    The run stops with the reason "funnel" if z_1 reaches the wall. In the paper design the command jumps when the
-    agent is isolated, and the funnel is then raised by twice the largest entry of z_1.
+    If z_1 reaches the wall, the run stops with the reason "funnel". With `on_wall="leave"` it goes on: `at_wall` turns
+    1 at `wall_time`, the law drops its barrier, and the estimates are held.
+
+    Args:
+        dynamics: The plant, as far as the controller knows it.
+        control: The design and its gains.
+        cost: The agent's cost, which the paper design needs.
+        limits: The plant's bound on each entry of u, for a design that hedges. `u` itself is not cut off.
+
+    Raises:
+        ModelError: An argument has the wrong type or size, or the design needs a cost and has none.
     """
 
-    def __init__(self, dynamics: Dynamics, control: Control, *, cost: Cost | None = None) -> None:
-        control, n, m = control.resolved(dynamics), dynamics.order, dynamics.size
+    target: Input
+    c: ca.SX
+    funnel_excess: ca.SX
+    funnel_floor: ca.SX
+    funnel_rate: ca.SX
+
+    def __init__(
+        self, dynamics: Dynamics, control: Control, *, cost: Cost | None = None, limits: Expression = None
+    ) -> None:
+        control = _resolved(dynamics, control)
+        design = design_of(control)
+        order, size = dynamics.order, dynamics.size
         self.derivation = derivation(dynamics, control, cost)
-        self.x = Input(n * m)
-        self.target = Input((n if control.filtered else 3) * m)
-        self.feedforward = Input(m)
-        self.u = Output(m)
-        self.tracking_error = Output(m)
+        self.x = Input(order * size)
+        self.feedforward = Input(size)
+        self.u = Output(size)
+        self.tracking_error = Output(size)
         self.funnel = Output()
         self.funnel_use = Variable()
-        self.theta_hat = Variable(dynamics.unknowns, start=0.0)
-        self.pi_hat = Variable(m, start=0.0)
-        self.c = parameter(control.c, n, "c")
-        self.gamma_theta = parameter(control.gamma_theta)
-        self.gamma_pi = parameter(control.gamma_pi)
-        self.funnel_excess = parameter(control.funnel.excess)
-        self.funnel_floor = parameter(control.funnel.floor)
-        self.funnel_rate = parameter(control.funnel.rate)
-        if isinstance(dynamics, RigidBody):
-            self.inertia_gain = parameter(control.inertia_gain)
-        if not control.filtered:
-            self.isolated = Input()
-            self.cost = cost.block_parameters() if cost else {}
-            self.mu_hat = Variable(start=0.0)
-            self.rho_hat = Variable(start=0.0)
-            self.gamma_mu = parameter(control.gamma_mu)
-            self.gamma_rho = parameter(control.gamma_rho)
-            self.widened = Discrete(start=0.0)
-            self.widening = Discrete(start=0.0)
-            self.widened_at = Discrete(start=0.0)
+        for name, entries in design.estimates(dynamics).items():
+            setattr(self, name, Variable(entries, start=0.0))
+        for name, value in control.numbers(dynamics).items():
+            if name == "funnel_excess" or GAIN_SYMBOLS.get(name, name) in self.derivation.symbols:
+                if hasattr(self, name):
+                    raise ModelError(f"The {design.name} design has a key '{name}', which the inner loop uses itself.")
+                setattr(self, name, parameter(value, order if name == "c" else None, name))
+        knows_limits = limits is not None and design.knows_limits(dynamics)
+        self.limits = parameter(limits, size, "limits") if knows_limits else None
+        self.at_wall = Discrete(start=0.0) if control.leaves else None
+        self.wall_time = Discrete(start=-1.0) if control.leaves else None
+        design.declare_inner(self, cost=cost)
 
     def assertions(self) -> Iterator[tuple[Expression, str]]:
-        gains = [value for name, value in vars(self).items() if name in ("c", "inertia_gain") or "gamma" in name]
-        sound = ca.logic_and(
-            ca.mmin(ca.vertcat(*gains, self.funnel_floor)) > 0, ca.fmin(self.funnel_excess, self.funnel_rate) >= 0
-        )
+        design = self.derivation.rules
+        gains = [vars(self)[name] for name in design.gain_names(self.derivation.dynamics) if name in vars(self)]
+        are_positive = ca.mmin(ca.vertcat(*gains, self.funnel_floor)) > 0
+        funnel_narrows = ca.fmin(self.funnel_excess, self.funnel_rate) >= 0
         yield (
-            sound,
+            ca.logic_and(are_positive, funnel_narrows),
             "c, every gamma and funnel_floor must be greater than 0, and funnel_excess and funnel_rate at least 0",
         )
 
     def equations(self) -> Iterator[Eq | When]:
-        m = self.derivation.dynamics.size
-        error = self.x[:m] - self.target[:m]
+        design, size = self.derivation.rules, self.derivation.dynamics.size
+        error = self.x[:size] - self.target[:size]
         largest = ca.norm_inf(error)
-        funnel = funnel_radius(self.funnel_excess, self.funnel_floor, self.funnel_rate) / math.sqrt(m)
-        if self.derivation.design == "paper":
-            # The wider funnel must hold from the very instant of the jump, before the event has stored it.
-            pending = ca.ne(self.isolated, self.widened)
-            fading = self.widening * ca.exp(-self.funnel_rate * (time - self.widened_at))
-            funnel += ca.if_else(pending, 2 * largest, fading)
-            stored = Set(self.widened, self.isolated), Set(self.widening, 2 * largest), Set(self.widened_at, time)
-            yield When(pending, *stored, name="widen", at_start=True)
+        funnel = funnel_radius(self.funnel_excess, self.funnel_floor, self.funnel_rate) / math.sqrt(size)
+        extra_room, events = design.extra_room(self, largest)
+        yield from events
         yield Eq(self.tracking_error, error)
-        yield Eq(self.funnel, funnel)
+        yield Eq(self.funnel, funnel + extra_room)
         yield Eq(self.funnel_use, largest / self.funnel)
-        yield When(self.funnel_use >= FUNNEL_WALL, Stop("funnel"), name="wall", at_start=True)
+        yield self._wall()
 
         law, values = self.derivation.law, self.arguments()
         results = law.call([values[name] for name in law.name_in()])
         for name, value in zip(law.name_out(), results, strict=True):
-            yield Eq(self.u if name == "u" else der(getattr(self, name.removesuffix("_rate"))), value)
+            if name == "u":
+                yield Eq(self.u, value)
+            else:
+                yield Eq(der(getattr(self, name.removesuffix("_rate"))), self.until_wall(value, 0))
+        yield from design.inner_equations(self)
 
     def arguments(self) -> dict[str, ca.SX]:
         """What this block puts in for each symbol of its derivation."""
-        m = self.derivation.dynamics.size
-        values = {f"x_{i}": x for i, x in enumerate(stages(self.x, m), 1)}
-        values |= {"delta": self.funnel, "kappa": self.funnel_rate, "k_b": self.funnel_floor}
+        design, symbols = self.derivation.rules, self.derivation.symbols
+        values = {f"x_{i}": x for i, x in enumerate(stages(self.x, self.derivation.dynamics.size), 1)}
+        values |= design.command_arguments(self)
+        values |= {symbol: getattr(self, gain) for gain, symbol in GAIN_SYMBOLS.items() if symbol in symbols}
         values["feedforward"] = self.feedforward
-        if self.derivation.design == "filtered":
-            values |= {f"r_{k}": r for k, r in enumerate([*stages(self.target, m), self.feedforward])}
-        else:
-            values |= dict(zip(("y_r", "G", "v_tilde"), stages(self.target, m), strict=True))
-            values |= {"active": 1 - self.isolated, "cost": stacked(self.cost)}
-        if "k" in self.derivation.symbols:
-            values["k"] = self.inertia_gain
-        return values | {name: getattr(self, name) for name in self.derivation.symbols if name not in values}
+        values["delta"] = self.until_wall(self.funnel, _NO_FUNNEL)
+        values |= {name: getattr(self, name) for name in symbols if name not in values}
+        # The law cancels the rates of the estimates, so it must know when they are held.
+        for name in symbols.keys() - numbers_of(design):
+            if name.startswith("gamma_"):
+                values[name] = self.until_wall(values[name], 0)
+        return values
 
+    def until_wall(self, inside: ca.SX, afterwards: Expression) -> ca.SX:
+        """`inside`, until this agent has reached its wall and left the fleet."""
+        if self.at_wall is None:
+            return inside
+        # An error that jumps past the wall must not meet the barrier from its far side, even for an instant.
+        return ca.SX(ca.if_else(ca.logic_or(self.at_wall, self._is_at_wall()), afterwards, inside))
 
-@lru_cache(maxsize=64)
-def _command_filter(order: int, size: int) -> ca.Function:
-    """(s + b)ⁿ r = bⁿ y_r, with r and its derivatives as the states. Gives r⁽ⁿ⁾, the states' rates and r."""
-    state, command, b = ca.SX.sym("state", order * size), ca.SX.sym("command", 3 * size), ca.SX.sym("b")
-    r = stages(state, size)
-    highest = b * (command[:size] - r[0])
-    for k in range(1, order):
-        highest = b * (highest - math.comb(order, k) * r[k])
-    return ca.Function("command_filter", [state, command, b], [highest, ca.vertcat(*r[1:], highest), r[0]])
+    def _is_at_wall(self) -> ca.SX:
+        if self.at_wall is None:
+            return ca.SX(self.funnel_use >= self.derivation.rules.wall)
+        # Once it has fired the guard falls silent, as the error may cross the old wall again and again.
+        return ca.SX(ca.if_else(self.at_wall, 0, self.funnel_use) >= self.derivation.rules.wall)
+
+    def _wall(self) -> When:
+        if self.at_wall is None:
+            return When(self._is_at_wall(), Stop("funnel"), name="wall", at_start=True)
+        return When(self._is_at_wall(), Set(self.at_wall, 1), Set(self.wall_time, time), name="wall", at_start=True)

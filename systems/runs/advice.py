@@ -24,7 +24,9 @@ def out_of_steps(readout: Readout) -> bool:
     return readout.result.status == "failed" and "max_steps" in str(readout.result.reason)
 
 
-def advice(readout: Readout, at_wall: bool, attacked: Sequence[str], limited: Sequence[str]) -> str | None:
+def advice(
+    readout: Readout, at_wall: bool, attacked: Sequence[str], limited: Sequence[str], agent: str | None = None
+) -> str | None:
     """`attacked` are under an attack and still in the network at the end, and `limited` have hit an input limit."""
     fleet, slow = readout.fleet, out_of_steps(readout)
     if limited:
@@ -41,7 +43,7 @@ def advice(readout: Readout, at_wall: bool, attacked: Sequence[str], limited: Se
         )
     if attacked and not fleet.control.filtered:
         return 'The filtered design (control.design = "filtered") keeps its funnel under an attack.'
-    agent = max(fleet.names, key=lambda name: np.nan_to_num(readout.number(name, "inner.funnel_use")))
+    agent = agent or max(fleet.names, key=lambda name: np.nan_to_num(readout.number(name, "inner.funnel_use")))
     if at_wall or readout.peak(agent, "inner.funnel_use")[0] > _PRESSED:
         return (_faster_learning(readout, agent) or _more_room(readout, agent)) + go_on
     gamma = readout.number(agent, "gamma_theta")

@@ -45,10 +45,7 @@ def format_derivation(derivation: Derivation, *, style: str = "text", names: Ite
         body = " \\\\\n".join(f"{line.left} &= {line.right}" for line in lines)
         head = "".join(f"% {note}\n" for note in [*notes, "It needs the amsmath package."])
         return f"{head}{{\\allowdisplaybreaks\n\\begin{{align*}}\n{body}\n\\end{{align*}}}}\n"
-    if derivation.design == "filtered":
-        notes.append("r_k is the k-th derivative of the filtered command, and delta is the funnel.")
-    else:
-        notes.append("The command is (y_r, G, v_tilde), delta is the funnel, and active is 1 until an isolation.")
+    notes.append(derivation.rules.legend)
     text = [f"# {note}" for note in notes]
     for previous, line in zip([None, *lines], lines, strict=False):
         gap = [""] if previous is None or previous.term != line.term else []

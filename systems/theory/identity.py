@@ -9,143 +9,199 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...base.errors import ModelError
+from ...base.values import instance
+from ...blocks.coordination.control import design_of
+from ...blocks.coordination.designs.records import NetworkState
+from ...blocks.coordination.diagnosis import Diagnosis
+from ...blocks.coordination.plant import disturbance_formula
 from ...blocks.coordination.values import Array
 from ...compile import compile_diagram
 from ..attacks.kinds import Sine
-from ..fleet.description import Diagnosis, Fleet
+from ..fleet.description import Fleet
 from ..fleet.network import block_name, build_diagram
 from .derivation import derive
 from .lyapunov import balance, gain_arguments, laplacian, saddle_point
 from .optimum import team_cost
 
-_ESTIMATES = ("theta_hat", "pi_hat", "mu_hat", "rho_hat")
 _UNDEFINED = "The plant or a cost is not defined at some states near the start."
+_SPREAD = 0.02
+"""How far from the start the states are drawn, unless the funnel is too narrow for that."""
+_DEEP_SATURATION = 1e-6
+"""The share of the limits that is left in every other sample, so that hedging is sure to be at work."""
 _States: TypeAlias = dict[str, dict[str, Array]]
 """By agent, and then by name within the agent's diagram."""
+_Sides: TypeAlias = tuple[Array, Array]
+"""The terms of V', and those of its promised value."""
 
 
 def identity_error(fleet: Fleet, *, samples: int = 2, seed: int = 0) -> float:
     """The largest relative difference between V' along the compiled equations and its designed value.
 
-    For each stage, `samples` states are drawn around the start. In the filtered design every agent is under an attack,
-    and has an identity of its own. Input limits and currents, which the identity does not cover, are left out.
+    For each stage, `samples` states are drawn around the start. Where each agent has an identity of its own, every
+    agent is put under an attack. Currents are left out, and so are input limits unless the design covers them.
     """
-    agents = {n: replace(a, plant=replace(a.plant, limits=None, current=None)) for n, a in fleet.agents.items()}
-    attacks = [Sine(name, size=3.0, phase=1.0) for name in agents] if fleet.control.filtered else []
-    fleet = replace(fleet, agents=agents, attacks=attacks, noise=None, diagnosis=Diagnosis())
-    model = compile_diagram(build_diagram(fleet), "vm")
-    random, known, errors = np.random.default_rng(seed), set(model.variables), []
-    for stage in [*range(1, max(agent.plant.order for agent in agents.values()) + 1)] * samples:
-        time = random.uniform(0.1, 1.0)
-        states = {name: _draw(fleet, name, time, random) for name in fleet.names}
-        _clear_later_errors(fleet, states, time, stage)
-        named = {f"{block_name(n)}.{key}": value for n, own in states.items() for key, value in own.items()}
-        if missing := sorted(named.keys() - known):
-            raise ModelError(f"A swapped block has no variable {missing[0]}.")
-        if not all(np.isfinite(value).all() for value in named.values()):
-            raise ModelError(_UNDEFINED)
-        found = model.evaluate([f"der({name})" for name in named], named, time=time)
-        rates = {n: {key: np.ravel(found[f"der({block_name(n)}.{key})"]) for key in own} for n, own in states.items()}
-        sides = (_filtered_sides if fleet.control.filtered else _paper_sides)(fleet, states, rates, time)
-        errors += [abs(left.sum() - right.sum()) / (np.abs(left).sum() + np.abs(right).sum()) for left, right in sides]
+    fleet = _covered(instance(fleet, Fleet, "The fleet"))
+    probe = _Probe(fleet, np.random.default_rng(seed))
+    order = max(agent.plant.order for agent in fleet.agents.values())
+    errors = []
+    for sample in range(samples):
+        for stage in range(1, order + 1):
+            for actual, promised in probe.sides(stage, saturated=sample % 2 == 1):
+                errors.append(abs(actual.sum() - promised.sum()) / (np.abs(actual).sum() + np.abs(promised).sum()))
     if not np.isfinite(errors).all():
         raise ModelError(_UNDEFINED)
     return float(max(errors))
 
 
-def _delta(fleet: Fleet, name: str, time: float) -> tuple[float, float]:
-    """δ and δ'."""
-    funnel, root = fleet.control_of(name).funnel, math.sqrt(len(fleet.coordinates))
-    fading = funnel.excess * math.exp(-funnel.rate * time) / root
-    return funnel.floor / root + fading, -funnel.rate * fading
+def _covered(fleet: Fleet) -> Fleet:
+    """The fleet without what its design's identity leaves out, and with the attacks that it does cover."""
+    design = design_of(fleet.control)
+    agents = {}
+    for name, agent in fleet.agents.items():
+        limits = agent.plant.limits if design.covers_limits(agent.plant.dynamics) else None
+        agents[name] = replace(agent, plant=replace(agent.plant, limits=limits, current=None))
+    attacks = [Sine(name, size=3.0, phase=1.0) for name in agents] if design.local_guarantee else []
+    return replace(fleet, agents=agents, attacks=attacks, noise=None, diagnosis=Diagnosis())
 
 
-def _draw(fleet: Fleet, name: str, time: float, random: np.random.Generator) -> dict[str, Array]:
-    agent, size = fleet.agents[name], len(fleet.coordinates)
-    spread = min(0.02, _delta(fleet, name, time)[0] / 4)
+class _Probe:
+    """Draws states of a fleet, and holds the rates that its compiled diagram gives there against the design."""
 
-    def near(centre: Any) -> Array:
-        return np.asarray(centre + random.uniform(-spread, spread, np.shape(centre)))
+    def __init__(self, fleet: Fleet, random: np.random.Generator) -> None:
+        self.fleet = fleet
+        self.design = design_of(fleet.control)
+        self.size = len(fleet.coordinates)
+        self.random = random
+        self.time = 0.0
+        self.model = compile_diagram(build_diagram(fleet), "vm")
+        self.known = set(self.model.variables)
 
-    states = {
-        "plant.x": near(agent.state),
-        "optimizer.reference": near(agent.start),
-        "optimizer.multiplier": near(np.zeros(size)),
-        "inner.theta_hat": near(0 * agent.plant.theta) * (1 + np.abs(agent.plant.theta)),
-        "inner.pi_hat": near(np.zeros(size)),
-    }
-    if fleet.control.filtered:
-        return states | {"outer.target": near(np.concatenate([agent.start, 0 * agent.state[size:]]))}
-    return states | {"inner.mu_hat": near(np.zeros(1)), "inner.rho_hat": near(np.zeros(1))}
+    def sides(self, stage: int, *, saturated: bool) -> list[_Sides]:
+        """The two sides of each identity at a new state, whose errors z_i are 0 beyond a stage."""
+        self.time = self.random.uniform(0.1, 1.0)
+        states = {name: self._draw(name) for name in self.fleet.names}
+        self._clear_later_errors(states, stage)
+        rates = self._rates(states, saturated)
+        arguments = self._arguments(states)
+        if self.design.local_guarantee:
+            return [self._share(name, states[name], rates[name], arguments[name]) for name in states]
+        network = self.design.network_balance(self._network(states, rates))
+        actual, promised = list(network.actual), list(network.promised)
+        for index, name in enumerate(states):
+            given = {key: rows[index] for key, rows in network.given.items()}
+            own_actual, own_promised = self._share(name, states[name], rates[name], arguments[name] | given)
+            actual.append(own_actual)
+            promised.append(own_promised)
+        return [(np.concatenate(actual, axis=None), np.concatenate(promised, axis=None))]
 
+    def _funnel(self, name: str) -> tuple[float, float]:
+        """δ and δ'."""
+        funnel, root = self.fleet.control_of(name).funnel, math.sqrt(self.size)
+        fading = funnel.excess * math.exp(-funnel.rate * self.time) / root
+        return funnel.floor / root + fading, -funnel.rate * fading
 
-def _clear_later_errors(fleet: Fleet, states: _States, time: float, stage: int) -> None:
-    """Make z_i = 0 beyond a stage. Each stage's terms dwarf those of the one before, and would hide a slip there."""
-    size = len(fleet.coordinates)
-    for name, values in _arguments(fleet, states, time).items():
-        for i in range(stage, fleet.agents[name].plant.order):
-            alpha = derive(fleet, name).function(f"alpha_{i}")
-            values[f"x_{i + 1}"] = alpha.call([values[key] for key in alpha.name_in()])[0].full().ravel()
-            states[name]["plant.x"][i * size : (i + 1) * size] = values[f"x_{i + 1}"]
+    def _draw(self, name: str) -> dict[str, Array]:
+        agent = self.fleet.agents[name]
+        spread = min(_SPREAD, self._funnel(name)[0] / 4)
 
+        def near(centre: Any) -> Array:
+            return np.asarray(centre + self.random.uniform(-spread, spread, np.shape(centre)))
 
-def _gathered(fleet: Fleet, states: _States, key: str) -> Array:
-    return np.array([own[key][: len(fleet.coordinates)] for own in states.values()])
+        states = {"plant.x": near(agent.state)}
+        for estimate, size in self.design.estimates(agent.plant.dynamics).items():
+            states[f"inner.{estimate}"] = near(np.zeros(size))
+        if "inner.theta_hat" in states:
+            states["inner.theta_hat"] *= 1 + np.abs(agent.plant.theta)
+        if self.design.filters_command:
+            states["outer.target"] = near(np.concatenate([agent.start, np.zeros(agent.state.size - self.size)]))
+        if not self.design.local_guarantee:
+            states["optimizer.reference"] = near(agent.start)
+            states["optimizer.multiplier"] = near(np.zeros(self.size))
+        return states
 
+    def _clear_later_errors(self, states: _States, stage: int) -> None:
+        """Each stage's terms dwarf those of the one before, and would hide a slip there."""
+        for name, values in self._arguments(states).items():
+            law = derive(self.fleet, name)
+            for i in range(stage, law.dynamics.order):
+                if f"alpha_{i}" in law:
+                    alpha = law.function(f"alpha_{i}")
+                    values[f"x_{i + 1}"] = alpha.call([values[key] for key in alpha.name_in()])[0].full().ravel()
+                    states[name]["plant.x"][i * self.size : (i + 1) * self.size] = values[f"x_{i + 1}"]
 
-def _symbols(fleet: Fleet, own: dict[str, Array]) -> dict[str, Any]:
-    """An agent's states, or their rates, under the names of its derivation."""
-    size = len(fleet.coordinates)
-    values = {f"x_{i}": x for i, x in enumerate(own["plant.x"].reshape(-1, size), 1)}
-    if fleet.control.filtered:
-        values |= {f"r_{k}": r for k, r in enumerate(own["outer.target"].reshape(-1, size))}
-    else:
-        values["y_r"] = own["optimizer.reference"]
-    return values | {estimate: own[f"inner.{estimate}"] for estimate in _ESTIMATES if f"inner.{estimate}" in own}
+    def _rates(self, states: _States, saturated: bool) -> _States:
+        named = {f"{block_name(name)}.{key}": value for name, own in states.items() for key, value in own.items()}
+        if missing := sorted(named.keys() - self.known):
+            raise ModelError(f"A swapped block has no variable {missing[0]}.")
+        if not all(np.isfinite(value).all() for value in named.values()):
+            raise ModelError(_UNDEFINED)
+        parameters = self._tight_limits() if saturated else None
+        found = self.model.evaluate([f"der({name})" for name in named], named, parameters=parameters, time=self.time)
+        return {
+            name: {key: np.ravel(found[f"der({block_name(name)}.{key})"]) for key in own}
+            for name, own in states.items()
+        }
 
+    def _tight_limits(self) -> dict[str, Array]:
+        values = self.model.parameters
+        paths = (f"{block_name(name)}.limits" for name in self.fleet.names)
+        return {path: _DEEP_SATURATION * np.asarray(values[path]) for path in paths if path in values}
 
-def _arguments(fleet: Fleet, states: _States, time: float) -> dict[str, dict[str, Any]]:
-    """The symbols of each agent's derivation, worked out from the states without the compiled diagram."""
-    arguments = {}
-    coupling = laplacian(fleet) @ _gathered(fleet, states, "optimizer.multiplier")
-    for (name, own), v_tilde in zip(states.items(), coupling, strict=True):
-        values = gain_arguments(derive(fleet, name), fleet.control_of(name)) | _symbols(fleet, own)
-        values["delta"] = _delta(fleet, name, time)[0]
-        if not fleet.control.filtered:
-            cost = fleet.agents[name].objective
-            gradient = cost.form(v_tilde.size).gradient(values["y_r"], cost.values())
-            values |= {"G": gradient, "v_tilde": v_tilde, "active": 1, "cost": cost.values()}
-        arguments[name] = values
-    return arguments
+    def _symbols(self, own: dict[str, Array]) -> dict[str, Any]:
+        """An agent's states, or their rates, under the names of its derivation."""
+        values = {f"x_{i}": x for i, x in enumerate(own["plant.x"].reshape(-1, self.size), 1)}
+        if "outer.target" in own:
+            values |= {f"r_{k}": r for k, r in enumerate(own["outer.target"].reshape(-1, self.size))}
+        else:
+            values["y_r"] = own["optimizer.reference"]
+        return values | {key.removeprefix("inner."): value for key, value in own.items() if key.startswith("inner.")}
 
+    def _arguments(self, states: _States) -> dict[str, dict[str, Any]]:
+        """The symbols of each agent's derivation, worked out from the states without the compiled diagram."""
+        arguments = {}
+        for name, own in states.items():
+            gains = gain_arguments(derive(self.fleet, name), self.fleet.control_of(name))
+            arguments[name] = {**gains, **self._symbols(own), "delta": self._funnel(name)[0]}
+        if not self.design.filters_command:
+            couplings = laplacian(self.fleet) @ self._gathered(states, "optimizer.multiplier")
+            for (name, values), coupling in zip(arguments.items(), couplings, strict=True):
+                cost = self.fleet.agents[name].objective
+                gradient = cost.form(self.size).gradient(values["y_r"], cost.values())
+                values |= {"G": gradient, "v_tilde": coupling, "active": 1, "cost": cost.values()}
+        return arguments
 
-def _share(fleet: Fleet, name: str, rates: dict[str, Array], time: float, given: dict[str, Any]) -> list[Array]:
-    """One agent's terms on the two sides."""
-    moving = {f"{symbol}_rate": rate for symbol, rate in _symbols(fleet, rates).items()}
-    true = {"theta": fleet.agents[name].plant.theta, "delta_rate": _delta(fleet, name, time)[1]}
-    sides = balance(derive(fleet, name))(**given, **moving, **true)
-    return [sides[side].full().ravel() for side in ("actual", "promised")]
+    def _share(self, name: str, own: dict[str, Array], rates: dict[str, Array], given: dict[str, Any]) -> _Sides:
+        """One agent's terms on the two sides."""
+        moving = {f"{symbol}_rate": rate for symbol, rate in self._symbols(rates).items()}
+        moving["delta_rate"] = self._funnel(name)[1]
+        true = {"theta": self.fleet.agents[name].plant.theta, "disturbance": self._disturbance(name, own["plant.x"])}
+        sides = balance(derive(self.fleet, name))(**given, **moving, **true)
+        return sides["actual"].full().ravel(), sides["promised"].full().ravel()
 
+    def _disturbance(self, name: str, state: Array) -> Any:
+        plant = self.fleet.agents[name].plant
+        if not callable(plant.disturbance):
+            return 0.0 if plant.disturbance is None else plant.disturbance
+        formula = disturbance_formula(plant.disturbance, plant.order, plant.size)
+        return formula(self.time, self.fleet.names.index(name) + 1, state)
 
-def _filtered_sides(fleet: Fleet, states: _States, rates: _States, time: float) -> list[list[Array]]:
-    return [_share(fleet, name, rates[name], time, given) for name, given in _arguments(fleet, states, time).items()]
+    def _gathered(self, states: _States, key: str) -> Array:
+        return np.array([own[key][: self.size] for own in states.values()])
 
-
-def _paper_sides(fleet: Fleet, states: _States, rates: _States, time: float) -> list[list[Array]]:
-    keys = ("optimizer.reference", "optimizer.multiplier")
-    y, y_r, v = (_gathered(fleet, states, key) for key in ("plant.x", *keys))
-    y_r_rate, v_rate = (_gathered(fleet, rates, key) for key in keys)
-    (optimum, v_star, pi), cost, lap = saddle_point(fleet), team_cost(fleet, fleet.names)[0], laplacian(fleet)
-    eta, common, mismatch = fleet.control_of(fleet.names[0]).eta, y_r - cost.offsets, lap @ (y - cost.offsets)
-    rows = {"G_rate": np.einsum("jab,jb->ja", cost.each("hessian", y_r), y_r_rate), "v_tilde_rate": lap @ v_rate}
-    rows |= {"pi": pi, "Lz": lap @ (y - y_r), "Ly": mismatch, "LLy": lap @ mismatch}
-
-    left = [(y_r - optimum) * y_r_rate, (v - v_star) * v_rate]
-    right = [-(y_r - optimum) * (cost.each("gradient", y_r) + pi), -(1 + eta) * common * (lap @ common)]
-    for index, (name, given) in enumerate(_arguments(fleet, states, time).items()):
-        # The identity holds for any constants μ and ρ.
-        given |= {"mu": 0.7, "rho": 1.3, "eta": eta} | {key: row[index] for key, row in rows.items()}
-        actual, promised = _share(fleet, name, rates[name], time, given)
-        left.append(actual)
-        right.append(promised)
-    return [[np.concatenate(left, axis=None), np.concatenate(right, axis=None)]]
+    def _network(self, states: _States, rates: _States) -> NetworkState:
+        fleet = self.fleet
+        cost, _ = team_cost(fleet, fleet.names)
+        reference = self._gathered(states, "optimizer.reference")
+        return NetworkState(
+            eta=fleet.control_of(fleet.names[0]).eta,
+            laplacian=laplacian(fleet),
+            saddle=saddle_point(fleet),
+            offsets=cost.offsets,
+            position=self._gathered(states, "plant.x"),
+            reference=reference,
+            reference_rate=self._gathered(rates, "optimizer.reference"),
+            multiplier=self._gathered(states, "optimizer.multiplier"),
+            multiplier_rate=self._gathered(rates, "optimizer.multiplier"),
+            gradient=cost.each("gradient", reference),
+            hessian=cost.each("hessian", reference),
+        )

@@ -1,6 +1,7 @@
 """The Lyapunov identities on compiled diagrams, and proof that they notice a slip."""
 
 import inspect
+import textwrap
 from dataclasses import replace
 
 import casadi as ca
@@ -12,6 +13,7 @@ from scipy.integrate import cumulative_simpson
 
 from shoal.blocks import Eq
 from shoal.blocks.coordination import Optimizer, backstepping
+from shoal.blocks.coordination.designs import adaptive
 from shoal.systems import (
     Agent,
     Control,
@@ -72,14 +74,15 @@ def test_the_identity_holds_for_the_vehicle(design, unknown_inertia):
 
 @pytest.fixture
 def slip(monkeypatch):
-    """Derive the law from a copy of its source with one piece of text replaced."""
+    """Derive the law with one piece of the text of one method replaced."""
 
     def make(right, wrong):
-        source = inspect.getsource(backstepping.Derivation)
-        assert source.count(right) == 1
-        namespace = dict(vars(backstepping))
-        exec("from __future__ import annotations\n" + source.replace(right, wrong), namespace)
-        monkeypatch.setattr(backstepping, "Derivation", namespace["Derivation"])
+        methods = {name: member for name, member in vars(adaptive.Backstepping).items() if inspect.isfunction(member)}
+        sources = {name: inspect.getsource(method) for name, method in methods.items() if "__" not in name}
+        (name,) = (name for name, source in sources.items() if right in source)
+        namespace = dict(vars(adaptive))
+        exec(textwrap.dedent(sources[name].replace(right, wrong)), namespace)
+        monkeypatch.setattr(adaptive.Backstepping, name, namespace[name])
         backstepping._cached.cache_clear()
 
     yield make
@@ -90,12 +93,12 @@ def slip(monkeypatch):
 @pytest.mark.parametrize(
     ("right", "wrong"),
     [
-        ('-s["gamma_pi"] * z', 's["gamma_pi"] * z'),
-        ('-terms[f"z_{i - 1}"]', "-z"),
-        ("- self._gains * owed", "+ self._gains * owed"),
-        ("+ by_estimates @", "- by_estimates @"),
-        ('-s["kappa"]', 's["kappa"]'),
-        ("- ca.atanh", "+ ca.atanh"),
+        ('-law.symbols["gamma_pi"]', 'law.symbols["gamma_pi"]'),
+        ('-law[f"z_{i - 1}"]', "-error"),
+        ("- gains * owed", "+ gains * owed"),
+        ("+ self._by_estimates(law, i - 1) @", "- self._by_estimates(law, i - 1) @"),
+        ('-symbols["kappa"]', 'symbols["kappa"]'),
+        ("inner - self.barrier", "inner + self.barrier"),
     ],
 )
 def test_a_flipped_sign_breaks_the_identity(slip, design, right, wrong):

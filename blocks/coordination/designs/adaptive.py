@@ -1,0 +1,238 @@
+"""Adaptive backstepping with tuning functions, which all built-in designs share. The laws are in docs/method.md."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import casadi as ca
+
+from ...language.symbols import Expression
+from ..dynamics import RigidBody
+from ..law import Law
+from .design import Design
+from .records import Remedy, Symptoms
+
+
+@dataclass(frozen=True)
+class Backstepping(Design):
+    """The recursion, its Lyapunov function and its remedies. A design fills in how the command enters.
+
+    Attributes:
+        followed: The symbol that x_1 follows.
+        learnt: The entries of λ̂, the estimates that the tuning functions τ_i drive.
+    """
+
+    followed: ClassVar[str]
+    learnt: ClassVar[tuple[str, ...]] = ("theta_hat",)
+
+    # What a design chooses
+
+    def barrier(self, share: ca.SX) -> ca.SX:
+        """The push that keeps z_1 in the funnel, entry by entry, for `share` = z_1/δ. It must have that sign."""
+        return ca.SX(ca.atanh(share))
+
+    def extra_damping(self, error: ca.SX, omega: ca.SX) -> Expression:
+        """What each α_i subtracts beside c_i z_i, for `error` = z_i. It must not point against z_i."""
+        return 0
+
+    def first_gain(self, law: Law) -> ca.SX:
+        """The gain of z_1 in α_1."""
+        return ca.SX(law.symbols["c"][0])
+
+    def direct_rates(self, law: Law) -> dict[str, ca.SX]:
+        """The rates of the estimates that z_1 alone drives."""
+        return {"pi_hat": -law.symbols["gamma_pi"] * law["z_1"]}
+
+    def extra_columns(self, law: Law, step: int, error: ca.SX) -> ca.SX:
+        """The columns of ω_i for the entries of λ̂ beyond θ̂."""
+        return ca.SX(law.dynamics.size, 0)
+
+    @abstractmethod
+    def outer_part(self, law: Law, step: int) -> ca.SX:
+        """α_{i,O}, the part of α_i that depends on the command alone."""
+
+    @abstractmethod
+    def moving_command(self, law: Law, step: int) -> Sequence[str]:
+        """The symbols of the command that α_i is differentiated by."""
+
+    @abstractmethod
+    def command_rate(self, law: Law, step: int) -> ca.SX:
+        """The part of α_i' that comes from the command, as far as the controller is told it."""
+
+    # The recursion
+
+    def derive(self, law: Law) -> None:
+        order = law.dynamics.order
+        self._first_step(law)
+        if isinstance(law.dynamics, RigidBody):
+            force = self._rigid_step(law, law.dynamics)
+        else:
+            for step in range(2, order + 1):
+                self._step(law, step)
+            force = ca.solve(law.beta, law[f"alpha_{order}"] - law.drift)
+        rates = self._adaptation(law) * law[f"tau_{order}"]
+        first = 0
+        for name in self.learnt:
+            size = law.symbols[name].numel()
+            law.define(f"{name}_rate", rates[first : first + size])
+            first += size
+        law.define("u", force)
+
+    def _first_step(self, law: Law) -> None:
+        symbols = law.symbols
+        error = law.define("z_1", law.x[0] - symbols[self.followed])
+        floor = symbols["k_b"] / math.sqrt(law.dynamics.size)
+        law.define("delta_rate", -symbols["kappa"] * (symbols["delta"] - floor))
+        for name, rate in self.direct_rates(law).items():
+            law.define(f"{name}_rate", rate)
+        omega = law.define("omega_1", ca.horzcat(law.phi[0], self.extra_columns(law, 1, error)))
+        law.define("tau_1", omega.T @ error)
+        inner = -self.first_gain(law) * error - omega @ self._estimates(law) + symbols["pi_hat"]
+        inner = inner - self.barrier(error / symbols["delta"]) - self.extra_damping(error, omega)
+        law.define("alpha_1", inner + self.outer_part(law, 1))
+
+    def _step(self, law: Law, i: int) -> None:
+        known = self._known_rate(law, i - 1)
+        gains = self._adaptation(law)
+        error = law.define(f"z_{i}", law.x[i - 1] - law[f"alpha_{i - 1}"])
+        omega = law.phi[i - 1] - sum(law[f"dalpha_{i - 1}/dx_{k}"] @ law.phi[k - 1] for k in range(1, i))
+        self.outer_part(law, i)
+        omega = law.define(f"omega_{i}", ca.horzcat(omega, self.extra_columns(law, i, error)))
+        tau = law.define(f"tau_{i}", law[f"tau_{i - 1}"] + omega.T @ error)
+        # Earlier steps took their own τ for the rate of λ̂; this makes up for what the present step adds to it.
+        owed = ca.SX(omega.size2(), 1)
+        for k in range(2, i):
+            owed += self._by_estimates(law, k - 1).T @ law[f"z_{k}"]
+        alpha = (
+            -law[f"z_{i - 1}"]
+            - law.symbols["c"][i - 1] * error
+            - self.extra_damping(error, omega)
+            - omega @ (self._estimates(law) - gains * owed)
+            + self._by_estimates(law, i - 1) @ (gains * tau)
+            + known
+        )
+        law.define(f"alpha_{i}", alpha)
+
+    def _rigid_step(self, law: Law, body: RigidBody) -> ca.SX:
+        """The second step in Euler-Lagrange form. Gives u."""
+        symbols = law.symbols
+        position, velocity = law.x
+        known = self._known_rate(law, 1)
+        alpha = law["alpha_1"]
+        to_body = body.rotation(position).T
+        held = ca.SX.sym("held", body.size)
+        turning = ca.substitute(ca.jtimes(to_body @ held, position, velocity), held, alpha)
+        slip = law.define("s", to_body @ law.define("z_2", velocity - alpha))
+        regressor = body.regressor(to_body @ velocity, to_body @ alpha, turning + to_body @ known)
+        extra = self.extra_columns(law, 2, slip)
+        omega = law.define("omega_2", ca.horzcat(-regressor, extra))
+        law.define("tau_2", omega.T @ slip)
+        self.outer_part(law, 2)
+        feedback = symbols["c"][1] * slip + to_body @ law["z_1"] + self.extra_damping(slip, omega)
+        feedback += extra @ self._estimates(law)[body.unknowns :, :]
+        return ca.SX(regressor @ symbols["theta_hat"] - symbols["k"] * feedback)
+
+    def _known_rate(self, law: Law, i: int) -> ca.SX:
+        """The part of α_i' that needs neither θ, nor the rate of λ̂, nor a neighbour."""
+        states = [f"x_{k}" for k in range(1, i + 1)]
+        driven = [*self.direct_rates(law), "delta"]
+        law.differentiate(f"alpha_{i}", [*states, *driven, *self.moving_command(law, i), *self.learnt])
+        rate = self.command_rate(law, i)
+        for k, state in enumerate(states, 1):
+            rate += law[f"dalpha_{i}/d{state}"] @ law.x[k]
+        for name in driven:
+            rate += law[f"dalpha_{i}/d{name}"] @ law[f"{name}_rate"]
+        return rate
+
+    def _estimates(self, law: Law) -> ca.SX:
+        return ca.SX(ca.vcat([law.symbols[name] for name in self.learnt]))
+
+    def _adaptation(self, law: Law) -> ca.SX:
+        """The diagonal of Γ."""
+        gains = []
+        for name in self.learnt:
+            gain = law.symbols[f"gamma_{name.removesuffix('_hat')}"]
+            gains.append(ca.repmat(gain, law.symbols[name].numel(), 1))
+        return ca.SX(ca.vcat(gains))
+
+    def _by_estimates(self, law: Law, i: int) -> ca.SX:
+        return ca.SX(ca.hcat([law[f"dalpha_{i}/d{name}"] for name in self.learnt]))
+
+    # The identity
+
+    def errors(self, law: Law) -> list[ca.SX]:
+        """z_1 .. z_n, with s in the place of z_2 where the inertia is unknown."""
+        if isinstance(law.dynamics, RigidBody):
+            return [law["z_1"], law["s"]]
+        return [law[f"z_{i}"] for i in range(1, law.dynamics.order + 1)]
+
+    def weighted(self, law: Law, true: Mapping[str, ca.SX], push: ca.SX) -> ca.SX:
+        """What a term of the last z_i' is in V', once it is multiplied by the last of the `errors`."""
+        if isinstance(law.dynamics, RigidBody):
+            to_body = law.dynamics.rotation(law.x[0]).T
+            return ca.SX(law.dynamics.inertia(true["theta"]) @ to_body @ push / law.symbols["k"])
+        return push
+
+    def storage(self, law: Law, true: Mapping[str, ca.SX]) -> list[ca.SX]:
+        symbols = law.symbols
+        errors = self.errors(law)
+        unlearnt = ca.sumsqr(true["theta"] - symbols["theta_hat"]) / symbols["gamma_theta"]
+        integral = ca.sumsqr(true.get("pi", 0) - symbols["pi_hat"]) / symbols["gamma_pi"]
+        if isinstance(law.dynamics, RigidBody):
+            kinetic = ca.bilin(law.dynamics.inertia(true["theta"]), errors[1], errors[1])
+            return [ca.sumsqr(errors[0]), kinetic / symbols["k"], unlearnt / symbols["k"], integral]
+        return [*map(ca.sumsqr, errors), unlearnt, integral]
+
+    def promised_rate(self, law: Law, true: Mapping[str, ca.SX]) -> list[ca.SX]:
+        errors = self.errors(law)
+        terms = [-ca.dot(errors[0], self.barrier(errors[0] / law.symbols["delta"]))]
+        for i, error in enumerate(errors, 1):
+            terms.append(-law.symbols["c"][i - 1] * ca.sumsqr(error))
+            terms.append(-ca.sum1(error * self.extra_damping(error, law[f"omega_{i}"])))
+        terms.append(ca.dot(errors[-1], self.weighted(law, true, true["disturbance"])))
+        return terms
+
+    def largest_storage(self, law: Law, theta_bound: ca.SX) -> ca.SX:
+        errors = self.errors(law)
+        unlearnt = theta_bound**2 / law.symbols["gamma_theta"]
+        if isinstance(law.dynamics, RigidBody):
+            # The entries of M are among those of θ, so the bound on θ bounds M too.
+            return ca.SX(ca.sumsqr(errors[0]) + (theta_bound * ca.sumsqr(errors[1]) + unlearnt) / law.symbols["k"])
+        return ca.SX(ca.sumsqr(ca.vcat(errors)) + unlearnt)
+
+    # Advice
+
+    def remedies(self, symptoms: Symptoms) -> Iterator[Remedy]:
+        if symptoms.pressed:
+            yield from _faster_learning(symptoms)
+            yield from _more_room(symptoms)
+        else:
+            gamma = symptoms.gains["gamma_theta"]
+            words = f"The estimates may be ringing: lower control.gamma_theta (now {gamma:g}) a hundredfold."
+            yield Remedy(words, {"gamma_theta": gamma / 100})
+
+
+def _faster_learning(symptoms: Symptoms) -> Iterator[Remedy]:
+    """V never grows, so ‖z_1‖² stays below about ‖θ‖²/γ_θ. From order 3 on, such a γ_θ would ring too fast."""
+    if symptoms.theta is None or symptoms.dynamics.order > 2 or symptoms.dynamics.tuning:
+        return
+    gamma = symptoms.gains["gamma_theta"]
+    wanted = float(f"{symptoms.theta @ symptoms.theta:.2g}")
+    if wanted >= 4 * gamma:
+        words = f"Learning is too slow for a theta this large: raise control.gamma_theta from {gamma:g} to {wanted:g}."
+        yield Remedy(words, {"gamma_theta": wanted})
+
+
+def _more_room(symptoms: Symptoms) -> Iterator[Remedy]:
+    """The barrier's push is bounded before the wall, so large forces need room or gain."""
+    gains = symptoms.gains
+    floor, excess, c = gains["funnel_floor"], gains["funnel_excess"], gains["c"]
+    cause = "The funnel is too narrow for this plant and these starts"
+    if symptoms.funnel_radius > floor + excess / 4:
+        yield Remedy(f"{cause}: raise control.funnel.excess (now {excess:g}) tenfold.", {"funnel.excess": 10 * excess})
+    yield Remedy(f"{cause}: raise control.funnel.floor (now {floor:g}) tenfold.", {"funnel.floor": 10 * floor})
+    yield Remedy(f"{cause}: raise control.c (now {c:g}) fivefold.", {"c": 5 * c})
