@@ -17,17 +17,25 @@ EFFORT = 5_000_000
 """Edges looked at. A count, and not a time, so that the result is the same on every machine."""
 
 
-def vertex_connectivity(neighbours: list[list[int]]) -> tuple[int, bool]:
-    """The connectivity of a connected simple graph and True, or a lower bound and False."""
-    size, degree = len(neighbours), min(map(len, neighbours))
+def vertex_connectivity(neighbours: list[list[int]], incoming: list[list[int]] | None = None) -> tuple[int, bool]:
+    """The connectivity of a connected simple graph and True, or a lower bound and False.
+
+    For a strongly connected directed graph, `neighbours` has where each vertex's edges lead, and `incoming` where they
+    come from. A cut may stop the paths to the root or those from it, so the search runs in both directions.
+    """
+    size = len(neighbours)
+    degree = min(map(len, [*neighbours, *(incoming or ())]))
     # Both sides of a cut hold a vertex with all its neighbours, which bounds the cut from below.
     proven = max(1, min(degree, 2 * degree + 2 - size))
-    search = _Search(neighbours)
+    searches = [_Search(neighbours, incoming), _Search(incoming, neighbours)] if incoming else [_Search(neighbours)]
     while proven < degree:
         goal = min(degree, max(ALWAYS_EXACT, 2 * proven))
-        found = search.up_to(goal, limited=goal > ALWAYS_EXACT)
-        if found is None:
-            return proven, False
+        found = goal
+        for search in searches:
+            smaller = search.up_to(found, limited=goal > ALWAYS_EXACT)
+            if smaller is None:
+                return proven, False
+            found = smaller
         if found < goal:
             return found, True
         proven = goal
@@ -35,8 +43,9 @@ def vertex_connectivity(neighbours: list[list[int]]) -> tuple[int, bool]:
 
 
 class _Search:
-    def __init__(self, neighbours: list[list[int]]) -> None:
+    def __init__(self, neighbours: list[list[int]], incoming: list[list[int]] | None = None) -> None:
         self.neighbours = neighbours
+        self.incoming = incoming or neighbours
         self.order = random.Random(0).sample(range(len(neighbours)), len(neighbours))
         self.effort = 0
 
@@ -47,14 +56,14 @@ class _Search:
             # Any smaller cut would have to hold all the roots so far; and the graph is known to be connected.
             if best <= max(removed, 1):
                 break
-            core = {root, *neighbours[root]}
+            core = {root, *self.incoming[root]}
             for vertex in self.order[removed:]:
                 if vertex not in core and best > max(removed, 1):
                     best = removed + self._fan(neighbours, vertex, core, best - removed)
                     core.add(vertex)
                     if limited and self.effort > EFFORT:
                         return None
-            for other in neighbours[root]:
+            for other in self.incoming[root]:
                 neighbours[other] = [v for v in neighbours[other] if v != root]
         return best
 

@@ -15,7 +15,9 @@ import networkx as nx
 from ...base.errors import listed, nearest
 from ...base.files.cells import MISSING, Cell, Row, is_number, name_and_unit, numbers, readings, split
 from ...base.files.text import MIB, fault, read_text, shown, warn_of_file
-from .checks import WHY_POSITIVE, WHY_UNDIRECTED, check_graph
+from .checks import WHY_POSITIVE, check_graph
+
+WHY_UNDIRECTED = "Laplacian symmetric"
 
 LIMIT = 32 * MIB
 

@@ -8,12 +8,12 @@ import random
 import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
-from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import networkx as nx
 
 from ...base.errors import ModelError, listed, nearest
+from ...base.values import flag, number, whole
 
 Graph: TypeAlias = "nx.Graph[Any]"
 
@@ -32,10 +32,32 @@ def topology(
     probability: float | None = None,
     radius: float | None = None,
     rows: int | None = None,
+    directed: bool = False,
 ) -> nx.Graph[Any]:
-    """A connected graph of one of the `TOPOLOGIES`, on the agents 1 to N or on the given names.
+    """A connected communication graph, by name. A random one is drawn until it is connected.
 
-    Every edge has the same `weight`. A random topology is drawn until it is connected, and depends only on `seed`.
+    Args:
+        name: One of ring, line, star, wheel, complete, grid, torus, hypercube, tree, circulant, random-regular,
+            erdos-renyi, small-world, scale-free and geometric.
+        agents: The agents' names, or their number for the names 1 to N.
+        weight: The weight of every edge.
+        seed: The seed of a random topology, on which alone it depends.
+        degree: The neighbours of each agent, where the topology takes it.
+        probability: The chance of an edge in erdos-renyi, and of moving one in small-world.
+        radius: How far an agent of a geometric graph reaches, in the unit square.
+        rows: The rows of a grid or a torus.
+        directed: Make the links one-way, as far as the graph stays strongly connected. In a ring each agent then hears
+            the one before it. A complete graph, and any link whose loss would split the graph, carry both ways.
+
+    Returns:
+        A networkx `Graph`, or a `DiGraph` if it is directed.
+
+    Raises:
+        ModelError: There is no such topology, it does not take an option, or it cannot be made with these numbers.
+
+    Example:
+        >>> list(topology("ring", 3, directed=True).edges)
+        [(1, 2), (2, 3), (3, 1)]
     """
     key = re.sub(r"[\s_–]+", "-", str(name).strip().casefold()).removesuffix("-graph")
     key = _ALIASES.get(key, key)
@@ -46,22 +68,21 @@ def topology(
     taken = list(inspect.signature(build).parameters)[1:]
     given = {"degree": degree, "probability": probability, "radius": radius, "rows": rows}
     options: dict[str, Any] = {option: value for option, value in given.items() if value is not None}
-    for option in options.keys() - taken:
-        own = listed(other for other in taken if other != "chance")
-        raise ModelError(f"The topology '{key}' takes no {option}. " + (f"It takes {own}." if own else "Leave it out."))
-    _number("weight", weight, math.inf)
-    seed = _whole("seed", seed, 0, math.inf)
+    if unknown := sorted(options.keys() - taken):
+        own = listed(option for option in taken if option in given)
+        advice = f"It takes {own}." if own else "Leave it out."
+        raise ModelError(f"The topology '{key}' takes no {unknown[0]}. {advice}")
+    weight = number(weight, "The topology's weight", above=0)
+    seed = _whole("seed", seed, 0, None)
+    directed = flag(directed, "The topology's directed")
     if "chance" in taken:
         options["chance"] = random.Random(seed)
+    if "directed" in taken:
+        options["directed"] = directed
     for _ in range(_DRAWS):
         shape = build(len(nodes), **options) if len(nodes) > 1 else nx.empty_graph(1)
-        if nx.is_connected(shape):
-            index = {node: i for i, node in enumerate(sorted(shape))}
-            pairs = sorted(sorted((index[a], index[b])) for a, b in shape.edges if a != b)
-            graph: Graph = nx.Graph()
-            graph.add_nodes_from(nodes)
-            graph.add_edges_from(((nodes[a], nodes[b]) for a, b in pairs), weight=float(weight))
-            return graph
+        if _is_connected(shape):
+            return _named(_one_way(shape) if directed and not shape.is_directed() else shape, nodes, weight)
     raise ModelError(
         f"None of {_DRAWS} draws of '{key}' with {len(nodes)} agents was connected. Raise its {taken[1]}, "
         "or leave that at its default."
@@ -78,20 +99,42 @@ def _nodes(agents: int | Iterable[Hashable]) -> list[Hashable]:
     return nodes
 
 
-def _whole(name: str, value: Any, least: int, most: float) -> int:
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not whole or not least <= int(value) <= most:
-        span = f"of at least {least}" if math.isinf(most) else f"from {least} to {most:,}"
-        raise ModelError(f"The topology's {name} must be a whole number {span}, not {value!r}.")
-    return int(value)
+def _whole(name: str, value: Any, least: int, most: int | None) -> int:
+    return whole(value, f"The topology's {name}", least, most)
 
 
-def _number(name: str, value: Any, most: float, zero: bool = False) -> float:
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    if not (math.isfinite(number) and 0 <= number <= most and (zero or number > 0)):
-        span = ("from 0" if zero else "above 0") + ("" if math.isinf(most) else f" up to {most:g}")
-        raise ModelError(f"The topology's {name} must be a finite number {span}, not {value!r}.")
-    return number
+def _one_way(shape: Graph) -> Graph:
+    """Each link in one direction, away from the root of a depth-first search or back towards it (Robbins, 1939).
+
+    That leaves a connected graph strongly connected, once each link whose loss would split it carries both ways.
+    """
+    tree = list(nx.dfs_edges(shape, min(shape)))
+    found = {node: k for k, node in enumerate([min(shape), *(child for _, child in tree)])}
+    oriented: Graph = nx.DiGraph()
+    oriented.add_nodes_from(shape)
+    oriented.add_edges_from(tree)
+    for a, b in shape.edges:
+        earlier, later = sorted((a, b), key=found.__getitem__)
+        if not oriented.has_edge(earlier, later):
+            oriented.add_edge(later, earlier)
+    for a, b in nx.bridges(shape):
+        oriented.add_edges_from([(a, b), (b, a)])
+    return oriented
+
+
+def _is_connected(shape: Graph) -> bool:
+    return nx.is_strongly_connected(shape) if isinstance(shape, nx.DiGraph) else nx.is_connected(shape)
+
+
+def _named(shape: Graph, nodes: list[Hashable], weight: float) -> Graph:
+    index = {node: i for i, node in enumerate(sorted(shape))}
+    pairs = [(index[a], index[b]) for a, b in shape.edges if a != b]
+    if not shape.is_directed():
+        pairs = [(min(pair), max(pair)) for pair in pairs]
+    graph: Graph = nx.DiGraph() if shape.is_directed() else nx.Graph()
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from(((nodes[a], nodes[b]) for a, b in sorted(pairs)), weight=weight)
+    return graph
 
 
 def _afford(edges: float) -> None:
@@ -111,9 +154,9 @@ def _degree(n: int, degree: int | None, even: bool) -> int:
     return degree
 
 
-def _complete(n: int) -> Any:
+def _complete(n: int, directed: bool = False) -> Any:
     _afford(n * (n - 1) / 2)
-    return nx.complete_graph(n)
+    return nx.complete_graph(n, nx.DiGraph if directed else nx.Graph)
 
 
 def _sides(n: int, rows: int | None) -> tuple[int, int]:
@@ -131,9 +174,22 @@ def _hypercube(n: int) -> Any:
     return nx.hypercube_graph(n.bit_length() - 1)
 
 
-def _circulant(n: int, degree: int | None = None) -> Any:
+def _circulant(n: int, degree: int | None = None, directed: bool = False) -> Any:
     degree = _degree(n, degree, even=False)
-    return nx.circulant_graph(n, [*range(1, degree // 2 + 1), *([n // 2] if degree % 2 else [])])
+    steps = list(range(1, degree // 2 + 1))
+    if degree % 2:
+        steps.append(n // 2)
+    kind = nx.DiGraph if directed else nx.Graph
+    return kind([(node, (node + step) % n) for node in range(n) for step in steps])
+
+
+def _ring(n: int, directed: bool = False) -> Any:
+    return nx.cycle_graph(n, nx.DiGraph if directed else nx.Graph)
+
+
+def _torus(n: int, rows: int | None = None, directed: bool = False) -> Any:
+    down, across = _sides(n, rows)
+    return nx.cartesian_product(_ring(down, directed), _ring(across, directed))
 
 
 def _random_regular(n: int, chance: random.Random, degree: int | None = None) -> Any:
@@ -146,15 +202,17 @@ def _random_regular(n: int, chance: random.Random, degree: int | None = None) ->
     return nx.random_regular_graph(degree, n, seed=chance)
 
 
-def _erdos_renyi(n: int, chance: random.Random, probability: float | None = None) -> Any:
+def _erdos_renyi(n: int, chance: random.Random, probability: float | None = None, directed: bool = False) -> Any:
     # Twice the threshold of connectedness.
-    probability = _number("probability", min(1.0, 2 * math.log(n) / n) if probability is None else probability, 1)
+    probability = min(1.0, 2 * math.log(n) / n) if probability is None else probability
+    probability = number(probability, "The topology's probability", above=0, most=1)
     _afford(probability * n * (n - 1) / 2)
-    return nx.fast_gnp_random_graph(n, probability, seed=chance)
+    return nx.fast_gnp_random_graph(n, probability, seed=chance, directed=directed)
 
 
 def _small_world(n: int, chance: random.Random, degree: int | None = None, probability: float = 0.1) -> Any:
-    degree, probability = _degree(n, degree, even=True), _number("probability", probability, 1, zero=True)
+    degree = _degree(n, degree, even=True)
+    probability = number(probability, "The topology's probability", least=0, most=1)
     return _complete(n) if degree == n - 1 else nx.watts_strogatz_graph(n, degree, probability, seed=chance)
 
 
@@ -165,19 +223,19 @@ def _scale_free(n: int, chance: random.Random, degree: int | None = None) -> Any
 
 
 def _geometric(n: int, chance: random.Random, radius: float | None = None) -> Graph:
-    radius = _number("radius", math.sqrt(math.log(n) / n) if radius is None else radius, math.inf)
+    radius = number(math.sqrt(math.log(n) / n) if radius is None else radius, "The topology's radius", above=0)
     _afford(min(1.0, math.pi * radius * radius) * n * (n - 1) / 2)
     return nx.random_geometric_graph(n, radius, seed=chance)
 
 
 _BUILDERS: dict[str, Callable[..., Graph]] = {
-    "ring": lambda n: nx.cycle_graph(n),
+    "ring": _ring,
     "line": lambda n: nx.path_graph(n),
     "star": lambda n: nx.star_graph(n - 1),
     "wheel": lambda n: nx.wheel_graph(n),
     "complete": _complete,
     "grid": lambda n, rows=None: nx.grid_2d_graph(*_sides(n, rows)),
-    "torus": lambda n, rows=None: nx.grid_2d_graph(*_sides(n, rows), periodic=True),
+    "torus": _torus,
     "hypercube": _hypercube,
     "tree": lambda n, degree=2: nx.full_rary_tree(_whole("degree", degree, 1, MOST_AGENTS), n),
     "circulant": _circulant,

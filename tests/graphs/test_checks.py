@@ -27,7 +27,6 @@ def test_clean_copy():
     ("graph", "message"),
     [
         ([(1, 2)], "must be a networkx graph, not list"),
-        (nx.DiGraph([(1, 2), (2, 1)]), "directed.*Laplacian symmetric.*to_undirected"),
         (nx.Graph(), "no nodes"),
         (nx.Graph([(1, "1")]), "1 and '1' would both be the agent '1'"),
         (nx.Graph([("a", "b", {"weight": -2})]), "'a' and 'b' has the weight -2. A negative weight drives"),

@@ -53,7 +53,7 @@ def test_regular_graphs_are_regular(degree):
         ("ring", 10**9, {}, "from 1 to 100,000"),
         ("ring", ["a", "a"], {}, "stand twice: a"),
         ("ring", 4, {"degree": 2}, "'ring' takes no degree"),
-        ("ring", 4, {"weight": -1}, "weight must be a finite number above 0"),
+        ("ring", 4, {"weight": -1}, "weight must be greater than 0"),
         ("grid", 10, {"rows": 3}, "do not fill 3 equal rows. Take one of 1, 2, 5, 10"),
         ("hypercube", 10, {}, "such as 8 or 16"),
         ("random-regular", 7, {"degree": 3}, "must be even.*Take 2 or 4"),
