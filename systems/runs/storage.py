@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +21,8 @@ from ...base.folders import FolderError as FolderError
 from ...base.signals import uninterrupted
 from ...base.values import instance
 from ...base.writing import PARTIAL, as_text_cell, write_atomically
+from .data import RunData
 from .storage_tables import Array, Hurry, read_signals, write_csv, write_signals
-
-if TYPE_CHECKING:
-    from .run import Run as RunData
 
 FORMAT = 1
 """The version of the saved-run format that this release writes, and the newest that it reads."""
@@ -119,13 +117,6 @@ def read_run(place: str | PathLike[str]) -> dict[str, Any]:
     path = current_file(folder, SCENARIO)
     scenario = path.read_text(encoding="utf-8-sig", errors="replace") if path.is_file() else None
     return {**fields, "summary": summary, "scenario": scenario}
-
-
-def open_run(folder: str | PathLike[str]) -> Any:
-    """Superseded by read_run."""
-    from .run import Run
-
-    return Run(**read_run(folder))
 
 
 def as_json(value: Any) -> Any:

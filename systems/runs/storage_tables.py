@@ -8,16 +8,14 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...base.signals import stop_requested
 from ...base.writing import replacing
-
-if TYPE_CHECKING:
-    from .run import Run as RunData
+from .data import RunData
 
 Array = NDArray[np.float64]
 
@@ -91,10 +89,10 @@ def write_signals(path: Path, run: RunData, hurry: Hurry) -> int:
         "edges": np.array([(place[a], place[b]) for a, b, _ in run.edges], dtype=np.int64).reshape(-1, 2),
         "weights": np.array([weight for _, _, weight in run.edges], dtype=float),
     }
-    if getattr(run, "directed", False):
+    if run.directed:
         arrays["directed"] = np.array(True)
-    if detail := getattr(run, "detail", None):
-        arrays |= {_DETAIL + key: array for key, array in _as_table(detail, 1).items()}
+    if run.detail:
+        arrays |= {_DETAIL + key: array for key, array in _as_table(run.detail, 1).items()}
 
     def write(file: Any, step: int) -> None:
         np.savez(file, t=_every(step, run.t), **_as_table(run.signals, step), **arrays)

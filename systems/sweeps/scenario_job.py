@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from ...base.errors import ModelError, nearest
@@ -73,7 +72,7 @@ class ScenarioJob(Job):
 
     def _run(self, task: tuple[Scenario, dict[str, Any]]) -> Row:
         run = self.fleets.run(*task)
-        return self._measured(_verdict(run.summary), run, lambda name: _final(run, name))
+        return self._measured(run.outcome.row(), run, lambda name: _final(run, name))
 
 
 def _may_name_a_file(key: str, members: list[dict[str, Any]]) -> bool:
@@ -90,27 +89,3 @@ def _final(run: Run, name: str) -> Any:
             f"The run has no signal '{name}' to measure. Write AGENT.QUANTITY. {nearest(name, run.signals)}"
         )
     return run.signals[name][-1]
-
-
-def _verdict(summary: Mapping[str, Any]) -> Row:
-    alarms = summary["alarms"]
-
-    def extreme(pick: Callable[[list[float]], float], values: Iterable[float | None]) -> float | None:
-        known = [float(value) for value in values if value is not None and not math.isnan(value)]
-        return pick(known) if known else None
-
-    return {
-        "status": summary["status"],
-        "end_time": float(summary["end_time"]),
-        "alarms": len(alarms),
-        "first_alarm": extreme(min, (alarm["time"] for alarm in alarms)),
-        "detection_delay": extreme(max, (alarm["delay"] for alarm in alarms)),
-        "undetected": len(summary["undetected"]),
-        "false_alarms": len(summary["false_alarms"]),
-        "isolated": ", ".join(summary["isolated"]) or None,
-        "parts": len(summary["parts"]),
-        "error": extreme(max, (part["error"] for part in summary["parts"])),
-        "peak_input": extreme(max, [summary["peak_input"]]),
-        "funnel_use": extreme(max, summary["funnel_use"].values()),
-        "message": None if summary["status"] == "completed" else summary["message"],
-    }
