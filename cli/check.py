@@ -24,6 +24,9 @@ def register(subparsers: Subparsers) -> None:
 def execute(args: argparse.Namespace) -> int:
     from ..systems.theory.checks import check_fleet
 
-    report = check_fleet(load_scenario(args).to_fleet())
+    scenario = load_scenario(args)
+    for line in scenario.sources:
+        show(line)
+    report = check_fleet(scenario.to_fleet())
     show(report)
     return COMPLETED if report.ok else NOT_MET

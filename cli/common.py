@@ -5,10 +5,8 @@ from __future__ import annotations
 import argparse
 import errno
 import os
-import shutil
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -69,6 +67,31 @@ def add_backend_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_workers_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--workers", metavar="N", type=int, help="how many members run at once (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run the members on this Dask scheduler's workers")
+    add("--timeout", metavar="SECONDS", type=float, help="stop a member that takes longer, and go on")
+
+
+def resumable_folder(scenario: Scenario, command: str, *options: object) -> Path:
+    """A folder that is named after the work: the same command resumes it, and another starts afresh."""
+    import hashlib
+
+    digest = hashlib.sha256(ascii((scenario.to_toml(), *options)).encode()).hexdigest()
+    return RUNS / f"{scenario.name}-{command}-{digest[:6]}"
+
+
+def warn_of(scenario: Scenario) -> None:
+    """Before many runs of a scenario, say what was read from its files and which assumptions it does not meet."""
+    from ..systems.theory.checks import fleet_warnings
+
+    for line in scenario.sources:
+        say("note", line)
+    for warning in fleet_warnings(scenario.to_fleet()):
+        say("warning", warning)
+
+
 def load_scenario(args: argparse.Namespace) -> Scenario:
     """The scenario that `add_scenario_arguments` asked for."""
     from ..systems.scenarios.scenario import Scenario
@@ -106,44 +129,3 @@ def say(kind: str, message: object) -> None:
     """A note, warning or error on standard error. A file's text cannot send codes to the terminal through it."""
     text = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(message))
     print(f"shoal: {kind}: {text}", file=sys.stderr)
-
-
-def new_folder(parent: Path, name: str) -> Path:
-    """Make parent/name, or parent/name-2, -3, ... where that is taken."""
-    parent.mkdir(parents=True, exist_ok=True)
-    count = 1
-    while True:
-        folder = parent / (name if count == 1 else f"{name}-{count}")
-        try:
-            folder.mkdir()
-            return folder
-        except FileExistsError:
-            count += 1
-
-
-@contextmanager
-def progress_bar(total: float, label: str, unit: str = "", waiting: str = "") -> Iterator[Callable[[float], None]]:
-    """Gives a function that takes how much is done. It draws on a terminal only, with `waiting` until it is called."""
-    if not sys.stderr.isatty():
-        yield lambda done: None
-        return
-    from tqdm import tqdm
-
-    layout = "{desc} {percentage:3.0f}%|{bar}| {n:.4g}/{total:.4g}{unit} [{elapsed}<{remaining}]"
-    with tqdm(
-        total=total,
-        desc=f"{label}: {waiting}" if waiting else label,
-        unit=unit and f" {unit}",
-        bar_format=layout,
-        leave=False,
-        miniters=0,
-        # A terminal that gives its size as 0 by 0, as under `script` or in a container, would get no bar.
-        ncols=shutil.get_terminal_size().columns - 1,
-        nrows=24,
-    ) as bar:
-
-        def update(done: float) -> None:
-            bar.set_description_str(label, refresh=False)
-            bar.update(min(done, total) - bar.n)
-
-        yield update

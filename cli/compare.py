@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import itertools
+import math
+from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from ..base.errors import ModelError
+from ..base.folders import FolderKind, claim, claim_new
 from .common import (
     COMPLETED,
     RUNS,
@@ -13,16 +18,20 @@ from .common import (
     add_backend_argument,
     add_command,
     add_set_argument,
-    new_folder,
     settings,
+    show,
 )
 from .run import simulate
+from .vary import add_vary_argument, grids
 
 if TYPE_CHECKING:
     from ..systems.runs.run import Run
     from ..systems.scenarios.scenario import Scenario
 
-_FILES = ("comparison.html", "comparison.png", "comparison.pdf")
+_PAGE = "comparison.html"
+_PICTURES = {"png": "comparison.png", "pdf": "comparison.pdf"}
+_FOLDER = FolderKind("comparison", owned=(_PAGE, *_PICTURES.values()))
+_MOST_RUNS = 100
 
 
 def register(subparsers: Subparsers) -> None:
@@ -38,7 +47,7 @@ def register(subparsers: Subparsers) -> None:
         handler=execute,
     )
     parser.add_argument("sources", metavar="RUN", nargs="+", help="a saved run's folder, or a scenario to run now")
-    parser.add_argument("--vary", metavar="KEY=A,B", help="run each scenario once for each of these values")
+    add_vary_argument(parser, draws=False)
     add_set_argument(parser)
     parser.add_argument("--out", metavar="DIR", type=Path, help="where to write (default: a new folder in runs/)")
     add_backend_argument(parser)
@@ -46,35 +55,36 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..base.writing import write_atomically
+    members = _members(args)
+    if args.no_report:
+        _run_and_tabulate(members, args.backend)
+        return COMPLETED
+    with claim(args.out, _FOLDER) if args.out else claim_new(RUNS, "comparison", _FOLDER) as folder:
+        runs = _run_and_tabulate(members, args.backend)
+        folder.write(_files(runs))
+    show(f"Comparison: {folder.path / _PAGE}")
+    return COMPLETED
+
+
+def _run_and_tabulate(members: dict[str, Run | Scenario], backend: str) -> dict[str, Run]:
     from ..systems.runs.run import Run
-    from ..systems.runs.storage import check_folder
     from ..systems.runs.verdict import comparison_text
 
-    members = _members(args)
-    out = args.out and args.out.expanduser()
-    if not args.no_report:
-        check_folder(out or RUNS, fresh=not out, own=_FILES)
-    runs = {label: m if isinstance(m, Run) else simulate(m, args.backend) for label, m in members.items()}
-    table = comparison_text(runs)
-    if args.no_report:
-        print(table)
-        return COMPLETED
+    runs = {label: each if isinstance(each, Run) else simulate(each, backend) for label, each in members.items()}
+    show(comparison_text(runs))
+    return runs
+
+
+def _files(runs: dict[str, Run]) -> dict[str, str | bytes]:
     from ..report import comparison_figure, comparison_html, figure_bytes
 
     figure = comparison_figure(runs)
-    contents: list[str | bytes] = [comparison_html(runs), figure_bytes(figure, "png"), figure_bytes(figure, "pdf")]
-    folder = out or new_folder(RUNS, "comparison")
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, data in zip(_FILES, contents, strict=True):
-        write_atomically(folder / name, data)
-    print(f"{table}\nComparison: {folder / _FILES[0]}")
-    return COMPLETED
+    pictures = {name: figure_bytes(figure, kind) for kind, name in _PICTURES.items()}
+    return {_PAGE: comparison_html(runs), **pictures}
 
 
 def _members(args: argparse.Namespace) -> dict[str, Run | Scenario]:
     """Everything is read and checked before the first run starts."""
-    from ..blocks import ModelError
     from ..systems.runs.run import Run
     from ..systems.scenarios.catalogue import builtin_name
     from ..systems.scenarios.scenario import Scenario
@@ -93,19 +103,17 @@ def _members(args: argparse.Namespace) -> dict[str, Run | Scenario]:
             found.append((label if label and len(args.sources) == 1 else f"{name} {label}".strip(), scenario))
     if len(found) < 2:
         raise ModelError("A comparison needs two runs or more. Name another, or add --vary KEY=A,B.")
-    labels = [label for label, _ in found]
-    return {label if labels.count(label) == 1 else f"{label} ({k})": m for k, (label, m) in enumerate(found, 1)}
+    counts = Counter(label for label, _ in found)
+    numbered = enumerate(found, 1)
+    return {label if counts[label] == 1 else f"{label} ({number})": each for number, (label, each) in numbered}
 
 
-def _variations(vary: str | None) -> list[tuple[dict[str, object], str]]:
-    from ..blocks import ModelError
-    from ..systems.scenarios.keys import parse_value
-    from ..systems.scenarios.values import shown
+def _variations(vary: list[str]) -> list[tuple[dict[str, Any], str]]:
+    """Each combination of the values, with its label."""
+    from ..systems.scenarios.keys import label_of
 
-    if vary is None:
-        return [({}, "")]
-    key, _, text = vary.partition("=")
-    values = parse_value(f"[{text}]")
-    if not isinstance(values, list) or not values:
-        raise ModelError(f"found --vary {vary}, expected KEY=A,B, as in defence=true,false. Put formulas in quotes.")
-    return [({key: value}, f"{key}={value if isinstance(value, str) else shown(value)}") for value in values]
+    values = grids(vary)
+    if (count := math.prod(map(len, values.values()))) > _MOST_RUNS:
+        raise ModelError(f"--vary gives {count:,} runs, and a comparison holds {_MOST_RUNS}. Use shoal sweep.")
+    changes = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
+    return [(change, label_of(change)) for change in changes]

@@ -49,7 +49,7 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..blocks import ModelError
+    from ..base.errors import ModelError
     from ..systems.export import export_agent, export_fleet, export_terms
 
     given = {key: value for keys in _OPTIONS.values() for key in keys if (value := getattr(args, key)) is not None}

@@ -28,8 +28,8 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from ..base.errors import ModelError
     from ..base.writing import write_atomically
-    from ..blocks import ModelError
     from ..systems.scenarios.catalogue import builtin_name, builtin_text
 
     path = Path(args.file).expanduser()

@@ -15,12 +15,15 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from ...base.errors import sentences
+from ...base.settings import Formula
 from ...blocks.language.symbols import Expression
 from .formulas import describe_shape, names_in
-from .schema import Draw
-from .values import RaggedError, ScenarioError, evaluate_entries, is_number, unexpected
+from .reading import Draw
+from .values import Fault, ScenarioError, evaluate_entries, is_number, unexpected
 
-Numbers = NDArray[np.float64]
+Array = NDArray[np.float64]
+Numbers = Array
 
 
 @dataclass(frozen=True)
@@ -39,16 +42,13 @@ class AttackFormula:
     entries: Any
 
     def __call__(self, t: ca.SX, x: Sequence[ca.SX], /, **others: Expression) -> ca.SX:
-        signal, size = evaluate_entries(self.entries, {"t": t, **state_names(x), **others}), x[0].numel()
-        if signal.shape not in ((1, 1), (size, 1)):
-            raise wrong_shape(self.entries, signal.shape, _vector(size))
-        return ca.SX(ca.repmat(signal, size // signal.numel(), 1))
+        return _as_vector(self.entries, {"t": t, **state_names(x), **others}, x[0].numel())
 
 
 @dataclass(frozen=True)
 class PlantFormula:
     entries: Any
-    constants: Mapping[str, Numbers]
+    constants: Mapping[str, Array]
     shape: tuple[int, int]
     identity: bool = False
     """Whether a single value multiplies the identity, as for β. Otherwise only 0 can stand for a whole matrix."""
@@ -58,9 +58,11 @@ class PlantFormula:
     def __call__(self, x: Sequence[ca.SX], /) -> ca.SX:
         try:
             value = evaluate_entries(self.entries, {**state_names(x), **self.constants})
-        except RaggedError as error:
-            hint = f" With size = {x[0].numel()}, x1 is a vector: write x1[0] for its first entry."
-            raise ScenarioError(f"{error}{hint if x[0].numel() > 1 else ''}") from None
+        except ScenarioError as error:
+            if error.cause is not Fault.RAGGED or x[0].numel() == 1:
+                raise
+            hint = f"With size = {x[0].numel()}, x1 is a vector: write x1[0] for its first entry."
+            raise ScenarioError(f"{error} {hint}") from None
         rows, columns = self.shape
         if value.shape == self.shape:
             return value
@@ -68,7 +70,47 @@ class PlantFormula:
             return ca.SX(value.T)
         if value.numel() == 1 and (self.identity or value.is_zero()):
             return ca.SX(value * ca.SX.eye(rows)) if self.identity else ca.SX(rows, columns)
-        raise ScenarioError(f"{wrong_shape(self.entries, value.shape, describe_shape(self.shape))} {self.rule}".strip())
+        raise ScenarioError(
+            sentences(str(wrong_shape(self.entries, value.shape, describe_shape(self.shape))), self.rule)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundFormula:
+    """The value of a `Formula` setting: a function of its `arguments`, with the constants that it reads."""
+
+    entries: Any
+    arguments: tuple[str, ...]
+    constants: tuple[tuple[str, Any], ...]
+    size: int
+
+    def __call__(self, *given: Any) -> ca.SX:
+        names: dict[str, Any] = {name: np.array(value) for name, value in self.constants}
+        for name, value in zip(self.arguments, given, strict=True):
+            names.update(state_names(value) if name == "x" else {name: value})
+        return _as_vector(self.entries, names, self.size)
+
+
+def bound_formula(kind: Formula, entries: Any, names: Mapping[str, Array], *, order: int, size: int) -> Any:
+    """A checked function for a setting, or numbers if the formulas read none of its arguments."""
+    symbols: dict[str, Any] = {}
+    for name in kind.arguments:
+        symbols.update(state_names(states(order, size)) if name == "x" else {name: ca.SX.sym(name)})
+    length = size if kind.per_coordinate else 1
+    value = _as_vector(entries, {**names, **symbols}, length)
+    if not _names(entries) & symbols.keys():
+        constant = ca.evalf(value).full().ravel()
+        return frozen(constant if kind.per_coordinate else constant[0])
+    constants = tuple((name, frozen(value)) for name, value in read_by(entries, names).items() if name not in symbols)
+    return BoundFormula(entries=entries, arguments=kind.arguments, constants=constants, size=length)
+
+
+def _as_vector(entries: Any, names: Mapping[str, Expression], size: int) -> ca.SX:
+    """`size` entries, where one value stands for all."""
+    value = evaluate_entries(entries, names)
+    if value.shape not in ((1, 1), (size, 1)):
+        raise wrong_shape(entries, value.shape, _vector(size))
+    return ca.SX(ca.repmat(value, size // value.numel(), 1))
 
 
 def state_names(x: Sequence[ca.SX]) -> dict[str, ca.SX]:
@@ -79,7 +121,7 @@ def states(order: int, size: int) -> list[ca.SX]:
     return [ca.SX.sym(f"x{k + 1}", size) for k in range(order)]
 
 
-def read_by(entries: Any, names: Mapping[str, Numbers]) -> dict[str, Any]:
+def read_by(entries: Any, names: Mapping[str, Array]) -> dict[str, Any]:
     """Those of `names` that the formulas read. They become parameters, so changing them compiles nothing."""
     used = _names(entries)
     return {name: names[name] for name in sorted(used) if name in names}
@@ -96,7 +138,7 @@ def frozen(value: Any) -> Any:
     return float(value) if np.ndim(value) == 0 else tuple(map(frozen, value))
 
 
-def numbers(value: Any, names: Mapping[str, Numbers], *, stream: str = "", size: int | None = None) -> Numbers:
+def numbers(value: Any, names: Mapping[str, Array], *, stream: str = "", size: int | None = None) -> Array:
     """A key's value as a number, vector or matrix. With `size`, a vector of that size, where one number fills it.
 
     A random draw depends on `stream` alone, so adding an agent or an attack leaves the others' draws as they were.
@@ -117,11 +159,10 @@ def numbers(value: Any, names: Mapping[str, Numbers], *, stream: str = "", size:
     return np.broadcast_to(result, size).astype(float)
 
 
-def _drawn(draw: Draw, names: Mapping[str, Numbers], chance: random.Random, size: int | None) -> Numbers:
+def _drawn(draw: Draw, names: Mapping[str, Array], chance: random.Random, size: int | None) -> Array:
     uniform = draw.low is not None
-    first, second = (
-        numbers(v, names, size=size) for v in ((draw.low, draw.high) if uniform else (draw.mean, draw.std))
-    )
+    first = numbers(draw.low if uniform else draw.mean, names, size=size)
+    second = numbers(draw.high if uniform else draw.std, names, size=size)
     if first.ndim and second.ndim and first.shape != second.shape:
         raise ScenarioError("found lists of different lengths, expected both ends of the draw to be of one size.")
     if np.any(second < (first if uniform else 0)):

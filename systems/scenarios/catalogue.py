@@ -7,7 +7,11 @@ from importlib.resources import files
 
 from ...base.errors import ModelError, nearest
 
-BUILT_IN = ("rov-healthy", "rov-unprotected", "rov-secure", "rov-filtered", "own-plant", "rov-swarm")
+_FIRST = ("rov-healthy", "rov-unprotected", "rov-secure", "rov-filtered", "own-plant", "rov-swarm")
+_FILES = sorted(file.name.removesuffix(".toml") for file in files(__package__).iterdir() if file.name.endswith(".toml"))
+
+BUILT_IN = tuple(dict.fromkeys([*_FIRST, *_FILES]))
+"""Every scenario file of this folder, the paper's cases first."""
 
 
 def builtin_name(name: str) -> str | None:

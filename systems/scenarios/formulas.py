@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from ...base.errors import listed, nearest
+from ...base.errors import did_you_mean, listed, nearest, sentences
 from ...blocks.language.symbols import Expression, as_expression
 from .formula_syntax import COMPARISONS, FormulaError, Node, parse
 
@@ -151,9 +151,8 @@ class _Evaluation:
             raise self.fault(f"'{name}' is a function: write {name}(...).", node.position)
         known = [*self.names, *CONSTANTS]
         # Another letter case is only suggested: T, the period, must never be taken for t, the time.
-        close = nearest(next((k for k in known if k.lower() == name.lower()), name), known)
-        advice = f"{close} " if close.startswith("Did") else ""
-        raise self.fault(f"Unknown name '{name[:40]}'. {advice}The names here are {listed(known, 20)}.", node.position)
+        advice = sentences(did_you_mean(name, known), f"The names here are {listed(known, 20)}.")
+        raise self.fault(f"Unknown name '{name[:40]}'. {advice}", node.position)
 
     def called(self, node: Node) -> ca.SX:
         name = _ALIASES.get(node.text.lower(), node.text.lower())

@@ -8,7 +8,8 @@ from typing import Any
 
 from ..fleet.plants import PlantModel, benchmark_plant, strict_feedback
 from ..vehicles import vehicle
-from .callables import Numbers, PlantFormula, frozen, numbers, states
+from .building import Scope, arguments
+from .callables import Array, PlantFormula, frozen, numbers, states
 from .schema import MAX_ORDER, MAX_PARAMETERS, PlantTable
 from .values import ScenarioError, located, only_keys, unexpected
 
@@ -19,8 +20,17 @@ _KEYS = {
 _VEHICLE_KEYS = ("unknown_inertia", "limits", "current", "theta")
 
 
-def plant_model(table: PlantTable, key: str, constants: Mapping[str, Numbers]) -> PlantModel:
+def plant_model(table: PlantTable, key: str, scope: Scope) -> PlantModel:
     """`key` is where the table stands in the file."""
+    plant = _of_its_model(table, key, scope.names)
+    if not table.others:
+        return plant
+    given = arguments(PlantModel, table.others, key, dataclasses.replace(scope, size=plant.size, order=plant.order))
+    with located(key):
+        return dataclasses.replace(plant, **given)
+
+
+def _of_its_model(table: PlantTable, key: str, constants: Mapping[str, Array]) -> PlantModel:
     model = table.model or ("strict-feedback" if table.phi is not None else None)
     if model is None:
         raise ScenarioError(f'{key}.model: this key is missing. Give a model such as "rov", or "strict-feedback".')
@@ -48,7 +58,7 @@ def plant_model(table: PlantTable, key: str, constants: Mapping[str, Numbers]) -
         return dataclasses.replace(plant, **given) if given else plant
 
 
-def _vector(value: Any, constants: Mapping[str, Numbers]) -> Any:
+def _vector(value: Any, constants: Mapping[str, Array]) -> Any:
     result = numbers(value, constants)
     if result.ndim > 1:
         raise unexpected(value, "a number or a plain list of numbers")
@@ -56,7 +66,7 @@ def _vector(value: Any, constants: Mapping[str, Numbers]) -> Any:
 
 
 def _from_formulas(
-    table: PlantTable, key: str, constants: Mapping[str, Numbers], theta: Any, given: dict[str, Any]
+    table: PlantTable, key: str, constants: Mapping[str, Array], theta: Any, given: dict[str, Any]
 ) -> PlantModel:
     if not theta and isinstance(table.phi, tuple) and all(stage == 0 for stage in table.phi):
         theta = (0.0,)  # nothing is unknown, but the laws need one parameter to estimate

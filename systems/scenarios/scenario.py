@@ -13,15 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import listed, nearest
+from ...base.errors import did_you_mean, listed, sentences
 from ...base.files.text import FileError, read_text
+from ...base.registry import Registrations
+from ...base.values import instance
 from ..fleet.description import Fleet
 from ..runs.run import Run
 from .catalogue import BUILT_IN, builtin_name, builtin_text, descriptions
+from .file_keys import MAX_FILE
 from .files import anchor_files, read_graph_in, read_tables_in
 from .fleet import FleetBuilder
-from .keys import get_key, plain, set_keys
-from .schema import FORMAT, MAX_FILE, Root, validate
+from .keys import get_key, plain, set_keys, spell_out
+from .schema import FORMAT, Root, validate
 from .text import read_toml, write_toml
 from .values import ScenarioError, located, unexpected
 
@@ -30,32 +33,80 @@ __all__ = ["Scenario", "ScenarioError"]
 
 @dataclass(frozen=True, repr=False)
 class Scenario:
-    """A checked scenario. Make one with `load`, `from_toml` or `from_dict`.
+    """A checked scenario: a fleet and one run of it. Make one with `load`, `from_toml` or `from_dict`.
 
     It never changes, holds the contents of every file that it names, and can be pickled.
+
+    Attributes:
+        name: What folders and reports call it.
+        sources: One line for each file of a graph or a table, on what was read from it.
+
+    Example:
+        >>> scenario = Scenario.load("own-plant").override({"agents.count": 7, "duration": 40})
+        >>> len(scenario.to_fleet().names), scenario.duration
+        (7, 40.0)
     """
 
     _data: str
     name: str = field(default="scenario", compare=False)
+    sources: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod
     def load(cls, source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
-        """Read a file, a built-in scenario, or the scenario in a saved run's folder, and change the given keys."""
+        """Read a scenario.
+
+        Args:
+            source: A file, the name of a built-in scenario, or a saved run's folder.
+            overrides: Dotted keys to change, as for `override`.
+
+        Returns:
+            The scenario, named after its file.
+
+        Raises:
+            ScenarioError: It cannot be read or is at fault. The message gives the file, the key and what was expected.
+        """
+        instance(source, (str, PathLike), "A scenario's source", "For a dict, use from_dict.", error=ScenarioError)
         text, path = _source(fspath(source))
         with located(fspath(source)):
             return cls._made(read_toml(text), path.parent, overrides, path.stem)
 
     @classmethod
     def from_toml(cls, text: str, *, folder: str | PathLike[str] | None = None, name: str = "scenario") -> Scenario:
-        """Read TOML text. Files that it names are looked for in `folder`, or else in the working folder."""
+        """Read a scenario from text.
+
+        Args:
+            text: The TOML.
+            folder: Where the files that it names are. By default it is the working folder.
+            name: What folders and reports call it.
+
+        Returns:
+            The scenario.
+
+        Raises:
+            ScenarioError: The text is not TOML, or a key is at fault.
+        """
+        instance(text, str, "A scenario's text", "For a file, use Scenario.load.", error=ScenarioError)
         return cls.from_dict(read_toml(text), folder=folder, name=name)
 
     @classmethod
     def from_dict(
         cls, data: Mapping[str, Any], *, folder: str | PathLike[str] | None = None, name: str = "scenario"
     ) -> Scenario:
-        """Take the tables of a scenario as nested dicts and lists."""
-        return cls._made(data, Path(folder or ""), None, name)
+        """Take a scenario from Python's own values.
+
+        Args:
+            data: Its tables, as nested dicts and lists.
+            folder: Where the files that it names are. By default it is the working folder.
+            name: What folders and reports call it.
+
+        Returns:
+            The scenario.
+
+        Raises:
+            ScenarioError: A key is at fault.
+        """
+        instance(folder or "", (str, PathLike), "folder", error=ScenarioError)
+        return cls._made(data, Path(folder or ""), None, instance(name, str, "name", error=ScenarioError))
 
     @staticmethod
     def builtins() -> dict[str, str]:
@@ -64,36 +115,73 @@ class Scenario:
 
     @property
     def duration(self) -> float:
+        """The length of the run, in seconds."""
         return self._root.duration
 
     @property
     def output_step(self) -> float:
-        return self._root.output_step or self.duration / 400
+        """The time between two rows of the results, in seconds."""
+        return self._root.step
 
     @property
     def simulation_options(self) -> dict[str, Any]:
         """The [solver] table, as keyword arguments for `simulate_fleet`."""
-        return self._root.solver.given() if self._root.solver else {}
+        return dict(self._root.solver)
 
     def get(self, key: str) -> Any:
-        """The value of a dotted key as it is written, or None where the key is left to its default."""
-        return get_key(self.to_dict(), key)
+        """Look up a dotted key.
+
+        Args:
+            key: Such as "control.funnel.floor" or "agent.4.start[2]".
+
+        Returns:
+            Its value as it is written, or None where it is left to its default.
+
+        Raises:
+            ScenarioError: A scenario has no such key.
+        """
+        return get_key(self.to_dict(), instance(key, str, "A key", error=ScenarioError))
 
     def override(self, changes: Mapping[str, Any]) -> Scenario:
-        """A new scenario with these dotted keys changed. None returns a key to its default."""
-        return self._made(self.to_dict(), Path(), changes, self.name)
+        """Change keys.
+
+        Args:
+            changes: Dotted keys and their values. None returns a key to its default.
+
+        Returns:
+            Another scenario. This one stays as it is.
+
+        Raises:
+            ScenarioError: A key is unknown, or the changed scenario is at fault.
+        """
+        return self._made(self.to_dict(), Path(), changes, self.name, self.sources)
 
     def to_dict(self) -> dict[str, Any]:
+        """The tables, as nested dicts and lists that `from_dict` takes."""
         return dict(json.loads(self._data))
 
     def to_toml(self) -> str:
+        """The text of a file that stands alone: the graph and tables that this scenario read are in it."""
         return write_toml(self.to_dict())
 
     def to_fleet(self) -> Fleet:
+        """The fleet that it describes."""
         return self._fleet
 
     def run(self, *, backend: str = "auto", progress: Callable[[float], None] | None = None) -> Run:
-        """Compile and simulate. A run that ends early is returned too: see its `status`."""
+        """Compile and simulate.
+
+        Args:
+            backend: "c", "vm", or "auto" for C where there is a compiler and it pays.
+            progress: Called now and then with the simulated time, in seconds.
+
+        Returns:
+            The run. One that ends early is returned too: see its `status`.
+
+        Raises:
+            ModelError: The fleet cannot be compiled.
+            FleetInterrupted: Ctrl-C was pressed. Its `run` holds the run up to then.
+        """
         from ..fleet.simulation import simulate_fleet
 
         return simulate_fleet(
@@ -107,22 +195,32 @@ class Scenario:
         )
 
     @classmethod
-    def _made(cls, given: Mapping[str, Any], folder: Path, changes: Mapping[str, Any] | None, name: str) -> Scenario:
+    def _made(
+        cls,
+        given: Mapping[str, Any],
+        folder: Path,
+        changes: Mapping[str, Any] | None,
+        name: str,
+        sources: tuple[str, ...] = (),
+    ) -> Scenario:
         if not isinstance(given, Mapping):
             raise unexpected(given, "a dict of a scenario's keys and tables")
         data = {"format": FORMAT, **plain(given)}
+        spell_out(data)
         anchor_files(data, folder)
-        set_keys(data, changes or {})
+        set_keys(data, {} if changes is None else changes)
         if set(data) <= {"format"}:
             raise ScenarioError("the scenario is empty. shoal new writes one to start from.")
         root, constants = _checked(data)
-        if read_graph_in(data, root):
+        if graphs_read := read_graph_in(data, root):
             root, constants = _checked(data)
         builder = FleetBuilder(root, constants)
-        if read_tables_in(data, builder):
+        if tables_read := read_tables_in(data, builder):
             builder = FleetBuilder(*_checked(data))
         fleet = builder.build()
-        scenario = cls(json.dumps(data), name)
+        found: list[Any] = [graphs_read, tables_read]
+        read = [line for lines in found if isinstance(lines, list) for line in lines]
+        scenario = cls(json.dumps(data), name, (*sources, *read))
         scenario.__dict__.update(_root=builder.root, _fleet=fleet)
         return scenario
 
@@ -135,7 +233,8 @@ class Scenario:
         return FleetBuilder(*_checked(self.to_dict())).build()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._data, self.name)
+        # A worker must know the kinds that this process registered before it can build the fleet.
+        return type(self), (self._data, self.name, self.sources), {"_registrations": Registrations()}
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self._fleet.names)} agents, {self.duration:g} s>"
@@ -159,7 +258,6 @@ def _source(source: str) -> tuple[str, Path]:
         return read_text(path, limit=MAX_FILE, comment="#"), path
     except FileError as error:
         advice = ""
-        if not lexists(path) and "Did you mean" not in str(error) and len(path.parts) <= 1:
-            close = nearest(path.stem.lower(), BUILT_IN)
-            advice = f" {close}" if close.startswith("Did") else f" The built-in scenarios are {listed(BUILT_IN)}."
-        raise ScenarioError(f"{error}{advice}") from None
+        if not lexists(path) and len(path.parts) <= 1:
+            advice = did_you_mean(path.stem.lower(), BUILT_IN) or f"The built-in scenarios are {listed(BUILT_IN, 20)}."
+        raise ScenarioError(sentences(str(error), advice)) from None

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from difflib import get_close_matches
 from typing import Any
 
 import tomli_w
 
-from .values import ScenarioError
+from ...base.errors import closest
+from .values import ScenarioError, are_plain_numbers
 
 _WIDTH = 100
 _VECTORS = "theta|limits|current|c|start|safe|offset|reference|center|size|slope|direction|times|low|high"
@@ -89,7 +89,7 @@ def _repaired(text: str) -> str:
 def _without_title(text: str) -> str:
     """A first line of plain words is a title, unless it looks like a key that has lost its = sign."""
     title = re.match(r"\s*([^\W\d]\w*)[^=\[\]\n]*\n", text)
-    if title is None or get_close_matches(title[1].lower(), _TOP_KEYS, cutoff=0.8):
+    if title is None or closest(title[1].lower(), _TOP_KEYS, cutoff=0.8):
         return text
     return "\n" * title[0].count("\n") + text[title.end() :]
 
@@ -124,12 +124,25 @@ def _lines(data: Mapping[str, Any]) -> Iterator[str]:
             headed += [(f"[plants.{_key(name)}]", table) for name, table in value.items()]
         elif isinstance(value, Mapping):
             headed.append((f"[{key}]", value))
-        elif isinstance(value, list) and value:
+        elif _is_list_of_tables(value):
             headed += [(f"[[{key}]]", table) for table in value]
         else:
             yield _assignment(key, value)
     for header, table in headed:
-        yield from ("", header, *(_assignment(key, value) for key, value in table.items()))
+        yield from _table_lines(header, table)
+
+
+def _table_lines(header: str, table: Mapping[str, Any]) -> Iterator[str]:
+    yield from ("", header)
+    inner = {key: value for key, value in table.items() if _is_list_of_tables(value)}
+    yield from (_assignment(key, value) for key, value in table.items() if key not in inner)
+    for key, tables in inner.items():
+        for each in tables:
+            yield from _table_lines(f"[[{header.strip('[]')}.{_key(key)}]]", each)
+
+
+def _is_list_of_tables(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(entry, Mapping) for entry in value)
 
 
 def _assignment(key: str, value: Any) -> str:
@@ -147,7 +160,9 @@ def _assignment(key: str, value: Any) -> str:
 def _inline(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_key(key)} = {_inline(entry)}" for key, entry in value.items()) + " }"
-    return "[" + ", ".join(map(_inline, value)) + "]" if isinstance(value, list) else _scalar(value)
+    if not isinstance(value, list):
+        return _scalar(value)
+    return repr(value) if are_plain_numbers(value) else "[" + ", ".join(map(_inline, value)) + "]"
 
 
 def _key(key: str) -> str:

@@ -115,11 +115,11 @@ def test_a_folder_with_other_things_is_refused_before_the_run(shoal, monkeypatch
 def test_a_run_is_kept_when_its_folder_is_taken_meanwhile(shoal, monkeypatch, tmp_path):
     (tmp_path / "spare").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "spare"))
-    during_the_run(monkeypatch, lambda t: Path("out").write_text("mine"))
+    during_the_run(monkeypatch, lambda t: Path("out/notes.txt").write_text("mine"))
     status, _, err = shoal("run small.toml --out out --no-report")
     (spare,) = (tmp_path / "spare").glob("shoal-run-*")
     assert status == 1 and str(spare) in err
-    assert (Run.open(spare).status, Path("out").read_text()) == ("completed", "mine")
+    assert (Run.open(spare).status, Path("out/notes.txt").read_text()) == ("completed", "mine")
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
@@ -186,6 +186,10 @@ def test_the_progress_bar_shows_on_a_terminal_only(shoal, monkeypatch):
         ("new small.toml", "exists already"),
         ("new a.toml --from rov-swam", "Did you mean 'rov-swarm'?"),
         ("compare small.toml", "two runs or more"),
+        ("compare small.toml --vary 'control.eta=uniform(1,2)'", "only shoal sweep draws"),
+        ("check small.toml --set solver.rtol=2", "rtol"),
+        ("check small.toml --set solver.event_resolution=1e-12", "event_resolution"),
+        ("list contrl", "Did you mean 'control'?"),
         ("compare small.toml .", "not a saved run"),
         ("compare small.toml small.toml --out .", "holds small.toml"),
     ],
@@ -236,6 +240,12 @@ def test_compare(shoal):
     shoal("run small.toml --out saved --no-report")
     status, out, _ = shoal("compare saved saved small.toml --no-report")
     assert status == 0 and all(label in out for label in ("saved (1)", "saved (2)", "small"))
+
+
+def test_compare_reads_vary_as_a_sweep_does(shoal):
+    status, out, _ = shoal("compare --vary 'control.eta=linspace(2,3,2)' attack.size=1,3 small.toml --no-report")
+    assert status == 0
+    assert all(f"control.eta={eta} attack.size={size}" in out for eta in (2.0, 3.0) for size in (1, 3))
 
 
 def test_every_command_has_examples_that_parse(shoal):

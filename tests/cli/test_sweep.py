@@ -55,7 +55,7 @@ def test_a_sweep_ends_in_a_table_and_a_plot_and_is_not_run_twice(capsys, tmp_pat
     command = ["sweep", "rov-filtered", "--set", "duration=31", "--vary", "attack.start=30,30.5,soon", "--workers", "0"]
     assert main([*command, "--plot", "delay"]) == 2
     assert "The members are kept" in capsys.readouterr().err
-    monkeypatch.setattr("shoal.systems.sweeps.scenario_job.compile_fleet", None)
+    monkeypatch.setattr("shoal.systems.sweeps.fleets.compile_fleet", None)
     assert main(command) == 1
     assert "3 members: 2 completed, 1 invalid" in capsys.readouterr().out
     (folder,) = (tmp_path / "runs").iterdir()

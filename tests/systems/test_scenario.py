@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 
 from shoal.systems.attacks import ATTACKS, SensorNoise
-from shoal.systems.fleet.description import Agent, Control, Diagnosis, Funnel
-from shoal.systems.scenarios import schema
+from shoal.systems.fleet.description import Agent, Control, Diagnosis, Fleet, Funnel
 from shoal.systems.scenarios.keys import parse_setting, parse_value
 from shoal.systems.scenarios.scenario import Scenario
+from shoal.systems.scenarios.schema import ROOT
+from shoal.systems.scenarios.tables import layouts_within
 
 BASE = {
     "duration": 10,
@@ -69,16 +70,19 @@ def test_the_papers_attack():
 @pytest.mark.parametrize(
     ("described", "table", "python_only"),
     [
-        (Control, schema.ControlTable, ()),
-        (Funnel, schema.FunnelTable, ()),
-        (Diagnosis, schema.DiagnosisTable, ()),
-        (SensorNoise, schema.NoiseTable, ()),
-        (Agent, schema.AgentTable, ("blocks", "gains")),
-        *((attack, schema.AttackTable, ("parameters",)) for attack in ATTACKS.values()),
+        (Control, "control", ("design_keys",)),
+        (Funnel, "control.funnel", ()),
+        (Diagnosis, "diagnosis", ()),
+        (SensorNoise, "noise", ()),
+        (Agent, "agent", ("blocks", "gains")),
+        (Fleet, "", ("blocks", "attacks")),
+        *((attack, "attack", ("parameters",)) for attack in ATTACKS.values()),
     ],
 )
 def test_every_field_has_a_key(described, table, python_only):
-    assert {field.name for field in dataclasses.fields(described)} - set(python_only) <= set(table.model_fields)
+    keys = dict(layouts_within(ROOT))[table].every_key()
+    fields = {field.name for field in dataclasses.fields(described) if field.init}
+    assert fields - set(python_only) <= set(keys)
 
 
 def test_a_plant_from_formulas():

@@ -8,7 +8,10 @@ import time
 import pytest
 
 from shoal.blocks import ModelError
+from shoal.systems.scenarios.file_keys import MAX_FILE
 from shoal.systems.scenarios.scenario import Scenario, ScenarioError
+from shoal.systems.scenarios.schema import ROOT
+from shoal.systems.scenarios.tables import OwnNames, layouts_within
 
 CLEAN = """\
 format = 1
@@ -107,7 +110,7 @@ def test_mending_leaves_text_alone():
         (
             '"paper"',
             '"papre"',
-            "control.design: found \"papre\", expected one of filtered, paper. Did you mean 'paper'",
+            "control.design: found \"papre\", expected one of .*filtered.* Did you mean 'paper'",
         ),
         ('"paper"', "paper", "line 11 .* need quotes"),
         ("[0.5, -0.3]", "[0.5 -0.3]", "commas between"),
@@ -201,7 +204,7 @@ def test_limits_refuse_quickly(changes):
 
 
 @pytest.mark.parametrize(
-    "text", ["a = " + "[" * 5000, "a = " + "9" * 5000, "a." * 3000 + "a = 1", "#" * (33 << 20)], ids=len
+    "text", ["a = " + "[" * 5000, "a = " + "9" * 5000, "a." * 3000 + "a = 1", "#" * (MAX_FILE + 1)], ids=len
 )
 def test_monstrous_files_are_refused(tmp_path, text):
     (tmp_path / "s.toml").write_text(text)
@@ -233,29 +236,18 @@ ODD = [
 ODD += [[[1], [2, 3]], [[[[1]]]], ["a", {}], [1, [2]], {}, {"a": 1}, {"low": 0, "high": 1}, {"low": [], "high": []}]
 
 
-def every_key(table, prefix=""):
-    from shoal.systems.scenarios.schema import Draw, inner_table, takes_names
-
-    for name, field in table.model_fields.items():
-        yield prefix + name
-        inner = inner_table(field.annotation)
-        below = (
-            f"{prefix}{name}.k"
-            if takes_names(field.annotation)
-            else f"{name}.2"
-            if name == "agent" and not prefix
-            else prefix + name
-        )
-        yield below
-        if inner and inner is not Draw:
-            yield from every_key(inner, below + ".")
+def every_key():
+    for place, layout in layouts_within(ROOT):
+        prefix = re.sub(r"^agent\b", "agent.2", f"{place}.").lstrip(".")
+        for key, declared in layout.every_key().items():
+            yield prefix + key
+            if isinstance(declared.type, OwnNames):
+                yield f"{prefix}{key}.k"
 
 
 def test_no_value_under_any_key_gives_anything_but_a_message():
-    from shoal.systems.scenarios.schema import Root
-
     rng = random.Random(1)
-    keys = sorted(set(every_key(Root)))
+    keys = sorted(set(every_key()))
     bases = [Scenario.from_toml(CLEAN), Scenario.load("own-plant")]
     accepted = 0
     for _ in range(800):
