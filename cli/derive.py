@@ -22,7 +22,7 @@ def register(subparsers: Subparsers) -> None:
     add_scenario_arguments(parser)
     parser.add_argument("--agent", metavar="NAME", help="whose laws (default: the first agent's)")
     parser.add_argument("--only", metavar="NAME", action="append", help="this expression alone; may be repeated")
-    parser.add_argument("--latex", action="store_true", help="print LaTeX")
+    parser.add_argument("--latex", action="store_true", help="print LaTeX, in whole vectors and matrices")
 
 
 def execute(args: argparse.Namespace) -> int:

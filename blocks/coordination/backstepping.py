@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -81,8 +80,7 @@ class Derivation(Law):
             )
         super().__init__(dynamics, cost, damping, _symbols(design, dynamics, cost))
         self.design = design.name
-        self.rules = copy.copy(design)
-        vars(self.rules).update({name: self.symbols[name] for name in numbers_of(design)})
+        self.rules = design.with_keys(self.symbols)
         self._functions: dict[str, ca.Function] = {}
         self.rules.derive(self)
         self._check_terms()

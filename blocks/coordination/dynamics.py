@@ -111,16 +111,16 @@ class RigidBody(Dynamics):
         sigma = ca.SX.sym("sigma", unknowns)
         turn, needed = rotation(x1), force(velocity, virtual, acceleration, sigma)
         self.rotation = ca.Function("rotation", [x1], [turn])
+        turning = ca.reshape(ca.jtimes(ca.vec(turn), x1, x2), size, size)
+        self.rotation_rate = ca.Function("rotation_rate", [x1, x2], [turning])
         self.regressor = ca.Function("regressor", [velocity, virtual, acceleration], [ca.jacobian(needed, sigma)])
         """ν, ν_v, ν_v' -> Φᵀ."""
         self.inertia = ca.Function("inertia", [sigma], [ca.jacobian(needed, acceleration)])
 
         body = turn.T @ x2
         pushed = ca.solve(self.inertia(sigma), u - force(body, body, ca.SX.zeros(size), sigma))
-        turning = ca.substitute(ca.jtimes(turn @ velocity, x1, x2), velocity, body)
-        self.rate = ca.Function(
-            "rate", [ca.vertcat(x1, x2), u, sigma], [ca.cse(ca.vertcat(x2, turning + turn @ pushed))]
-        )
+        rate = ca.vertcat(x2, turning @ body + turn @ pushed)
+        self.rate = ca.Function("rate", [ca.vertcat(x1, x2), u, sigma], [ca.cse(rate)])
         self._key = self.rate.serialize()
 
 

@@ -42,16 +42,51 @@ class Law(Mapping[str, ca.SX]):
         self.wired_input: ca.SX | None = None
         self._terms: dict[str, ca.SX] = {}
 
-    def define(self, name: str, value: Expression) -> ca.SX:
-        """Add a term, and return it."""
+    def define(self, name: str, value: Expression) -> Expression:
+        """Add a term.
+
+        Args:
+            name: What it is called, such as "z_1".
+            value: Its expression.
+
+        Returns:
+            The term, for later terms to use.
+        """
         self._terms[name] = ca.SX(value)
         return self._terms[name]
+
+    def abbreviate(self, name: str, value: Expression) -> Expression:
+        """Give an expression a name in the typeset law, without making it a term.
+
+        Args:
+            name: What it is called, such as "lambda_hat".
+            value: Its expression.
+
+        Returns:
+            The expression.
+        """
+        return value
+
+    def steer(self, wanted: Expression) -> Expression:
+        """Invert the last stage.
+
+        Args:
+            wanted: The value that β u + f is to have.
+
+        Returns:
+            The input u.
+        """
+        return ca.solve(self.beta, wanted - self.drift)
 
     def differentiate(self, name: str, by: Sequence[str]) -> None:
         """Add the partials of a term with respect to some symbols, such as "dalpha_1/dx_1".
 
         Each step of backstepping differentiates the one before, so a subexpression that is there twice would be
         there many times over by the last. All terms are therefore merged first, and one sweep gives all partials.
+
+        Args:
+            name: The term.
+            by: The names of the symbols.
         """
         self._share()
         symbols = [self.symbols[symbol] for symbol in by]
@@ -67,10 +102,16 @@ class Law(Mapping[str, ca.SX]):
     def spelling(self, name: str) -> str:
         """The key of a term. A partial may also be written as in print, such as "dalpha_1_dx_1".
 
+        Args:
+            name: The term, in either spelling.
+
+        Returns:
+            Its key.
+
         Raises:
             ModelError: There is no such term. It is a `KeyError` too.
         """
-        key = re.sub(r"^(dalpha_\d+)_d", r"\1/d", str(name))
+        key = re.sub(r"^(dalpha_\d+(?:_outer)?)_d", r"\1/d", str(name))
         if key not in self._terms:
             raise UnknownName(f"The derivation has no '{name}'. {nearest(str(name), self._terms)}")
         return key

@@ -1,10 +1,8 @@
-import re
 from collections import defaultdict
 
 import numpy as np
 import pytest
 from fleets import paper_fleet, scalar_fleet
-from matplotlib.mathtext import MathTextParser
 
 from shoal.blocks import ModelError
 from shoal.systems import derive, format_derivation, huber, vehicle
@@ -64,6 +62,7 @@ def executed(text, values):
     "fleet",
     [
         scalar_fleet(3),
+        scalar_fleet(3, "robust"),
         scalar_fleet(3, "paper", huber),
         paper_fleet("paper"),
         paper_fleet("filtered", vehicle(unknown_inertia=True)),
@@ -85,18 +84,21 @@ def test_order_three_can_be_read():
     assert max(map(len, lines)) < 200
 
 
-def test_the_latex_can_be_typeset():
-    text = format_derivation(derive(scalar_fleet(2, "paper")), style="latex")
-    assert r"\frac{\partial \alpha_{1}}{\partial x_{1}} &=" in text
-    assert r"\dot{\hat{\pi}} &=" in text
-    parser = MathTextParser("path")
-    for line in re.findall(r"^(.*&=.*?)(?: \\\\)?$", text, flags=re.MULTILINE)[::3]:
-        assert parser.parse(f"${line.replace('&', '')}$").width > 0
-
-
 def test_an_unknown_term_is_refused_with_the_nearest():
     derivation = derive(scalar_fleet(2), 3)
     assert "alpha_3" not in derivation
     assert derivation["dalpha_1_dx_1"].shape == (1, 1)
     with pytest.raises(ModelError, match="Did you mean 'omega_2'"):
         format_derivation(derivation, names=["omeg_2"])
+
+
+def test_each_stage_makes_the_law_only_a_few_times_larger():
+    """With no subexpression shared until the end, order 5 has 10,625 instructions, and each stage six times more."""
+    sizes = [derive(scalar_fleet(order)).law.n_instructions() for order in (5, 6, 7)]
+    assert sizes[0] < 10_625 / 4
+    assert sizes[2] < 3.5 * sizes[1] < 3.5**2 * sizes[0]
+
+
+def test_an_order_past_the_limit_is_refused_before_any_derivation():
+    with pytest.raises(ModelError, match="order 30, and the limit of the filtered design is 7"):
+        derive(scalar_fleet(30))

@@ -95,7 +95,7 @@ def slip(monkeypatch):
     [
         ('-law.symbols["gamma_pi"]', 'law.symbols["gamma_pi"]'),
         ('-law[f"z_{i - 1}"]', "-error"),
-        ("- gains * owed", "+ gains * owed"),
+        ("- ca.mtimes(gains, owed)", "+ ca.mtimes(gains, owed)"),
         ("+ self._by_estimates(law, i - 1) @", "- self._by_estimates(law, i - 1) @"),
         ('-symbols["kappa"]', 'symbols["kappa"]'),
         ("inner - self.barrier", "inner + self.barrier"),

@@ -31,28 +31,28 @@ class Backstepping(Design):
 
     # What a design chooses
 
-    def barrier(self, share: ca.SX) -> ca.SX:
+    def barrier(self, share: ca.SX) -> Expression:
         """The push that keeps z_1 in the funnel, entry by entry, for `share` = z_1/δ. It must have that sign."""
-        return ca.SX(ca.atanh(share))
+        return ca.atanh(share)
 
     def extra_damping(self, error: ca.SX, omega: ca.SX) -> Expression:
         """What each α_i subtracts beside c_i z_i, for `error` = z_i. It must not point against z_i."""
         return 0
 
-    def first_gain(self, law: Law) -> ca.SX:
+    def first_gain(self, law: Law) -> Expression:
         """The gain of z_1 in α_1."""
-        return ca.SX(law.symbols["c"][0])
+        return law.symbols["c"][0]
 
     def direct_rates(self, law: Law) -> dict[str, ca.SX]:
         """The rates of the estimates that z_1 alone drives."""
         return {"pi_hat": -law.symbols["gamma_pi"] * law["z_1"]}
 
-    def extra_columns(self, law: Law, step: int, error: ca.SX) -> ca.SX:
+    def extra_columns(self, law: Law, step: int, error: ca.SX) -> Expression:
         """The columns of ω_i for the entries of λ̂ beyond θ̂."""
-        return ca.SX(law.dynamics.size, 0)
+        return ca.DM(law.dynamics.size, 0)
 
     @abstractmethod
-    def outer_part(self, law: Law, step: int) -> ca.SX:
+    def outer_part(self, law: Law, step: int) -> Expression:
         """α_{i,O}, the part of α_i that depends on the command alone."""
 
     @abstractmethod
@@ -60,7 +60,7 @@ class Backstepping(Design):
         """The symbols of the command that α_i is differentiated by."""
 
     @abstractmethod
-    def command_rate(self, law: Law, step: int) -> ca.SX:
+    def command_rate(self, law: Law, step: int) -> Expression:
         """The part of α_i' that comes from the command, as far as the controller is told it."""
 
     # The recursion
@@ -73,12 +73,11 @@ class Backstepping(Design):
         else:
             for step in range(2, order + 1):
                 self._step(law, step)
-            force = ca.solve(law.beta, law[f"alpha_{order}"] - law.drift)
-        rates = self._adaptation(law) * law[f"tau_{order}"]
+            force = law.steer(law[f"alpha_{order}"])
         first = 0
         for name in self.learnt:
             size = law.symbols[name].numel()
-            law.define(f"{name}_rate", rates[first : first + size])
+            law.define(f"{name}_rate", self._gain_of(law, name) * law[f"tau_{order}"][first : first + size])
             first += size
         law.define("u", force)
 
@@ -92,7 +91,7 @@ class Backstepping(Design):
         omega = law.define("omega_1", ca.horzcat(law.phi[0], self.extra_columns(law, 1, error)))
         law.define("tau_1", omega.T @ error)
         inner = -self.first_gain(law) * error - omega @ self._estimates(law) + symbols["pi_hat"]
-        inner = inner - self.barrier(error / symbols["delta"]) - self.extra_damping(error, omega)
+        inner = inner - self.barrier(law.abbreviate("q", error / symbols["delta"])) - self.extra_damping(error, omega)
         law.define("alpha_1", inner + self.outer_part(law, 1))
 
     def _step(self, law: Law, i: int) -> None:
@@ -104,63 +103,67 @@ class Backstepping(Design):
         omega = law.define(f"omega_{i}", ca.horzcat(omega, self.extra_columns(law, i, error)))
         tau = law.define(f"tau_{i}", law[f"tau_{i - 1}"] + omega.T @ error)
         # Earlier steps took their own τ for the rate of λ̂; this makes up for what the present step adds to it.
-        owed = ca.SX(omega.size2(), 1)
+        owed = ca.DM(omega.size2(), 1)
         for k in range(2, i):
-            owed += self._by_estimates(law, k - 1).T @ law[f"z_{k}"]
+            owed = owed + self._by_estimates(law, k - 1).T @ law[f"z_{k}"]
         alpha = (
             -law[f"z_{i - 1}"]
             - law.symbols["c"][i - 1] * error
             - self.extra_damping(error, omega)
-            - omega @ (self._estimates(law) - gains * owed)
-            + self._by_estimates(law, i - 1) @ (gains * tau)
+            - omega @ (self._estimates(law) - ca.mtimes(gains, owed))
+            + self._by_estimates(law, i - 1) @ ca.mtimes(gains, tau)
             + known
         )
         law.define(f"alpha_{i}", alpha)
 
-    def _rigid_step(self, law: Law, body: RigidBody) -> ca.SX:
+    def _rigid_step(self, law: Law, body: RigidBody) -> Expression:
         """The second step in Euler-Lagrange form. Gives u."""
         symbols = law.symbols
         position, velocity = law.x
         known = self._known_rate(law, 1)
         alpha = law["alpha_1"]
-        to_body = body.rotation(position).T
-        held = ca.SX.sym("held", body.size)
-        turning = ca.substitute(ca.jtimes(to_body @ held, position, velocity), held, alpha)
+        to_body = law.abbreviate("J", body.rotation(position)).T
+        turning = law.abbreviate("J_rate", body.rotation_rate(position, velocity)).T @ alpha
         slip = law.define("s", to_body @ law.define("z_2", velocity - alpha))
-        regressor = body.regressor(to_body @ velocity, to_body @ alpha, turning + to_body @ known)
+        body_velocity = law.abbreviate("nu", to_body @ velocity)
+        wanted = law.abbreviate("nu_v", to_body @ alpha)
+        wanted_rate = law.abbreviate("nu_v_rate", turning + to_body @ known)
+        regressor = law.abbreviate("Y", body.regressor(body_velocity, wanted, wanted_rate))
         extra = self.extra_columns(law, 2, slip)
         omega = law.define("omega_2", ca.horzcat(-regressor, extra))
         law.define("tau_2", omega.T @ slip)
         self.outer_part(law, 2)
         feedback = symbols["c"][1] * slip + to_body @ law["z_1"] + self.extra_damping(slip, omega)
-        feedback += extra @ self._estimates(law)[body.unknowns :, :]
-        return ca.SX(regressor @ symbols["theta_hat"] - symbols["k"] * feedback)
+        for column, name in enumerate(self.learnt[1:]):
+            feedback += symbols[name] * extra[:, column]
+        return regressor @ symbols["theta_hat"] - symbols["k"] * feedback
 
-    def _known_rate(self, law: Law, i: int) -> ca.SX:
+    def _known_rate(self, law: Law, i: int) -> Expression:
         """The part of α_i' that needs neither θ, nor the rate of λ̂, nor a neighbour."""
         states = [f"x_{k}" for k in range(1, i + 1)]
         driven = [*self.direct_rates(law), "delta"]
         law.differentiate(f"alpha_{i}", [*states, *driven, *self.moving_command(law, i), *self.learnt])
-        rate = self.command_rate(law, i)
-        for k, state in enumerate(states, 1):
-            rate += law[f"dalpha_{i}/d{state}"] @ law.x[k]
+        rate = sum(law[f"dalpha_{i}/d{state}"] @ law.x[k] for k, state in enumerate(states, 1))
         for name in driven:
             rate += law[f"dalpha_{i}/d{name}"] @ law[f"{name}_rate"]
-        return rate
+        return rate + self.command_rate(law, i)
 
-    def _estimates(self, law: Law) -> ca.SX:
-        return ca.SX(ca.vcat([law.symbols[name] for name in self.learnt]))
+    def _estimates(self, law: Law) -> Expression:
+        return law.abbreviate("lambda_hat", ca.vcat([law.symbols[name] for name in self.learnt]))
 
-    def _adaptation(self, law: Law) -> ca.SX:
-        """The diagonal of Γ."""
-        gains = []
-        for name in self.learnt:
-            gain = law.symbols[f"gamma_{name.removesuffix('_hat')}"]
-            gains.append(ca.repmat(gain, law.symbols[name].numel(), 1))
-        return ca.SX(ca.vcat(gains))
+    def _gain_of(self, law: Law, estimate: str) -> Expression:
+        return law.symbols[f"gamma_{estimate.removesuffix('_hat')}"]
 
-    def _by_estimates(self, law: Law, i: int) -> ca.SX:
-        return ca.SX(ca.hcat([law[f"dalpha_{i}/d{name}"] for name in self.learnt]))
+    def _adaptation(self, law: Law) -> Expression:
+        """Γ, which is one number where θ̂ alone is learnt."""
+        if len(self.learnt) == 1:
+            return self._gain_of(law, self.learnt[0])
+        blocks = [self._gain_of(law, name) * ca.DM.eye(law.symbols[name].numel()) for name in self.learnt]
+        return law.abbreviate("Gamma", ca.diagcat(*blocks))
+
+    def _by_estimates(self, law: Law, i: int) -> Expression:
+        partials = ca.hcat([law[f"dalpha_{i}/d{name}"] for name in self.learnt])
+        return law.abbreviate(f"dalpha_{i}/dlambda_hat", partials)
 
     # The identity
 
@@ -170,11 +173,11 @@ class Backstepping(Design):
             return [law["z_1"], law["s"]]
         return [law[f"z_{i}"] for i in range(1, law.dynamics.order + 1)]
 
-    def weighted(self, law: Law, true: Mapping[str, ca.SX], push: ca.SX) -> ca.SX:
+    def weighted(self, law: Law, true: Mapping[str, ca.SX], push: ca.SX) -> Expression:
         """What a term of the last z_i' is in V', once it is multiplied by the last of the `errors`."""
         if isinstance(law.dynamics, RigidBody):
             to_body = law.dynamics.rotation(law.x[0]).T
-            return ca.SX(law.dynamics.inertia(true["theta"]) @ to_body @ push / law.symbols["k"])
+            return law.dynamics.inertia(true["theta"]) @ to_body @ push / law.symbols["k"]
         return push
 
     def storage(self, law: Law, true: Mapping[str, ca.SX]) -> list[ca.SX]:
@@ -196,13 +199,13 @@ class Backstepping(Design):
         terms.append(ca.dot(errors[-1], self.weighted(law, true, true["disturbance"])))
         return terms
 
-    def largest_storage(self, law: Law, theta_bound: ca.SX) -> ca.SX:
+    def largest_storage(self, law: Law, theta_bound: ca.SX) -> Expression:
         errors = self.errors(law)
         unlearnt = theta_bound**2 / law.symbols["gamma_theta"]
         if isinstance(law.dynamics, RigidBody):
             # The entries of M are among those of θ, so the bound on θ bounds M too.
-            return ca.SX(ca.sumsqr(errors[0]) + (theta_bound * ca.sumsqr(errors[1]) + unlearnt) / law.symbols["k"])
-        return ca.SX(ca.sumsqr(ca.vcat(errors)) + unlearnt)
+            return ca.sumsqr(errors[0]) + (theta_bound * ca.sumsqr(errors[1]) + unlearnt) / law.symbols["k"]
+        return ca.sumsqr(ca.vcat(errors)) + unlearnt
 
     # Advice
 

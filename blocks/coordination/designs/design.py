@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 
 from ....base.errors import ModelError
 from ....base.registry import Registry
-from ....base.settings import Settings
+from ....base.settings import Settings, numbers_of
 from ...language.equations import Eq, When
 from ...language.symbols import Expression
 from ..cost import Cost
@@ -76,6 +77,12 @@ class Design(Settings, ABC):
         # A run must not be reported under the name of the design that this one was derived from.
         if "name" not in vars(cls):
             cls.name = cls.__name__
+
+    def with_keys(self, symbols: Mapping[str, Expression]) -> Design:
+        """A copy that holds, for each numeric key, the symbol of that name."""
+        other = copy.copy(self)
+        vars(other).update({name: symbols[name] for name in numbers_of(self)})
+        return other
 
     # The law
 

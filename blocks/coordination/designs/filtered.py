@@ -55,14 +55,14 @@ class FilteredDesign(Backstepping):
     def command_symbols(self, dynamics: Dynamics, cost_size: int) -> dict[str, int]:
         return {f"r_{k}": dynamics.size for k in range(dynamics.order + 1)}
 
-    def outer_part(self, law: Law, step: int) -> ca.SX:
+    def outer_part(self, law: Law, step: int) -> Expression:
         return law.symbols[f"r_{step}"]
 
     def moving_command(self, law: Law, step: int) -> Sequence[str]:
         return [f"r_{k}" for k in range(step + 1)]
 
-    def command_rate(self, law: Law, step: int) -> ca.SX:
-        return ca.SX(sum(law[f"dalpha_{step}/dr_{k}"] @ law.symbols[f"r_{k + 1}"] for k in range(step + 1)))
+    def command_rate(self, law: Law, step: int) -> Expression:
+        return sum(law[f"dalpha_{step}/dr_{k}"] @ law.symbols[f"r_{k + 1}"] for k in range(step + 1))
 
     # The two blocks
 

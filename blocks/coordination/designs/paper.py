@@ -57,37 +57,38 @@ class PaperDesign(Backstepping):
     def command_symbols(self, dynamics: Dynamics, cost_size: int) -> dict[str, int]:
         return {**dict.fromkeys(_COMMAND, dynamics.size), "active": 1, "cost": cost_size}
 
-    def first_gain(self, law: Law) -> ca.SX:
-        return ca.SX(law.symbols["c"][0] + law.symbols["rho_hat"])
+    def first_gain(self, law: Law) -> Expression:
+        return law.symbols["c"][0] + law.symbols["rho_hat"]
 
     def direct_rates(self, law: Law) -> dict[str, ca.SX]:
         return {**super().direct_rates(law), "rho_hat": law.symbols["gamma_rho"] * ca.sumsqr(law["z_1"])}
 
-    def extra_columns(self, law: Law, step: int, error: ca.SX) -> ca.SX:
+    def extra_columns(self, law: Law, step: int, error: ca.SX) -> Expression:
         if step == 1:
-            return ca.SX(law.dynamics.size, 1)
+            return ca.DM(law.dynamics.size, 1)
         if law.damping == "scalar":
             return error
         a, b = _sensitivities(law, step)
         if isinstance(law.dynamics, RigidBody):
-            return ca.SX((ca.sumsqr(a) + ca.sumsqr(b)) * error)
-        return ca.SX(a @ (a.T @ error) + b @ (b.T @ error))
+            return (ca.sumsqr(a) + ca.sumsqr(b)) * error
+        return a @ (a.T @ error) + b @ (b.T @ error)
 
-    def outer_part(self, law: Law, step: int) -> ca.SX:
+    def outer_part(self, law: Law, step: int) -> Expression:
         symbols = law.symbols
         if step == 1:
             return law.define("alpha_1_outer", -symbols["G"] - 2 * symbols["v_tilde"])
         before = law[f"alpha_{step - 1}_outer"]
         slope = ca.jacobian(before, symbols["y_r"]) + _through_gradient(law, before)
+        slope = law.define(f"dalpha_{step - 1}_outer/dy_r", slope)
         return law.define(f"alpha_{step}_outer", -slope @ (symbols["G"] + symbols["v_tilde"]))
 
     def moving_command(self, law: Law, step: int) -> Sequence[str]:
         return ("v_tilde", "y_r")
 
-    def command_rate(self, law: Law, step: int) -> ca.SX:
+    def command_rate(self, law: Law, step: int) -> Expression:
         name = f"dalpha_{step}/dy_r"
         slope = law.define(name, law[name] + _through_gradient(law, law[f"alpha_{step}"]))
-        return ca.SX(-slope @ (law.symbols["G"] + law.symbols["v_tilde"]))
+        return -slope @ (law.symbols["G"] + law.symbols["v_tilde"])
 
     def derive(self, law: Law) -> None:
         super().derive(law)
@@ -97,7 +98,7 @@ class PaperDesign(Backstepping):
             to_body = law.dynamics.rotation(law.x[0]).T
             law.wired_input = law["u"] + law.dynamics.inertia(law.symbols["theta_hat"]) @ to_body @ wired
         else:
-            law.wired_input = ca.solve(law.beta, law[f"alpha_{law.dynamics.order}"] - law.drift + wired)
+            law.wired_input = law.steer(law[f"alpha_{law.dynamics.order}"] + wired)
 
     # The two blocks
 
@@ -250,12 +251,12 @@ class PaperDesign(Backstepping):
         return float(squares)
 
 
-def _through_gradient(law: Law, term: ca.SX) -> ca.SX:
+def _through_gradient(law: Law, term: ca.SX) -> Expression:
     """The part of ∂/∂y_r that goes through G, which is ∇g while the agent is in the network, and 0 afterwards."""
     assert law.cost is not None
     symbols = law.symbols
     hessian = symbols["active"] * law.cost.hessian(symbols["y_r"], symbols["cost"])
-    return ca.SX(ca.jacobian(term, symbols["G"]) @ hessian)
+    return ca.jacobian(term, symbols["G"]) @ hessian
 
 
 def _sensitivities(law: Law, step: int) -> tuple[ca.SX, ca.SX]:
@@ -263,13 +264,13 @@ def _sensitivities(law: Law, step: int) -> tuple[ca.SX, ca.SX]:
     return law[f"dalpha_{step - 1}/dy_r"], law[f"dalpha_{step - 1}/dv_tilde"]
 
 
-def _damped(law: Law, error: ca.SX, a: ca.SX, b: ca.SX) -> ca.SX:
+def _damped(law: Law, error: ca.SX, a: ca.SX, b: ca.SX) -> Expression:
     """What μ multiplies in V'."""
     if law.damping == "scalar":
-        return ca.SX(ca.sumsqr(error))
+        return ca.sumsqr(error)
     if isinstance(law.dynamics, RigidBody):
-        return ca.SX((ca.sumsqr(a) + ca.sumsqr(b)) * ca.sumsqr(error))
-    return ca.SX(ca.sumsqr(a.T @ error) + ca.sumsqr(b.T @ error))
+        return (ca.sumsqr(a) + ca.sumsqr(b)) * ca.sumsqr(error)
+    return ca.sumsqr(a.T @ error) + ca.sumsqr(b.T @ error)
 
 
 def _eta(eta: float, order: int) -> Finding:

@@ -48,9 +48,9 @@ class RobustDesign(FilteredDesign):
 
     # The law
 
-    def barrier(self, share: ca.SX) -> ca.SX:
+    def barrier(self, share: ca.SX) -> Expression:
         """It pushes with 500 at the wall, where atanh has only 7.3."""
-        return ca.SX(share / (1 - share**2))
+        return share / (1 - share**2)
 
     def extra_damping(self, error: ca.SX, omega: ca.SX) -> Expression:
         return self.nonlinear_damping * (omega @ (omega.T @ error))
@@ -117,9 +117,9 @@ class RobustDesign(FilteredDesign):
             yield Finding("hedging", "warning", message)
 
 
-def _input_gain(loop: Loop) -> ca.SX:
+def _input_gain(loop: Loop) -> Expression:
     """β(x). Where the inertia is unknown, k stands in for it."""
     dynamics = loop.derivation.dynamics
     if isinstance(dynamics, RigidBody):
-        return ca.SX(dynamics.rotation(loop.x[: dynamics.size]) / loop.inertia_gain)
-    return ca.SX(dynamics.terms(loop.x)[-2])
+        return dynamics.rotation(loop.x[: dynamics.size]) / loop.inertia_gain
+    return dynamics.terms(loop.x)[-2]
