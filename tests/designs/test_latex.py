@@ -30,7 +30,7 @@ def test_the_vehicles_law_reads_as_in_a_textbook():
     assert right_side(text, r"\tau_{2}") == {r"+\omega_{2}^{\top}z_{2}"}
     assert right_side(text, "u") == {r"+\beta^{-1}(\alpha_{2}-f)"}
     assert {"-z_{1}", "-c_{2}z_{2}", r"-\omega_{2}\hat{\theta}", "+r^{(2)}"} < right_side(text, r"\alpha_{2}")
-    assert not re.search(r"\d\.0\b|\d{8}", text)
+    assert not re.search(r"\d\.0\b|[1-9]\d{6}", text)
 
 
 def test_a_scalar_plant_has_its_matrices_and_first_partials_written_out():
