@@ -6,6 +6,7 @@ from ..base.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ..base.registry import register
+    from ..blocks.coordination.designs import Design
     from .attacks.kinds import (
         Attack,
         Bias,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from .fleet.network import build_diagram
     from .fleet.plants import PlantModel, benchmark_plant, strict_feedback
     from .fleet.simulation import CompiledFleet, FleetInterrupted, compile_fleet, simulate_fleet
+    from .runs.outcome import Outcome
     from .runs.run import Run
     from .scenarios.scenario import Scenario, ScenarioError
     from .sweeps.sweep import (
@@ -57,6 +59,7 @@ __all__ = [
     "Control",
     "Cost",
     "Derivation",
+    "Design",
     "Diagnosis",
     "Distribution",
     "Exponential",
@@ -68,6 +71,7 @@ __all__ = [
     "LogUniform",
     "Noise",
     "Normal",
+    "Outcome",
     "PlantModel",
     "Ramp",
     "Replay",
@@ -122,6 +126,8 @@ _MODULES = (
     "scenarios.scenario",
     "fleet.simulation",
     "sweeps.sweep",
+    "runs.outcome",
+    ".blocks.coordination.designs",
     "export",
 )
 
