@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -12,18 +13,25 @@ import casadi as ca
 import numpy as np
 
 from ...base.errors import ModelError
-from ..language.symbols import Expression, Parameter
-from .values import Array, closed, numbers, parameter, traced
+from ...base.values import numbers
+from ..language.symbols import Expression, Parameter, time
+from .values import Array, closed, parameter, traced
+
+_ROUGH = {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_COPYSIGN}
+_ROUGH |= {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_HYPOT, ca.OP_CALL}
 
 
 @dataclass(frozen=True)
 class CostForm:
-    """A cost with its numbers taken out: functions of the position and of the stacked parameters."""
+    """A cost with its numbers taken out: functions of the position and of `Cost.values`."""
 
     key: str
     value: ca.Function = field(compare=False)
     gradient: ca.Function = field(compare=False)
     hessian: ca.Function = field(compare=False)
+    is_quadratic: bool = field(compare=False)
+    may_be_rough: bool = field(compare=False)
+    """Whether it holds an operation that can give a kink or a jump. max(s, 0)² does, and has neither."""
 
 
 @lru_cache(maxsize=256)
@@ -31,27 +39,52 @@ def _form(key: str) -> CostForm:
     value = ca.Function.deserialize(key)
     s, p = value.sx_in()
     hessian, gradient = ca.hessian(value(s, p), s)
+    may_be_rough = any(value.instruction_id(k) in _ROUGH for k in range(value.n_instructions()))
     return CostForm(
-        key,
-        value,
-        ca.Function("gradient", [s, p], [ca.cse(ca.densify(gradient))]),
-        ca.Function("hessian", [s, p], [ca.cse(hessian)]),
+        key=key,
+        value=value,
+        gradient=ca.Function("gradient", [s, p], [ca.cse(ca.densify(gradient))]),
+        hessian=ca.Function("hessian", [s, p], [ca.cse(hessian)]),
+        is_quadratic=not may_be_rough and not ca.depends_on(hessian, s),
+        may_be_rough=may_be_rough,
     )
 
 
-class Cost:
-    """A smooth convex cost g(s) of an agent's position: `function(s, **parameters)`.
+def _asks_for_time(function: Callable[..., Expression]) -> bool:
+    try:
+        _, *further = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    return any(argument.name == "t" and argument.default is argument.empty for argument in further)
 
-    Each parameter is a number, vector or matrix that can be changed for a run. Agents whose costs differ only in
-    their parameters share their code.
+
+class Cost:
+    """A smooth convex cost g(s) of an agent's position. Costs that differ only in their parameters share their code.
+
+    Args:
+        function: `function(s, **parameters)`, written with CasADi's functions. An argument named `t` is the time in
+            seconds. A function that takes `**keywords` gets it if you pass `t=shoal.blocks.time`.
+        **parameters: Numbers, vectors or matrices, which can be changed for a run.
+
+    Raises:
+        ModelError: `function` is not callable, or a parameter is not numeric.
+
+    Example:
+        >>> moving = Cost(lambda s, t, speed: (s - speed * t) ** 2, speed=0.5)
+        >>> float(moving.form(1).value(0.0, moving.values(time=4.0)))
+        4.0
     """
 
     def __init__(self, function: Callable[..., Expression], /, **parameters: Any) -> None:
         if not callable(function):
             raise ModelError(f"A Cost takes a function of the position, such as lambda s: sumsqr(s), not {function!r}.")
         self.function = function
+        self.timed = parameters["t"] is time if "t" in parameters else _asks_for_time(function)
+        """Whether the cost reads the time."""
         self.parameters: dict[str, Any] = {}
         for name, value in parameters.items():
+            if name == "t" and self.timed:
+                continue
             held = value if isinstance(value, ca.SX) else numbers(value, f"The cost's '{name}'")
             if len(held.shape) > 2 or 0 in held.shape:
                 raise ModelError(f"The cost's '{name}' must be a number, a vector or a matrix.")
@@ -61,7 +94,8 @@ class Cost:
     def with_values(self, **parameters: Any) -> Cost:
         """The same formula with other values for some of its parameters."""
         other = copy.copy(self)
-        other.parameters = Cost(self.function, **{**self.parameters, **parameters}).parameters
+        clock = {"t": time} if self.timed else {}
+        other.parameters = Cost(self.function, **{**self.parameters, **parameters, **clock}).parameters
         return other
 
     def form(self, size: int) -> CostForm:
@@ -70,7 +104,11 @@ class Cost:
         if (size, shapes) not in self._forms:
             s = ca.SX.sym("s", size)
             symbols = {name: ca.SX.sym(name, *shape) for name, shape in shapes}
+            if self.timed:
+                symbols["t"] = ca.SX.sym("t")
             value = traced(self.function, "The cost", s, **symbols)
+            if ca.depends_on(value, time):
+                raise ModelError("The cost reads the time. Take it as an argument named t: Cost(lambda s, t: ...).")
             if value.numel() != 1:
                 raise ModelError(
                     f"The cost gives {value.numel()} values, but must give one. Sum them, as sumsqr(s - start) does."
@@ -79,9 +117,12 @@ class Cost:
             self._forms[size, shapes] = _form(function.serialize())
         return self._forms[size, shapes]
 
-    def values(self) -> Array:
-        """The parameters as one vector, in the order that the functions of `form` take."""
-        return np.concatenate([np.zeros(0), *(np.ravel(value, order="F") for value in self.parameters.values())])
+    def values(self, time: float = 0.0) -> Array:
+        """The parameters as the one vector that the functions of `form` take. It ends with `time` if that is read."""
+        columns = [np.ravel(value, order="F") for value in self.parameters.values()]
+        if self.timed:
+            columns.append(np.array([time]))
+        return np.concatenate([np.zeros(0), *columns])
 
     def block_parameters(self) -> dict[str, Parameter]:
         """The parameters, for a block to hold."""

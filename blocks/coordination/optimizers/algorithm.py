@@ -1,0 +1,158 @@
+"""The base of all optimisers."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar
+
+import networkx as nx
+import numpy as np
+
+from ....base.errors import ModelError
+from ....base.registry import Registry
+from ....base.settings import Settings, numbers_of
+from ...language.symbols import Expression
+from ..designs import Finding
+from ..problem import Problem
+from ..values import Array
+from .view import View
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task:
+    """What an optimiser is told of a whole fleet, for its defaults and checks. Its law never sees this.
+
+    Attributes:
+        problem: The costs, bounds and demand, with their central solution.
+        graph: The communication graph. If it is directed, its weights are those that the agents settle on, w_ji b_i.
+        dishonest: The agents that lie, or whose sensor or actuator is attacked.
+    """
+
+    problem: Problem
+    graph: nx.Graph[str]
+    dishonest: Sequence[str] = ()
+
+    @cached_property
+    def laplacian(self) -> Array:
+        """L, with a row for each hearer."""
+        heard = nx.to_numpy_array(self.graph, nodelist=list(self.problem.names)).T
+        return np.asarray(np.diag(heard.sum(axis=1)) - heard)
+
+    @cached_property
+    def hessians(self) -> Array:
+        """The Hessian of each cost at the optimum. Raises `NoOptimum`."""
+        return np.nan_to_num(self.problem.cost.each("hessian", self.problem.optimum.positions), posinf=0, neginf=0)
+
+    def heard_by(self, agent: str) -> Mapping[str, Mapping[str, Any]]:
+        """The edges over which an agent hears, by sender."""
+        return self.graph.pred[agent] if isinstance(self.graph, nx.DiGraph) else self.graph[agent]
+
+
+@dataclass(frozen=True)
+class Algorithm(Settings):
+    """A distributed optimiser: the law by which each agent moves its reference, from what it hears.
+
+    Derive a frozen dataclass, and write `rates`. Links, attacks, bounds, directed graphs, isolation, the direct test
+    and export then come with it. Its fields are its keys in a scenario file, and those of type float are parameters of
+    the compiled model, so that in `rates` they are CasADi symbols.
+
+    Attributes:
+        kind: Its name in a scenario file.
+        states: The names of its states besides "reference". Each has an entry a coordinate, and starts at 0.
+        edge_states: The names of the states that it has for each neighbour. Such a law needs an undirected graph.
+        sends: The fields of its message: "position", states, and whatever `message` computes. Of an edge state, each
+            neighbour is sent that edge's.
+        agrees: True if the agents are to meet at one point, and False if they are to share out their demand.
+        exact: Whether it reaches the optimum of the sum of the costs when nobody lies.
+        monitored: Whether the monitor can follow it, so that the tests "r", "v" and "energy" can be used.
+        advice: What to try if a fleet ends away from its optimum.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True)
+        ... class Proportional(Algorithm):
+        ...     kind = "proportional"
+        ...     exact = False
+        ...     gain: float = 50.0
+        ...
+        ...     def rates(self, agent):
+        ...         return {"reference": -agent.gradient - self.gain * agent.disagreement("position")}
+        >>> Proportional(gain=20.0).numbers()
+        {'gain': 20.0}
+    """
+
+    kind: ClassVar[str] = "custom"
+    states: ClassVar[Sequence[str]] = ()
+    edge_states: ClassVar[Sequence[str]] = ()
+    sends: ClassVar[Sequence[str]] = ("position",)
+    agrees: ClassVar[bool] = True
+    exact: ClassVar[bool] = True
+    monitored: ClassVar[bool] = False
+    advice: ClassVar[str] = ""
+
+    def rates(self, agent: View) -> Mapping[str, Expression]:
+        """The law: the rate of "reference" and of each state, by name. An edge state has a list, one a neighbour."""
+        raise NotImplementedError
+
+    def message(self, agent: View) -> Mapping[str, Expression]:
+        """The fields of `sends` that are neither the position nor a state. `agent` has no neighbours here."""
+        return {}
+
+    def starts(self, agent: View) -> Mapping[str, Expression]:
+        """The states that do not start at 0. `agent` has only its reference, gradient, demand and η here."""
+        return {}
+
+    def numbers(self) -> dict[str, Any]:
+        """The settings that are parameters of the compiled model."""
+        return numbers_of(self)
+
+    def structure(self) -> Hashable:
+        """A key that is equal for two optimisers that differ in nothing but their `numbers`."""
+        numbers = self.numbers()
+        built_in = [getattr(self, field.name) for field in fields(self) if field.name not in numbers]
+        return type(self), *(value if isinstance(value, Hashable) else pickle.dumps(value) for value in built_in)
+
+    @property
+    def is_the_papers(self) -> bool:
+        """Whether this is the paper's flow, for which the paper design and the thresholds are proved."""
+        return False
+
+    def refusal(self, task: Task) -> str | None:
+        """Why it cannot serve this fleet at all, or None."""
+        return None
+
+    def with_defaults(self, task: Task) -> Algorithm:
+        """This optimiser, with the settings filled in whose defaults depend on the fleet."""
+        return self
+
+    def default_eta(self, task: Task, usual: float) -> float:
+        """η for a fleet that gives none. `usual` is the default of the control design."""
+        return usual
+
+    def findings(self, task: Task, eta: float) -> Iterable[Finding]:
+        """The checks of its own assumptions."""
+        return ()
+
+    def rest(self, task: Task) -> Mapping[str, Any] | None:
+        """Its identity: the states at which the law stands still at the central optimum, or None if none are known.
+
+        A state has a row an agent. An edge state maps (agent, neighbour) to its value. `check_fleet` tests them.
+        """
+        return None
+
+    def harm_bound(self, task: Task, honest: Sequence[str], others: Sequence[str]) -> Array | None:
+        """How far `others` can move the settled `honest` agents from their optimum, in each entry, or None."""
+        return None
+
+
+def required(value: Expression, name: str) -> Expression:
+    """A setting that `with_defaults` fills in."""
+    if value is None:
+        raise ModelError(f"only a Fleet can choose '{name}'. Give it a value.")
+    return value
+
+
+OPTIMIZERS: Registry[Algorithm] = Registry("optimiser", "shoal.optimizers", Algorithm)

@@ -1,0 +1,140 @@
+"""An exact optimiser on which a liar's pull is bounded."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import casadi as ca
+import networkx as nx
+import numpy as np
+import scipy
+
+from ....base.settings import Number, setting
+from ...language.symbols import Expression
+from ..designs import Finding
+from ..designs.scales import rounded
+from ..team_cost import NoOptimum
+from ..values import Array
+from .algorithm import OPTIMIZERS, Algorithm, Task, required
+from .view import View
+
+_MARGIN = 2.0
+"""Of the default cap over the largest pull. The loss of an agent leaves fewer edges to carry the pulls."""
+
+
+@OPTIMIZERS.built_in
+@dataclass(frozen=True)
+class Clipped(Algorithm):
+    """The proximal augmented Lagrangian flow for Σ g + cap Σ w |y_j − y_i|.
+
+        F_i = clip((P_i − P_i')/2 + (1+η) (y − y_i), ±cap)    y_r' = −∇g − Σ w_i F_i    d/dt P_i = F_i − P_i
+
+    P_i is this agent's "multiplier" for its edge to i, and P_i' is the one that i sends for the same edge. The flow is
+    exact while `cap` exceeds the pull that an edge must carry. However large a lie is, it moves honest agents that stay
+    together by at most cap times the weight of the liars' edges to them, over the sum of their curvatures.
+
+    Args:
+        cap: The largest pull of an edge of weight 1, in the units of the costs' gradients. By default it is twice what
+            the optimum needs.
+    """
+
+    kind = "clipped"
+    edge_states = ("multiplier",)
+    sends = ("position", "multiplier")
+    advice = "If the agents stay apart, raise optimizer.cap. To lessen the harm of a lie, lower it."
+
+    cap: float | None = setting(
+        Number(above=0), None, unset="twice what the optimum needs", help="The largest pull of an edge of weight 1."
+    )
+
+    def rates(self, agent: View) -> Mapping[str, Expression]:
+        cap = required(self.cap, "cap")
+        descent, multipliers = -agent.gradient, []
+        for neighbour in agent.neighbours:
+            own = neighbour.own["multiplier"]
+            wanted = (own - neighbour.multiplier) / 2 + (1 + agent.eta) * (agent.position - neighbour.position)
+            pull = ca.fmin(ca.fmax(wanted, -cap), cap)
+            descent = descent - neighbour.weight * pull
+            multipliers.append(pull - own)
+        return {"reference": descent, "multiplier": multipliers}
+
+    def with_defaults(self, task: Task) -> Algorithm:
+        if self.cap is not None:
+            return self
+        try:
+            needed = _largest(_least_pulls(task))
+        except NoOptimum:
+            needed = 0.0
+        # Equal costs need no pull at the optimum, only one that brings the agents together.
+        slopes = np.nan_to_num(task.problem.cost.each("gradient", task.problem.starts))
+        return replace(self, cap=rounded(_MARGIN * needed) if needed > 1e-9 * _largest(slopes) + 1e-12 else 1.0)
+
+    def findings(self, task: Task, eta: float) -> Iterator[Finding]:
+        needed = _largest(_least_pulls(task))
+        if needed < (self.cap or 0.0):
+            yield Finding("cap", "ok", f"cap = {self.cap:g} is above the pull that an edge must carry, {needed:.3g}.")
+        else:
+            message = f"At the optimum an edge must carry a pull of {needed:.3g}, and cap is {self.cap:g}."
+            yield Finding("cap", "warning", f"{message} The agents may stay apart. Raise optimizer.cap.")
+
+    def rest(self, task: Task) -> Mapping[str, Any] | None:
+        pulls = _least_pulls(task)
+        if _largest(pulls) >= (self.cap or 0.0):
+            return None
+        multipliers = {}
+        for (first, second), pull in zip(task.graph.edges, pulls, strict=True):
+            multipliers[second, first], multipliers[first, second] = pull, -pull
+        return {"multiplier": multipliers}
+
+    def harm_bound(self, task: Task, honest: Sequence[str], others: Sequence[str]) -> Array | None:
+        """The honest agents' pulls on each other cancel, so their gradients balance those of the others alone."""
+        problem, outside = task.problem.part(honest), set(others)
+        weights = [edge["weight"] for name in honest for other, edge in task.heard_by(name).items() if other in outside]
+        force = (self.cap or 0.0) * sum(weights)
+        optimum = problem.optimum
+        assert optimum.point is not None
+        hessian = problem.cost.each("hessian", optimum.positions).sum(axis=0)
+        if not np.isfinite(hessian).all():
+            return None
+        # Where the coordinates of a cost are coupled, the worst force for one entry has signs of its own in the others.
+        signs = np.where(np.linalg.pinv(hessian) < 0, -1.0, 1.0)
+        bound = np.zeros(problem.cost.size)
+        for direction in np.unique(np.concatenate([signs, -signs]), axis=0):
+            point = problem.tilted(force * direction)
+            if point is None:
+                return None
+            bound = np.maximum(bound, np.abs(point - optimum.point))
+        return bound
+
+
+def _largest(values: Array) -> float:
+    return float(np.abs(values).max(initial=0.0))
+
+
+def _least_pulls(task: Task) -> Array:
+    """For each edge, the F of its second end at the optimum, such that the largest is least: a linear programme."""
+    problem, count = task.problem, task.graph.number_of_edges()
+    gradients = np.nan_to_num(problem.pulls())
+    pulls = np.zeros((count, problem.cost.size))
+    if not count:
+        return pulls
+    incidence = nx.incidence_matrix(task.graph, list(problem.names), oriented=True, weight="weight")
+    balance = scipy.sparse.hstack([incidence, np.zeros((problem.cost.count, 1))])
+    identity, ones = scipy.sparse.identity(count), np.ones((count, 1))
+    within = scipy.sparse.bmat([[identity, -ones], [-identity, -ones]])
+    for entry, column in enumerate(gradients.T):
+        if unit := _largest(column):
+            answer = scipy.optimize.linprog(
+                c=np.append(np.zeros(count), 1.0),
+                A_ub=within,
+                b_ub=np.zeros(2 * count),
+                A_eq=balance,
+                b_eq=(column.mean() - column) / unit,
+                bounds=(None, None),
+            )
+            if answer.x is None:
+                raise NoOptimum("The graph cannot carry the pulls of the optimum, as it is not connected.")
+            pulls[:, entry] = unit * answer.x[:count]
+    return pulls

@@ -1,0 +1,103 @@
+"""The paper's optimiser, after An and Yang, and the η that keeps it stable on a directed graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ...language.symbols import Expression
+from ..designs import Finding
+from ..designs.scales import rounded
+from ..team_cost import NoOptimum
+from .algorithm import OPTIMIZERS, Algorithm, Task
+from .stability import MOST_ROWS, growth_rate, spread
+from .view import View
+
+_MARGIN = 1.5
+"""On 1 + η. At the least stable η the slowest swing never dies, and a much larger one slows everything."""
+_LARGEST_ETA = 1e9
+
+
+@OPTIMIZERS.built_in
+@dataclass(frozen=True)
+class PrimalDual(Algorithm):
+    """The paper's primal-dual flow. It is exact, and any liar can move it without bound.
+
+        d = Σ w_i (y − y_i)    ṽ = Σ w_i (v − v_i)    y_r' = −∇g(y_r) − ṽ − (1+η) d    v' = d
+
+    It has no settings of its own: η is in `Control`.
+    """
+
+    kind = "primal-dual"
+    states = ("multiplier",)
+    sends = ("position", "multiplier")
+    monitored = True
+    advice = "Agreement slows with the square of the graph's algebraic connectivity: run longer, or add edges."
+
+    def rates(self, agent: View) -> Mapping[str, Expression]:
+        disagreement = agent.disagreement("position")
+        coupling = agent.disagreement("multiplier")
+        return {"reference": -agent.gradient - coupling - (1 + agent.eta) * disagreement, "multiplier": disagreement}
+
+    @property
+    def is_the_papers(self) -> bool:
+        return type(self).rates is PrimalDual.rates
+
+    def default_eta(self, task: Task, usual: float) -> float:
+        if not task.graph.is_directed():
+            return usual
+        try:
+            eta = max(usual, rounded(_MARGIN * (1 + least_eta(task)) - 1))
+            while not _is_stable(task, eta) and eta < _LARGEST_ETA:
+                eta = rounded(_MARGIN * (1 + eta))
+        except NoOptimum:
+            return usual
+        return eta
+
+    def findings(self, task: Task, eta: float) -> Iterator[Finding]:
+        if not task.graph.is_directed():
+            return
+        if _is_stable(task, eta):
+            yield Finding("stability", "ok", f"eta = {eta:g} keeps the flow stable on this directed graph.")
+        else:
+            yield Finding(
+                "stability",
+                "failed",
+                f"On this directed graph the flow is unstable with eta = {eta:g}, and its swings will grow. "
+                f"Leave eta out, or raise it to {self.default_eta(task, eta):g}.",
+            )
+
+    def rest(self, task: Task) -> Mapping[str, Any]:
+        return {"multiplier": np.linalg.lstsq(task.laplacian, -task.problem.pulls())[0]}
+
+
+def least_eta(task: Task) -> float:
+    """The η above which all roots of s² + (h + (1+η) λ) s + λ² are stable, for the steepest cost's curvature h."""
+    eigenvalues = np.linalg.eigvals(task.laplacian)
+    eigenvalues = np.delete(eigenvalues, np.abs(eigenvalues).argmin())
+    curvature = max(float(np.linalg.eigvalsh(task.hessians).max()), 0.0)
+
+    def hurwitz(eta: float) -> float:
+        """Positive if the roots are stable: Hurwitz's criterion for s² + a s + b with complex a and b."""
+        a, b = curvature + (1 + eta) * eigenvalues, eigenvalues**2
+        margins = (a.real**2 * b.real + a.real * a.imag * b.imag - b.imag**2) / np.abs(a**2 * b)
+        return float(margins.min(initial=1.0))
+
+    if hurwitz(0.0) > 0:
+        return 0.0
+    if hurwitz(_LARGEST_ETA) <= 0:
+        return _LARGEST_ETA
+    return float(scipy.optimize.brentq(hurwitz, 0.0, _LARGEST_ETA, rtol=1e-6, maxiter=200))
+
+
+def _is_stable(task: Task, eta: float) -> bool:
+    """The polynomial is exact for equal costs. A fleet that is small enough is linearised as it is."""
+    if 2 * task.problem.starts.size > MOST_ROWS:
+        return eta >= least_eta(task)
+    curvature, laplacian = spread(task)
+    matrix = np.block([[-curvature - (1 + eta) * laplacian, -laplacian], [laplacian, np.zeros_like(laplacian)]])
+    return growth_rate(matrix) == 0
