@@ -1,8 +1,9 @@
-"""The link from a plant to its own decision layer, and what an attacker puts on it."""
+"""The signals of an agent that an attacker can add to: its measurement, sensor, actuator and messages."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
@@ -18,8 +19,18 @@ from .values import parameter, stages, traced
 class Injection(Block):
     """One signal `a` on a channel: `signal(t, [x_1, .., x_n], **parameters, **taps)` from `start` to `end`, else 0.
 
-    `taps` gives the sizes of further inputs by name, which can be wired to any signal of the model. A subclass with
-    a memory of its own overrides `value`.
+    A subclass with a memory of its own overrides `value`. It finds the signal under attack in `original`.
+
+    Args:
+        dynamics: The plant of the attacked agent.
+        signal: The formula.
+        start: When the signal comes on, in seconds.
+        end: When it goes off. By default it never does.
+        parameters: Numbers by name, which the formula is given as parameters of the model.
+        taps: The sizes of further inputs by name, which can be wired to any signal of the model.
+
+    Raises:
+        ModelError: The formula cannot be evaluated, or has the wrong size.
     """
 
     def __init__(
@@ -38,7 +49,14 @@ class Injection(Block):
         self.parameters = {k: parameter(v, what=f"The attack's '{k}'") for k, v in (parameters or {}).items()}
         self.taps = {name: Input(size) for name, size in (taps or {}).items()}
         self.x = Input(dynamics.order * dynamics.size)
+        self.clean: Input | None = None
+        """The signal under attack, where the block that holds this one supplies it."""
         self.a = Output(dynamics.size)
+
+    @property
+    def original(self) -> ca.SX:
+        """The signal that `a` is added to. Unless the holder supplies another, it is the position."""
+        return ca.SX(self.x[: self.a.numel()]) if self.clean is None else self.clean
 
     def value(self) -> ca.SX:
         """The signal while it is on."""
@@ -55,12 +73,22 @@ class Injection(Block):
             yield self.end > self.start, "the attack's end must come after its start"
 
     def equations(self) -> Iterator[Eq | When]:
-        on = time >= self.start if self.end is None else ca.logic_and(time >= self.start, time < self.end)
-        yield Eq(self.a, ca.if_else(on, self.value(), 0))
+        yield Eq(self.a, ca.if_else(during(self.start, self.end), self.value(), 0))
+
+
+def during(start: Expression, end: Expression) -> ca.SX:
+    """Whether the time is from `start` up to `end`, which may be None."""
+    return ca.SX(time >= start if end is None else ca.logic_and(time >= start, time < end))
 
 
 class AttackChannel(Block):
-    """y = x_1 + a + noise, where a is the sum of `attacks`. Those and `noise` are blocks with ports `x` and `a`."""
+    """The way from a plant to its own decision layer: y = x_1 + a + noise.
+
+    Args:
+        dynamics: The plant.
+        attacks: Blocks with the ports `x` and `a`, such as `Injection`s. a is the sum of theirs.
+        noise: One more such block, which does not count as an attack.
+    """
 
     def __init__(self, dynamics: Dynamics, attacks: Iterable[Block] = (), *, noise: Block | None = None) -> None:
         self.attacks = list(attacks)
@@ -79,3 +107,85 @@ class AttackChannel(Block):
         yield Eq(self.a, sum(attack["a"] for attack in self.attacks))
         measured = self.position + self.a if self.attacks else self.position
         yield Eq(self.y, measured if self.noise is None else measured + self.noise["a"])
+
+
+class Tampering(Block):
+    """Attacks on a sensor or an actuator: `y` is `clean`, with the sum `a` of the attacks added to its first m entries.
+
+    Args:
+        dynamics: The plant, whose true state is the input `x`.
+        attacks: The blocks that make the signals.
+        width: The number of entries of `clean` and `y`.
+    """
+
+    def __init__(self, dynamics: Dynamics, attacks: Iterable[Injection], width: int) -> None:
+        self.attacks = list(attacks)
+        self.x = Input(dynamics.order * dynamics.size)
+        self.clean = Input(width)
+        self.a = Output(dynamics.size)
+        self.y = Output(width)
+        for attack in self.attacks:
+            attack.clean = Input(dynamics.size)
+
+    def connections(self) -> Iterator[tuple[Member, Member]]:
+        for attack in self.attacks:
+            yield self.x, attack.x
+
+    def equations(self) -> Iterator[Eq]:
+        size = self.a.numel()
+        for attack in self.attacks:
+            yield Eq(attack.clean, self.clean[:size])
+        yield Eq(self.a, sum(attack.a for attack in self.attacks))
+        yield Eq(self.y, self.clean + ca.vertcat(self.a, ca.DM.zeros(self.y.numel() - size)))
+
+
+@dataclass(frozen=True)
+class Lie:
+    """One attack on messages, for a `Forger`."""
+
+    rows: slice
+    """Where the field is in a message."""
+    blocks: Mapping[int, Injection]
+    """The block for each hearer that is lied to, by its place. They are one block if all are sent the same field."""
+
+
+class Forger(Block):
+    """A liar's outgoing messages: `sent[k]` is `truth[k]` with the lies that hearer k is told.
+
+    The news of an isolation cannot be forged, and an isolated agent tells no more lies. `a` is the sum of the lies, of
+    each the one that its first hearer is told.
+
+    Args:
+        dynamics: The plant, whose true state is the input `x`.
+        lies: The attacks.
+        hearers: The number of agents that hear this one.
+        width: The number of entries of a message.
+    """
+
+    def __init__(self, dynamics: Dynamics, lies: Sequence[Lie], hearers: int, width: int) -> None:
+        self.attacks = [next(iter(lie.blocks.values())) for lie in lies]
+        self.copies = [block for lie in lies for block in lie.blocks.values() if block not in self.attacks]
+        self.lies = list(lies)
+        self.x = Input(dynamics.order * dynamics.size)
+        self.truth = [Input(width) for _ in range(hearers)]
+        self.sent = [Output(width) for _ in range(hearers)]
+        self.a = Output(dynamics.size)
+        for block in (*self.attacks, *self.copies):
+            block.clean = Input(dynamics.size)
+
+    def connections(self) -> Iterator[tuple[Member, Member]]:
+        for block in (*self.attacks, *self.copies):
+            yield self.x, block.x
+
+    def equations(self) -> Iterator[Eq]:
+        added = [ca.SX.zeros(truth.numel()) for truth in self.truth]
+        for lie in self.lies:
+            first_hearer: dict[Injection, int] = {}
+            for hearer, block in lie.blocks.items():
+                added[hearer][lie.rows] += block.a
+                first_hearer.setdefault(block, hearer)
+            for block, hearer in first_hearer.items():
+                yield Eq(block.clean, self.truth[hearer][lie.rows])
+        for sent, truth, lies in zip(self.sent, self.truth, added, strict=True):
+            yield Eq(sent, truth + ca.if_else(truth[-1], 0, lies))
+        yield Eq(self.a, sum(block.a for block in self.attacks))
