@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..base.errors import ModelError
-from ..blocks.coordination.control import one_of
+from ..base.values import choice
 from ..blocks.language.symbols import Input
 from ..compile.export.errors import ExportError, positive
 from ..compile.export.fmu import build_command, check_fmu, write_fmu
@@ -49,7 +49,7 @@ def export_fleet(
     The outputs are the columns of positions.csv, unless `outputs` names others. A scenario brings its duration, its
     output step and its tolerances; a `Fleet` needs `duration`.
     """
-    one_of(to, ("c", "fmu"), "The format")
+    choice(to, ("c", "fmu"), "The format")
     fleet, solver = _fleet(source), {}
     if isinstance(source, Scenario):
         duration = source.duration if duration is None else duration

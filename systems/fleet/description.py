@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -11,96 +11,57 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ...base.errors import ModelError, listed, nearest
-from ...blocks.coordination import Control, Cost, Diagnosis, Funnel
-from ...blocks.coordination.control import one_of
-from ...blocks.coordination.values import numbers, vector
+from ...base.errors import ModelError, concerning, listed, nearest, sentences
+from ...base.settings import Named, Table, check_settings, setting, settings_of
+from ...base.values import instance, numbers, vector
+from ...blocks.coordination import Control, Design, Diagnosis, Funnel
+from ...blocks.coordination.control import design_of
+from ...blocks.coordination.diagnosis import DefaultTests
+from ...blocks.coordination.optimizers import OPTIMIZERS, Algorithm, Bounds, Task
+from ...blocks.coordination.optimizers.law import Laws, MessageLayout, Shape
+from ...blocks.coordination.problem import Problem
+from ...blocks.coordination.team_cost import TeamCost
 from ...blocks.language.block import Block
 from ...blocks.language.symbols import Expression
-from ...graphs.networks.checks import check_graph
-from ..attacks.kinds import Attack, SensorNoise, formula_of
-from .costs import quadratic
-from .default_gains import Tuning
-from .plants import PlantModel
+from ...graphs.networks.balance import balancing_weights
+from ...graphs.networks.checks import check_graph, check_strongly_connected, parts
+from ..attacks import Attack, SensorNoise
+from .default_gains import DefaultGains
+from .links import EdgeLink, Link
+from .member import ROLES, Agent, check_gains, check_makers
+from .refusals import check_attack, check_combination, check_member
 
-__all__ = ["Agent", "Control", "Diagnosis", "Fleet", "Funnel"]
+__all__ = ["ROLES", "Agent", "Control", "Diagnosis", "Fleet", "Funnel"]
 
-ROLES = ("plant", "channel", "optimizer", "monitor", "threshold", "switch", "outer", "inner")
-_OWN_GAINS = [f.name for f in fields(Control) if f.name not in ("design", "damping", "eta")]
-
-
-@contextmanager
-def concerning(subject: str) -> Iterator[None]:
-    """Put whose fault it is in front of an error."""
-    try:
-        yield
-    except ModelError as error:
-        raise ModelError(f"{subject}: {error}") from None
-
-
-def _expect(value: object, kind: type, what: str, remedy: str = "") -> None:
-    if not isinstance(value, kind):
-        raise ModelError(f"{what} must be of type {kind.__name__}, not {value!r}. {remedy}".strip())
-
-
-def _check_factories(blocks: Mapping[str, Callable[[Any], Block]]) -> None:
-    for role, factory in blocks.items():
-        one_of(role, ROLES, "A key of blocks")
-        if not callable(factory):
-            raise ModelError(f"blocks['{role}'] must make a new block for each agent: lambda setup: MyBlock(...).")
-
-
-@dataclass(frozen=True, eq=False)
-class Agent:
-    """One member of a fleet.
-
-    `cost` is a function of the agent's own position, and ‖s − start‖² by default. It parks at `safe` once isolated,
-    and keeps `offset` from the common point. `higher_states` is x_2 .. x_n and `reference` is y_r, both at t = 0.
-    `gains` overrides fields of the fleet's `Control`, and `blocks` swaps blocks as in `Fleet`.
-    """
-
-    plant: PlantModel
-    start: Expression
-    cost: Cost | None = None
-    safe: Expression = None
-    offset: Expression = None
-    higher_states: Expression = None
-    reference: Expression = None
-    gains: Mapping[str, Any] = field(default_factory=dict)
-    blocks: Mapping[str, Callable[[Any], Block]] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        _expect(self.plant, PlantModel, "The plant", "Make one with strict_feedback(...) or vehicle(...).")
-        n, m = self.plant.order, self.plant.size
-        sizes = {"start": m, "safe": m, "offset": m, "reference": m, "higher_states": (n - 1) * m}
-        for name, size in sizes.items():
-            if getattr(self, name) is not None or name == "start":
-                object.__setattr__(self, name, vector(getattr(self, name), size, name))
-        if self.cost is not None:
-            _expect(self.cost, Cost, "The cost", "Wrap a function as Cost(lambda s: ...).")
-        for name in self.gains:
-            one_of(name, _OWN_GAINS, "A gain of one agent (design, damping and eta belong to the fleet)")
-        _check_factories(self.blocks)
-
-    @cached_property
-    def objective(self) -> Cost:
-        """`cost`, or its default."""
-        return self.cost or quadratic(self.start)
-
-    @property
-    def state(self) -> Expression:
-        """x_1 .. x_n at t = 0, stacked."""
-        rest = np.zeros((self.plant.order - 1) * self.plant.size) if self.higher_states is None else self.higher_states
-        return np.concatenate([self.start, rest])
+_PERFECT_LINK = Link()
+_HOLDERS = {"measurement": "channel", "sensor": "sensor", "actuator": "actuator", "message": "forger"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fleet:
     """Agents on a communication graph. It is only a description: `simulate_fleet` runs it.
 
-    `agents` maps the graph's nodes to agents, or lists them in the order of the nodes. Names are kept as text.
-    With `defence` off the monitors run, and nobody acts on them. `blocks` maps a role, such as "inner", to a function
-    that takes an `AgentSetup` and makes the block to use in its place.
+    Args:
+        graph: Who hears whom, with a `weight` on each edge. In a `DiGraph` the edge (a, b) means that b hears a.
+        agents: An `Agent` for each node, by name, or listed in the order of the nodes. Names are kept as text.
+        control: The design and its gains.
+        diagnosis: The tests that raise alarms.
+        attacks: The attacks.
+        defence: If it is False the tests still run, and nobody acts on them.
+        noise: Noise on every agent's measurement.
+        blocks: For a role, such as "inner", a function that makes the block to use from an `AgentSetup`.
+        optimizer: The name of an optimiser, or an `Algorithm`. The fleet keeps it as an object.
+        link: How messages travel. By default the links are perfect.
+
+    Raises:
+        ModelError: An argument is faulty, or the combination has no meaning. The message says why.
+
+    Example:
+        >>> import networkx as nx
+        >>> from shoal.systems import Agent, benchmark_plant
+        >>> agents = [Agent(benchmark_plant(1), start) for start in (0.0, 1.0, 2.0)]
+        >>> Fleet(nx.cycle_graph(3), agents, optimizer="clipped").diagnosis.tests
+        ('direct',)
     """
 
     graph: nx.Graph[Any]
@@ -111,44 +72,73 @@ class Fleet:
     defence: bool = True
     noise: SensorNoise | None = None
     blocks: Mapping[str, Callable[[Any], Block]] = field(default_factory=dict)
+    optimizer: Any = setting(
+        Named(OPTIMIZERS), "primal-dual", label="The optimiser", help="How the agents find their optimum."
+    )
+    link: Link | None = setting(Table(Link), None, unset="perfect", help="How messages travel.")
 
     def __post_init__(self) -> None:
-        _expect(self.control, Control, "control")
-        _expect(self.diagnosis, Diagnosis, "diagnosis")
-        _expect(self.defence.item() if isinstance(self.defence, np.bool_) else self.defence, bool, "defence")
+        instance(self.control, Control, "control")
+        instance(self.diagnosis, Diagnosis, "diagnosis")
+        instance(self.defence.item() if isinstance(self.defence, np.bool_) else self.defence, bool, "defence")
         if self.noise is not None:
-            _expect(self.noise, SensorNoise, "noise")
-        _check_factories(self.blocks)
+            instance(self.noise, SensorNoise, "noise")
+        check_settings(self)
+        check_makers(self.blocks)
         graph = nx.relabel_nodes(check_graph(self.graph), str)
-        object.__setattr__(self, "graph", graph)
-        object.__setattr__(self, "agents", _named(self.agents, list(graph)))
-        attacks = (self.attacks,) if isinstance(self.attacks, Attack) else tuple(self.attacks)
-        object.__setattr__(self, "attacks", attacks)
-        for name in self.names:
-            with concerning(f"Agent '{name}'"):
-                self._check_agent(name)
-        for name in self.names:
-            with concerning(f"Agent '{name}'"):
-                self.control_of(name)
-        for attack in self.attacks:
-            _expect(attack, Attack, "An attack")
-            dynamics = self.agents[self.name_of(attack.agent)].plant.dynamics
-            if not attack.sources(""):
-                with concerning(f"The {attack.kind} attack on agent '{attack.agent}'"):
-                    formula_of(attack.block(dynamics, {}))
-        self._check_energy_test()
+        check_strongly_connected(graph)
+        attacks = (self.attacks,) if isinstance(self.attacks, Attack) else instance(self.attacks, Iterable, "attacks")
+        vars(self).update(
+            graph=graph,
+            agents=_named(self.agents, list(graph)),
+            attacks=tuple(instance(attack, Attack, "An attack") for attack in attacks),
+            optimizer=_made(self.optimizer),
+        )
+        if isinstance(self.diagnosis.tests, DefaultTests):
+            tests = ("r", "v") if self.optimizer.is_the_papers and not self.bounded else ("direct",)
+            vars(self)["diagnosis"] = replace(self.diagnosis, tests=DefaultTests(tests))
+        self._check()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
+        """The agents' names, in order."""
         return tuple(self.agents)
 
     @property
     def coordinates(self) -> tuple[str, ...]:
+        """The names of the entries of a position."""
         return tuple(self.agents[self.names[0]].plant.coordinates)
 
     @cached_property
     def edges(self) -> tuple[tuple[str, str, float], ...]:
+        """The two ends and the weight of each edge. On a directed graph the sender comes first."""
         return tuple(self.graph.edges(data="weight"))
+
+    @property
+    def directed(self) -> bool:
+        """Whether the graph is directed."""
+        return self.graph.is_directed()
+
+    @property
+    def design(self) -> Design:
+        """The control design."""
+        return design_of(self.control)
+
+    @cached_property
+    def bounded(self) -> bool:
+        """Whether some agent has bounds."""
+        return any(agent.bounds is not None for agent in self.agents.values())
+
+    @cached_property
+    def timed(self) -> bool:
+        """Whether some cost reads the time, so that the optimum moves."""
+        return any(agent.objective.timed for agent in self.agents.values())
+
+    @cached_property
+    def honest(self) -> tuple[str, ...]:
+        """The agents that never lie, and whose sensor and actuator are never attacked."""
+        corrupted = {str(attack.agent) for attack in self.attacks if attack.corrupts}
+        return tuple(name for name in self.names if name not in corrupted)
 
     @property
     def noise_bound(self) -> float:
@@ -157,51 +147,238 @@ class Fleet:
             return float(self.diagnosis.noise_bound)
         return self.noise.bound if self.noise else 0.0
 
+    @property
+    def alarm_tests(self) -> tuple[str, ...]:
+        """What can raise an alarm, in the order in which a switch's `cause` counts."""
+        return (*self.diagnosis.tests, "funnel") if self.control.leaves else tuple(self.diagnosis.tests)
+
+    @cached_property
+    def attack_paths(self) -> tuple[str, ...]:
+        """For each of `attacks`, the name of its block within its agent's diagram."""
+        paths, earlier = [], Counter[tuple[str, str]]()
+        for attack in self.attacks:
+            key = str(attack.agent), attack.target
+            holder = _HOLDERS.get(attack.target)
+            paths.append(f"jam{earlier[key]}" if holder is None else f"{holder}.attacks[{earlier[key]}]")
+            earlier[key] += 1
+        return tuple(paths)
+
+    @cached_property
+    def algorithm(self) -> Algorithm:
+        """The optimiser, with every default filled in."""
+        algorithm: Algorithm = self.optimizer.with_defaults(self.task)
+        return algorithm
+
+    @property
+    def layout(self) -> MessageLayout:
+        """Where each field is in a message."""
+        return MessageLayout(tuple(self.optimizer.sends), len(self.coordinates), self.directed)
+
+    @cached_property
+    def task(self) -> Task:
+        """What the optimiser is told of this fleet, for its defaults and checks."""
+        graph = self.graph
+        if self.directed:
+            graph, balance = graph.copy(), balancing_weights(graph)
+            for sender, _, edge in graph.edges(data=True):
+                edge["weight"] *= balance[sender]
+        honest = set(self.honest)
+        return Task(problem=self._problem(), graph=graph, dishonest=[n for n in self.names if n not in honest])
+
     def name_of(self, agent: Hashable) -> str:
-        """A node's name as text. Refuses one that is not in the fleet."""
+        """A node's name as text.
+
+        Args:
+            agent: A node of the graph, or its name.
+
+        Returns:
+            The name.
+
+        Raises:
+            ModelError: The fleet has no such agent.
+        """
         if str(agent) not in self.agents:
             raise ModelError(f"The fleet has no agent '{agent}'. {nearest(str(agent), self.names)}")
         return str(agent)
 
+    def number_of(self, agent: Hashable) -> int:
+        """An agent's place.
+
+        Args:
+            agent: The agent.
+
+        Returns:
+            Its place among `names`, counted from 1.
+        """
+        return self._places[self.name_of(agent)] + 1
+
     def neighbours(self, agent: Hashable) -> dict[str, float]:
-        """An agent's neighbours with their weights, in the order of the agents."""
-        adjacent = self.graph[self.name_of(agent)]
-        return {name: adjacent[name]["weight"] for name in sorted(adjacent, key=self._places.__getitem__)}
+        """Those that an agent hears.
+
+        Args:
+            agent: The hearer.
+
+        Returns:
+            The weight of each one's edge, in the order of the agents.
+        """
+        edges = self.graph.pred if isinstance(self.graph, nx.DiGraph) else self.graph.adj
+        return self._in_order(edges[self.name_of(agent)])
+
+    def listeners(self, agent: Hashable) -> dict[str, float]:
+        """Those that hear an agent. On an undirected graph they are its `neighbours`.
+
+        Args:
+            agent: The sender.
+
+        Returns:
+            The weight of each one's edge, in the order of the agents.
+        """
+        return self._in_order(self.graph[self.name_of(agent)])
+
+    def parts(self, without: Iterable[Hashable] = ()) -> list[list[str]]:
+        """The groups in which each agent's word reaches every other.
+
+        Args:
+            without: Agents that are gone.
+
+        Returns:
+            The names in each group, the largest group first.
+        """
+        return parts(self.graph, without)
 
     def attacks_on(self, agent: Hashable) -> list[Attack]:
+        """The attacks on one agent.
+
+        Args:
+            agent: The agent.
+
+        Returns:
+            Its attacks, on any target, in the order of `attacks`.
+        """
         return list(self._attacks.get(self.name_of(agent), ()))
 
+    def field_of(self, attack: Attack) -> str | None:
+        """The part of a message that an attack changes.
+
+        Args:
+            attack: One of `attacks`.
+
+        Returns:
+            The field's name, or None if the target is not "message".
+        """
+        return (attack.field or self.optimizer.sends[0]) if attack.target == "message" else None
+
+    def struck_edges(self, attack: Attack) -> list[tuple[str, str]]:
+        """The edges that carry a lie, or that a jam silences.
+
+        Args:
+            attack: One of `attacks`.
+
+        Returns:
+            The sender and the hearer of each, for each direction that is struck.
+        """
+        name = self.name_of(attack.agent)
+        edges = []
+        if attack.target in ("message", "link"):
+            edges += [(name, hearer) for hearer in self.listeners(name)]
+        if attack.target == "link":
+            edges += [(sender, name) for sender in self.neighbours(name)]
+        if attack.to is None:
+            return edges
+        others = {self.name_of(other) for other in attack.to} - {name}
+        return [edge for edge in edges if not others.isdisjoint(edge)]
+
+    def link_of(self, sender: str, hearer: str) -> tuple[Link, EdgeLink | None]:
+        """The link of one direction of an edge.
+
+        Args:
+            sender: The name of the agent that sends.
+            hearer: The name of the agent that hears.
+
+        Returns:
+            Its settings, and the entry of `link.edges` that changed them, if one did.
+        """
+        return self._edge_links.get((sender, hearer)) or (self.link or _PERFECT_LINK, None)
+
     def control_of(self, agent: Hashable) -> Control:
-        """An agent's gains, with its own overrides and every default filled in."""
+        """An agent's gains.
+
+        Args:
+            agent: The agent.
+
+        Returns:
+            The fleet's control, with the agent's own values and every default filled in.
+        """
         member = self.agents[self.name_of(agent)]
         key = (id(member.plant.dynamics), id(member.gains) if member.gains else None)
         if key not in self._controls:
             own = replace(self.control, **member.gains)
             control = replace(own, eta=self._eta, funnel=own.funnel.over(self.control.funnel))
-            control = self._tuning.resolved(control, member.plant.dynamics)
+            control = self._default_gains.resolved(control, member.plant.dynamics)
             self._controls[key] = _one_gain_a_stage(control, member.plant.order)
         return self._controls[key]
 
     def __repr__(self) -> str:
-        return f"<Fleet of {len(self.names)} agents, {self.control.design} design, attacks: {len(self.attacks)}>"
+        return f"<Fleet of {len(self.names)} agents, {self.design.name} design, attacks: {len(self.attacks)}>"
 
     def __getstate__(self) -> dict[str, Any]:
         # One cache is keyed by identity, which means nothing in another process.
         return {f.name: getattr(self, f.name) for f in fields(self)}
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        # A fleet that the first release pickled names no optimiser.
+        vars(self).update(state, optimizer=_made(state.get("optimizer", "primal-dual")))
+
+    def _check(self) -> None:
+        for name in self.names:
+            with concerning(f"Agent '{name}'"):
+                check_gains(self.agents[name].gains, self.control)
+                check_member(self.agents[name], self.names[0], len(self.coordinates))
+        check_combination(self)
+        Laws.of(self.algorithm)[Shape(len(self.coordinates), neighbours=1)]
+        for name in self.names:
+            with concerning(f"Agent '{name}'"):
+                self.control_of(name)
+        for attack in self.attacks:
+            self.name_of(attack.agent)
+            with concerning(f"The {attack.kind} attack on agent '{attack.agent}'"):
+                check_attack(self, attack)
+        self.link_of(self.names[0], self.names[0])
+
+    def _in_order(self, edges: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
+        return {name: edges[name]["weight"] for name in sorted(edges, key=self._places.__getitem__)}
+
+    def _problem(self) -> Problem:
+        agents, size = list(self.agents.values()), len(self.coordinates)
+        zeros = np.zeros(size)
+        offsets = np.array([zeros if agent.offset is None else agent.offset for agent in agents])
+        demand = np.array([zeros if agent.demand is None else agent.demand for agent in agents])
+        open_bounds = Bounds().arrays(size)
+        bounds = np.array([open_bounds if agent.bounds is None else agent.bounds.arrays(size) for agent in agents])
+        return Problem(
+            names=self.names,
+            cost=TeamCost([agent.objective for agent in agents], offsets),
+            starts=np.array([agent.start for agent in agents]),
+            low=bounds[:, 0],
+            high=bounds[:, 1],
+            demand=None if self.optimizer.agrees else demand,
+        )
 
     @cached_property
     def _controls(self) -> dict[Hashable, Control]:
         return {}
 
     @cached_property
-    def _tuning(self) -> Tuning:
-        return Tuning(self, self._eta)
+    def _default_gains(self) -> DefaultGains:
+        return DefaultGains(self, self._eta)
 
     @cached_property
     def _eta(self) -> Expression:
         """η is one number for the fleet, so its default follows the highest order."""
+        if self.control.eta is not None:
+            return self.control.eta
         highest = max((agent.plant for agent in self.agents.values()), key=lambda plant: plant.order)
-        return self.control.resolved(highest.dynamics).eta
+        return self.algorithm.default_eta(self.task, self.control.resolved(highest.dynamics).eta)
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -214,27 +391,34 @@ class Fleet:
             found.setdefault(str(attack.agent), []).append(attack)
         return found
 
-    def _check_agent(self, name: str) -> None:
-        agent, size = self.agents[name], len(self.coordinates)
-        if agent.plant.size != size:
-            raise ModelError(
-                f"its plant has size {agent.plant.size}, but that of agent '{self.names[0]}' has size {size}. "
-                "Agents agree on one point, so orders may differ but sizes may not."
-            )
-        agent.objective.form(size)
-        if agent.plant.dynamics.is_singular(agent.state):
-            raise ModelError(
-                f"beta is singular at its start {agent.state.tolist()}, and the controller inverts beta. "
-                "Start elsewhere, or correct beta."
-            )
+    @cached_property
+    def _edge_links(self) -> dict[tuple[str, str], tuple[Link, EdgeLink]]:
+        link = self.link or _PERFECT_LINK
+        found: dict[tuple[str, str], tuple[Link, EdgeLink]] = {}
+        for edge in link.edges:
+            with concerning(f"The link between '{edge.between[0]}' and '{edge.between[1]}'"):
+                first, second = (self.name_of(end) for end in edge.between)
+                if not self.graph.has_edge(first, second):
+                    reverse = "It has the reverse: [a, b] means that b hears a."
+                    hint = reverse if self.graph.has_edge(second, first) else ""
+                    raise ModelError(sentences("the graph has no such edge.", hint))
+                if (first, second) in found:
+                    raise ModelError("it is given twice. Put all its settings in one place.")
+                found[first, second] = link.changed_by(edge), edge
+                if not self.directed:
+                    found[second, first] = found[first, second]
+        return found
 
-    def _check_energy_test(self) -> None:
-        if "energy" not in self.diagnosis.tests:
-            return
-        if self.diagnosis.theta_bound is None:
-            raise ModelError("The energy test needs theta_bound, a number that the norm of theta does not exceed.")
-        if not self.control.filtered and self.control.damping == "scalar":
-            raise ModelError("The energy test has no known bound under scalar damping. Use the matrix damping.")
+
+def _made(optimizer: Any) -> Algorithm:
+    if isinstance(optimizer, Algorithm):
+        return optimizer
+    kind = OPTIMIZERS.class_of(optimizer)
+    if missing := [name for name, declared in settings_of(kind).items() if declared.required]:
+        raise ModelError(
+            f"The optimiser '{kind.kind}' needs {listed(missing)}. Pass {kind.__name__}({missing[0]}=...)."
+        )
+    return kind()
 
 
 def _one_gain_a_stage(control: Control, order: int) -> Control:
@@ -245,7 +429,7 @@ def _one_gain_a_stage(control: Control, order: int) -> Control:
 
 
 def _named(agents: Any, nodes: list[str]) -> dict[str, Agent]:
-    if isinstance(agents, Agent):
+    if not isinstance(agents, Iterable):
         raise ModelError("agents must hold one Agent for each node of the graph, as a dict or a list.")
     if isinstance(agents, Mapping):
         named = {str(name): agent for name, agent in agents.items()}
@@ -261,5 +445,5 @@ def _named(agents: Any, nodes: list[str]) -> dict[str, Agent]:
     if empty := [node for node in nodes if node not in named]:
         raise ModelError(f"The graph's node {listed(empty)} has no agent. Add one, or remove the node.")
     for name, agent in named.items():
-        _expect(agent, Agent, f"Agent '{name}'")
+        instance(agent, Agent, f"Agent '{name}'")
     return named

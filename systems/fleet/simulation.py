@@ -4,32 +4,41 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...base.errors import ModelError
-from ...base.writing import uninterrupted
-from ...blocks.coordination.values import Array, scalar
+from ...base.progress import stage
+from ...base.signals import uninterrupted
+from ...base.values import instance, number
+from ...blocks.coordination.values import Array
 from ...compile import Interrupted, Model, SimulationError, compile_diagram
-from ..runs.advice import step_budget
+from ..runs.gather import gather_run
 from ..runs.run import Run
-from ..runs.summary import summarise
+from ..runs.sampling import sampling
 from ..theory.checks import fleet_warnings
+from .budgets import with_budgets
 from .description import Fleet
-from .network import block_name, build_diagram, parameter_values, structure
-from .readout import Readout
+from .network import block_name, build_diagram
+from .variants import fits, parameter_values
 
 _PEAKS = ("inner.u", "inner.funnel_use")
+_USUAL_ROWS = 401
+_MOST_ROWS = 1e7
 
 
 class FleetInterrupted(KeyboardInterrupt):
-    """Ctrl-C during a simulation. `run` holds it up to then."""
+    """Ctrl-C during a simulation.
+
+    Args:
+        run: The run up to then. It is kept as `run`.
+    """
 
     def __init__(self, run: Run) -> None:
-        super().__init__(run.summary["message"])
+        super().__init__(run.outcome.message)
         self.run = run
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -37,14 +46,27 @@ class FleetInterrupted(KeyboardInterrupt):
 
 
 class CompiledFleet:
-    """A fleet and its compiled `model`, which can be run many times with other numbers."""
+    """A fleet and its compiled model, which can be run many times with other numbers. `compile_fleet` makes one.
+
+    Args:
+        fleet: The fleet.
+        model: Its compiled diagram, in which every variable can be read.
+        build_time: The seconds that compiling took.
+    """
 
     def __init__(self, fleet: Fleet, model: Model, build_time: float = 0.0) -> None:
         self.fleet, self.model, self.build_time = fleet, model, build_time
 
     def accepts(self, fleet: Fleet) -> bool:
-        """Whether another fleet differs from this one in its numbers alone, so that the same model can run it."""
-        return fleet is self.fleet or structure(fleet) == self._structure
+        """Whether this model can run another fleet.
+
+        Args:
+            fleet: The other fleet.
+
+        Returns:
+            True if it differs from the compiled one in its numbers alone.
+        """
+        return instance(fleet, Fleet, "The fleet") is self.fleet or fits(fleet, self.fleet)
 
     def simulate(
         self,
@@ -57,20 +79,35 @@ class CompiledFleet:
         scenario: str | None = None,
         **solver: Any,
     ) -> Run:
-        """Run for `duration` seconds. A run that fails or hits a funnel wall is returned too: see its `status`.
+        """Run the fleet.
 
-        `fleet` is a variant that this model `accepts`. `parameters` changes numbers by their names in the diagram.
-        `progress` is called with the time reached. Other keywords, such as `rtol`, go to `Model.simulate`.
+        Args:
+            duration: In seconds.
+            output_step: The seconds between the times that are kept. By default there are 400 steps.
+            parameters: Numbers to change, by their names in the diagram.
+            fleet: A variant that this model `accepts`.
+            progress: It is called now and then with the time reached.
+            scenario: The text of the scenario, to keep with the run.
+            **solver: Keywords of `Model.simulate`, such as `rtol`.
+
+        Returns:
+            The run, also if it failed or hit the wall of a funnel: see its `status`.
+
+        Raises:
+            ModelError: An argument is faulty.
+            FleetInterrupted: Ctrl-C was pressed.
         """
-        times, values = _grid(duration, output_step), self._values(fleet, parameters or {})
+        output, values = _grid(duration, output_step), self._values(fleet, parameters or {})
         for name in {"stop", "times", "peaks"} & set(solver):
             raise ModelError(f"A fleet's run takes a duration and an output_step. For {name}=, use compiled.model.")
-        solver.setdefault("max_steps", step_budget(duration, solver.get("max_step")))
         fleet = fleet or self.fleet
-        warnings, began, interrupted = fleet_warnings(fleet), time.perf_counter(), False
+        solver = with_budgets(solver, fleet, duration)
+        sampled = sampling(output, duration, len(self.model.states), (attack.start for attack in fleet.attacks))
+        warnings = fleet_warnings(fleet)
+        began, interrupted = time.perf_counter(), False
         try:
             result = self.model.simulate(
-                duration, times=times, parameters=values, peaks=self._peaks, progress=progress, **solver
+                duration, times=sampled.times, parameters=values, peaks=self._peaks, progress=progress, **solver
             )
         except SimulationError as error:
             if isinstance(error, ModelError):
@@ -80,13 +117,20 @@ class CompiledFleet:
             result, interrupted = interruption.result, True
         timings = {"build": self.build_time, "solve": time.perf_counter() - began}
 
+        stage("reading out")
         run = None
         try:
             with uninterrupted():
-                readout = Readout(fleet, result)
-                summary = summarise(readout, warnings)
-                summary |= {"duration": float(duration), "backend": self.model.backend, "timings": timings}
-                run = Run(result.t, fleet.names, fleet.coordinates, fleet.edges, readout.signals(), summary, scenario)
+                run = gather_run(
+                    fleet,
+                    result,
+                    sampled,
+                    duration=duration,
+                    warnings=warnings,
+                    backend=self.model.backend,
+                    timings=timings,
+                    scenario=scenario,
+                )
         except KeyboardInterrupt:
             if run is None:
                 raise
@@ -96,19 +140,16 @@ class CompiledFleet:
         return run
 
     @cached_property
-    def _structure(self) -> Hashable:
-        return structure(self.fleet)
-
-    @cached_property
     def _peaks(self) -> list[str]:
         known = set(self.model.variables)
         return [path for name in self.fleet.names for peak in _PEAKS if (path := f"{block_name(name)}.{peak}") in known]
 
     def _values(self, fleet: Fleet | None, parameters: Mapping[str, Any]) -> dict[str, Any]:
         for name in parameters:
-            if str(name).partition("[")[0].endswith(".weights"):
+            if str(name).partition("[")[0].endswith((".weights", ".out_weights")):
+                rule = "both ends must agree" if self.fleet.directed else "the graph must stay undirected"
                 raise ModelError(
-                    f"'{name}' holds one end of each edge, and the graph must stay undirected. "
+                    f"'{name}' holds one end of each edge, and {rule}. "
                     "To change weights, pass a fleet with the other graph: simulate(..., fleet=other)."
                 )
         if fleet is None or fleet is self.fleet:
@@ -119,23 +160,56 @@ class CompiledFleet:
 
 
 def compile_fleet(fleet: Fleet, backend: str = "auto") -> CompiledFleet:
-    """Build a fleet's diagram and compile it. `backend` is as for `compile_diagram`."""
+    """Build a fleet's diagram and compile it.
+
+    Args:
+        fleet: The fleet.
+        backend: "auto", "c" or "vm", as for `compile_diagram`.
+
+    Returns:
+        The compiled fleet.
+
+    Raises:
+        ModelError: The fleet's diagram is faulty.
+    """
     began = time.perf_counter()
     model = compile_diagram(build_diagram(fleet), backend)
     return CompiledFleet(fleet, model, time.perf_counter() - began)
 
 
 def simulate_fleet(fleet: Fleet, duration: float, *, backend: str = "auto", **options: Any) -> Run:
-    """Compile a fleet and run it once. The options are those of `CompiledFleet.simulate`."""
+    """Compile a fleet and run it once.
+
+    Args:
+        fleet: The fleet.
+        duration: In seconds.
+        backend: "auto", "c" or "vm", as for `compile_diagram`.
+        **options: Those of `CompiledFleet.simulate`.
+
+    Returns:
+        The run, also if it ended early: see its `status`.
+
+    Raises:
+        ModelError: The fleet or an option is faulty.
+        FleetInterrupted: Ctrl-C was pressed.
+
+    Example:
+        >>> import networkx as nx
+        >>> from shoal.systems import Agent, Fleet, benchmark_plant
+        >>> fleet = Fleet(nx.path_graph(2), [Agent(benchmark_plant(1), start) for start in (0.0, 1.0)])
+        >>> simulate_fleet(fleet, 100.0).positions[-1].round(3).tolist()
+        [[0.5], [0.5]]
+    """
     _grid(duration, options.get("output_step"))
     return compile_fleet(fleet, backend).simulate(duration, **options)
 
 
 def _grid(duration: float, output_step: float | None) -> Array:
-    scalar(duration, "The duration", above=0)
+    number(duration, "The duration", above=0)
     if output_step is None:
-        return np.linspace(0.0, duration, 401)
-    scalar(output_step, "The output step", above=0)
-    if duration / output_step > 1e7:
+        return np.linspace(0.0, duration, _USUAL_ROWS)
+    number(output_step, "The output step", above=0)
+    if duration / output_step > _MOST_ROWS:
         raise ModelError(f"An output step of {output_step:g} gives over 10 million rows in {duration:g} s. Raise it.")
-    return np.minimum(output_step * np.arange(math.floor(duration / output_step + 1e-9) + 1.0), duration)
+    steps = math.floor(duration / output_step + 1e-9)
+    return np.minimum(output_step * np.arange(steps + 1.0), duration)

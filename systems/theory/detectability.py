@@ -24,7 +24,7 @@ class Detectability(Block):
 
     def __init__(self, setup: AgentSetup, onset: ca.SX) -> None:
         size = setup.size
-        self.tests = [test for test in setup.diagnosis.tests if test != "energy"] or ["r", "v"]
+        self.tests = [test for test in setup.diagnosis.tests if test in ("r", "v")] or ["r", "v"]
         self.onset = Parameter(onset)
         self.tolerance = Parameter(setup.diagnosis.tolerance)
         self.eta = setup.control.eta

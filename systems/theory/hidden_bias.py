@@ -9,18 +9,25 @@ import numpy as np
 import scipy
 
 from ...base.errors import ModelError
+from ...base.values import instance
 from ...blocks.coordination.values import Array
-from ...graphs.networks.checks import parts
 from ..fleet.description import Fleet
-from .optimum import TeamCost, team_cost
+from .optimum import Reader, TeamCost, problem_of, team_cost
+
+_DECIDING = {"optimizer", "monitor", "threshold"}
 
 
 @dataclass(frozen=True)
 class HiddenBias:
-    """A constant `bias` on `agent`, of norm `size`, at which a residual settles exactly on its threshold.
+    """A constant bias at which a residual settles exactly on its threshold.
 
-    It moves the others' meeting point by `shift`, whose norm is `harm`. The attacked agent itself ends `displacement`
-    away from where it should be.
+    Attributes:
+        agent: Whose measurement it is added to.
+        bias: The bias.
+        size: Its norm.
+        shift: How it moves the others' meeting point.
+        harm: The norm of `shift`.
+        displacement: How far the attacked agent itself ends from where it should be.
     """
 
     agent: str
@@ -32,25 +39,74 @@ class HiddenBias:
 
 
 def hidden_bias(fleet: Fleet, agent: Hashable | None = None) -> HiddenBias:
-    """The largest bias on an agent that passes the threshold tests in the steady state.
+    """The largest bias on an agent's measurement that passes the tests "r" and "v" in the steady state.
 
-    By default it is for the agent where that does the most harm. The direction of the bias comes from the Hessian at
-    the optimum, and is the worst there is for a quadratic cost. Size and harm are exact for any cost.
+    The direction of the bias comes from the Hessian at the optimum, and is the worst there is for a quadratic cost.
+    Size and harm are exact for any cost.
+
+    Args:
+        fleet: A fleet with the primal-dual flow, fixed costs and no bounds.
+        agent: The attacked agent. By default it is the one where a hidden bias does the most harm.
+
+    Returns:
+        A record of `agent`, `bias` and its `size`, the `shift` of the meeting point and its norm `harm`, and the
+        agent's own `displacement`.
+
+    Raises:
+        ModelError: The analysis does not cover this fleet, or the agent has no neighbours.
     """
-    if not {"r", "v"} & set(fleet.diagnosis.tests):
-        raise ModelError("The diagnosis has no threshold test, so the thresholds let any bias through.")
+    if reason := _not_covered(instance(fleet, Fleet, "The fleet")):
+        raise ModelError(reason)
     name = None if agent is None else fleet.name_of(agent)
     found = []
-    for part in parts(fleet.graph):
+    for part in fleet.parts():
         if len(part) > 1 and (name is None or name in part):
             cost, guess = team_cost(fleet, part)
             controls = [fleet.control_of(member) for member in part]
-            rates = (1 + controls[0].eta) * np.array([fleet.graph.degree(member, "weight") for member in part])
+            rates = (1 + controls[0].eta) * _degrees(fleet, part)
             floors = np.array([control.funnel.floor for control in controls]) + fleet.noise_bound
             found.append(worst_bias(part, cost, cost.minimiser(guess), rates, floors, fleet.diagnosis.tests, name))
     if not found:
         raise ModelError("An agent without neighbours does not use its measurement: no bias is seen, or does harm.")
     return max(found, key=lambda bias: bias.harm)
+
+
+def hidden_bias_of_run(fleet: Fleet, read: Reader) -> HiddenBias | None:
+    """`hidden_bias` with the numbers of a run, or None where the analysis does not cover the fleet."""
+    names = fleet.names
+    swapped = set(fleet.blocks).union(*(agent.blocks for agent in fleet.agents.values()))
+    if _not_covered(fleet) or swapped & _DECIDING or len(names) == 1 or len(fleet.parts()) > 1:
+        return None
+
+    def numbers(label: str) -> Array:
+        return np.array([read(name, label) for name in names], dtype=float).ravel()
+
+    rates = (1 + numbers("eta")) * _degrees(fleet, names)
+    floors = numbers("funnel_floor") + numbers("noise_bound")
+    problem = problem_of(fleet, names, read=read)
+    try:
+        optimum = problem.solve(search=False).point
+        assert optimum is not None
+        return worst_bias(names, problem.cost, optimum, rates, floors, fleet.diagnosis.tests)
+    except (ModelError, np.linalg.LinAlgError):
+        return None
+
+
+def _not_covered(fleet: Fleet) -> str | None:
+    if "direct" in fleet.diagnosis.tests:
+        return (
+            'hidden_bias analyses the tests "r" and "v" alone. The direct test lets through any bias whose entries '
+            "are all below the funnel's floor over √m, plus the noise bound."
+        )
+    if not {"r", "v"} & set(fleet.diagnosis.tests):
+        return "The diagnosis has no threshold test, so the thresholds let any bias through."
+    if fleet.bounded or fleet.timed or not fleet.optimizer.is_the_papers:
+        return "hidden_bias covers only the primal-dual flow, with fixed costs and no bounds."
+    return None
+
+
+def _degrees(fleet: Fleet, names: Sequence[str]) -> Array:
+    return np.array([sum(edge["weight"] for edge in fleet.task.heard_by(name).values()) for name in names])
 
 
 def worst_bias(
