@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from html import escape
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,11 +27,14 @@ _DECADES = 8
 
 @dataclass(frozen=True)
 class Line:
+    """A curve, or a guide such as a limit if it is `dashed`. In print, curves are also told apart by `pattern`."""
+
     t: Array
     y: Array
     colour: str
     label: str = ""
     dashed: bool = False
+    pattern: int = 0
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,32 @@ class Band:
 
 @dataclass(frozen=True)
 class Mark:
-    """An instant, drawn as a vertical line."""
+    """An instant: a dotted vertical line if it is `dashed`, and else a triangle above the curves, on a hairline."""
 
     time: float
     colour: str
     label: str = ""
     dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Ring:
+    """A point that is circled, so that what is there stays in sight."""
+
+    time: float
+    value: float
+    colour: str
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Key:
+    """One entry of a legend."""
+
+    label: str
+    colour: str
+    style: Literal["solid", "dashed", "band", "instant", "dotted", "ring"] = "solid"
+    pattern: int = 0
 
 
 @dataclass(frozen=True)
@@ -67,6 +90,9 @@ class Chart:
     span: tuple[float, float] | None = None
     cover: tuple[float, float] | None = None
     """Values that the axis must reach, in place of the bands'. A logarithmic one shows nothing below the first."""
+    measure: str = ""
+    """What the vertical axis shows, with its unit."""
+    rings: tuple[Ring, ...] = ()
 
     @property
     def mark_height(self) -> float:
@@ -95,10 +121,18 @@ class Chart:
             return 10.0 ** math.floor(max(low - 0.05, min(floor, high - 1))), 10.0 ** (high + 0.3)
         low, high = extent(values)
         size = max(abs(low), abs(high))
-        margin = (
-            0.06 * (high - low) if high - low > max(1e-9 * size, 1 / LARGEST) else max(0.1 * size, 1e-9 + (not size))
-        )
+        if high - low > max(1e-9 * size, 1 / LARGEST):
+            margin = 0.06 * (high - low)
+        else:
+            # A flat curve stands in the middle.
+            margin = max(0.1 * size, 1e-9) if size else 1.0
         return low - margin, high + margin
+
+
+def with_unit(name: str, units: Iterable[str]) -> str:
+    """An axis's label, such as "x (m)". Curves of several units list them all."""
+    known = [unit for unit in dict.fromkeys(units) if unit]
+    return f"{name} ({', '.join(known)})" if known else name
 
 
 def extent(values: Array) -> tuple[float, float]:
@@ -185,7 +219,7 @@ def chart_svg(chart: Chart, *, width: int = 520, height: int = 210) -> str:
     (start, stop), (low, high) = chart.time_range(), chart.value_range()
     rows = _decades(low, high) if chart.log else ticks(low, high)
     left = max(44, 12 + 7 * max((len(text) for _, text in rows), default=0))
-    right, top, bottom = width - 14, 26, height - 22
+    right, top, bottom = width - 18, 26, height - 35
 
     def across(t: Array) -> Array:
         return left + (t - start) / (stop - start) * (right - left)
@@ -197,31 +231,43 @@ def chart_svg(chart: Chart, *, width: int = 520, height: int = 210) -> str:
         )
         return np.asarray(bottom - share * (bottom - top))
 
-    columns = ticks(start, stop, max(width // 55, 2))
+    digits = max((len(text) for _, text in ticks(start, stop)), default=1)
+    columns = ticks(start, stop, max(width // max(55, 30 + 9 * digits), 2))
     xs, ys = across(np.array([value for value, _ in columns])), up(np.array([value for value, _ in rows]))
     grid = "".join(f"M{left} {y:.1f}H{right}" for y in ys) + "".join(f"M{x:.1f} {top}V{bottom}" for x in xs)
+    heading = ": ".join(text for text in (chart.title, chart.measure) if text)
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" class="chart" role="img" viewBox="0 0 {width} {height}" '
         f'width="{width}" height="{height}" font-family="system-ui,sans-serif" font-size="11" fill="currentColor" '
-        f'aria-label="{escape(printable(chart.title))}">',
-        f'<text x="{left}" y="16" font-size="13" font-weight="600">{escape(shortened(chart.title, width // 9))}</text>',
+        f'aria-label="{escape(printable(heading))}">',
+        f'<text x="{left}" y="15" font-size="12" font-weight="600">{escape(shortened(heading, width // 8))}</text>',
         f'<path d="{grid}" stroke="currentColor" stroke-opacity=".09"/>',
         f'<path d="M{left} {top}V{bottom}H{right}" fill="none" stroke="currentColor" stroke-opacity=".45"/>',
         '<g opacity=".75" text-anchor="end">',
         *(f'<text x="{left - 6}" y="{y + 4:.1f}">{text}</text>' for y, (_, text) in zip(ys, rows, strict=True)),
         '</g><g opacity=".75" text-anchor="middle">',
-        *(
-            f'<text x="{x:.1f}" y="{bottom + 15}">{text}{"" if value else " s"}</text>'
-            for x, (value, text) in zip(xs, columns, strict=True)
-        ),
-        "</g>",
+        *(f'<text x="{x:.1f}" y="{bottom + 15}">{text}</text>' for x, (_, text) in zip(xs, columns, strict=True)),
+        f'<g><text x="{(left + right) // 2}" y="{bottom + 30}">time (s)</text></g></g>',
     ]
     for mark in chart.marks:
         if start <= mark.time <= stop:
-            x, dash = across(np.array(mark.time)), ' stroke-dasharray="2 3"' if mark.dashed else ""
-            stroke = f"M{x:.1f} {top}v{chart.mark_height * (bottom - top):.0f}"
-            parts.append(f'<path d="{stroke}" stroke="{mark.colour}"{dash}>{_tip(mark.label)}</path>')
+            parts.append(_mark(mark, float(across(np.array(mark.time))), top, chart.mark_height * (bottom - top)))
     parts.append(
         '<g transform="scale(.1)" fill="none" stroke-width="15" stroke-linejoin="round" stroke-linecap="round">'
     )
-    return "".join([*parts, *_curves(chart, across, up, width), "</g></svg>"])
+    parts += [*_curves(chart, across, up, width), "</g>"]
+    for ring in chart.rings:
+        if not math.isfinite(ring.value):
+            continue
+        place = f'cx="{across(np.array(ring.time)):.1f}" cy="{up(np.array(ring.value)):.1f}"'
+        paint = f'fill="none" stroke="{ring.colour}" stroke-width="1.5"'
+        parts.append(f'<circle {place} r="6" {paint}>{_tip(ring.label)}</circle>')
+    return "".join([*parts, "</svg>"])
+
+
+def _mark(mark: Mark, x: float, top: float, length: float) -> str:
+    line = f"M{x:.1f} {top}v{length:.0f}"
+    if mark.dashed:
+        return f'<path d="{line}" stroke="{mark.colour}" stroke-dasharray="2 3">{_tip(mark.label)}</path>'
+    paint = f'stroke="{mark.colour}" stroke-opacity=".35" fill="{mark.colour}"'
+    return f'<path d="{line}M{x:.1f} {top}l-4 -7h8z" {paint}>{_tip(mark.label)}</path>'

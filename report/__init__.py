@@ -3,6 +3,7 @@
 from ..systems.runs.verdict import verdict
 from .figures import comparison_figure, figure, figure_names, plot_files
 from .pages import comparison_html, report_html
+from .signal_plot import plot
 from .style import figure_bytes
 from .sweep_plot import sweep_figure
 
@@ -12,6 +13,7 @@ __all__ = [
     "figure",
     "figure_bytes",
     "figure_names",
+    "plot",
     "plot_files",
     "report_html",
     "sweep_figure",

@@ -1,22 +1,22 @@
-"""Where the agents of a communication graph are drawn, and how each is marked."""
+"""How the agents and links of a communication graph are marked."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, csgraph
 
-from ..base.chart import ALARM, Array
+from ..base.chart import ALARM, GREY, Array
 from ..systems.runs.display import View
+from ..systems.runs.matching import MESSAGE, AttackRecord
+from .placement import layout
 
 MOST_EDGES = 4000
 MOST_LABELS = 40
 LABEL_LENGTH = 12
-_PIVOTS = 30
-_EXACT = 120
 
 
 @dataclass(frozen=True)
@@ -32,21 +32,44 @@ HEALTHY = Role("healthy", "#5f87a8")
 _CAUGHT = Role("attacked, isolated", ALARM, crossed=True)
 _FLAGGED = Role("attacked, flagged, not isolated", ALARM)
 _MISSED = Role("attacked, not caught", "#e69f00")
+_CUT_SHORT = Role("attacked, run ended first", "#c9b458")
+_LIAR = Role("liar", "#d55e00")
+_UNSEEN = Role("sensor or actuator attacked, unseen", "#8c6d31")
 _WRONGED = Role("false alarm, isolated", "#8e5bb5", crossed=True)
 _FALSE = Role("false alarm", "#8e5bb5")
+_LEFT_AT_WALL = Role("lost its funnel, isolated", "#3b4754", crossed=True)
+_AT_WALL = Role("lost its funnel", "#3b4754")
+_LOST = Role("lost", "#000000", crossed=True)
 
 
 def roles(view: View) -> list[Role]:
-    found, isolated = view.found, set(view.outcome.isolated)
+    outcome, found = view.outcome, view.found
+    isolated = set(outcome.isolated)
+    # A later line overrules an earlier one.
+    marked = dict.fromkeys(found.attacked, _MISSED)
+    marked |= dict.fromkeys(found.cut_short, _CUT_SHORT)
+    marked |= {agent: _LIAR if MESSAGE in found.targets(agent) else _UNSEEN for agent in found.unseen}
+    marked |= dict.fromkeys(found.caught, _FLAGGED)
+    marked |= dict.fromkeys(isolated, _CAUGHT)
+    marked |= {agent: _WRONGED if agent in isolated else _FALSE for agent in found.false}
+    marked |= {agent: _LEFT_AT_WALL if agent in isolated else _AT_WALL for agent in found.walled}
+    marked |= dict.fromkeys(outcome.lost, _LOST)
+    if outcome.first_fault is not None:
+        marked.setdefault(outcome.first_fault.agent, _AT_WALL)
+    return [marked.get(agent, HEALTHY) for agent in view.run.agents]
 
-    def role(agent: str) -> Role:
-        if agent in found.false:
-            return _WRONGED if agent in isolated else _FALSE
-        if agent in isolated:
-            return _CAUGHT
-        return _FLAGGED if agent in found.caught else _MISSED if agent in found.attacked else HEALTHY
 
-    return [role(agent) for agent in view.run.agents]
+@dataclass(frozen=True)
+class Links:
+    """Links that are drawn alike, as pairs of indices. If they are `one_way`, the second agent hears the first."""
+
+    label: str
+    colour: str
+    pairs: NDArray[np.intp]
+    style: Literal["solid", "dashed", "dotted"] = "solid"
+    one_way: bool = False
+    weight: float = 1.0
+    opacity: float = 0.9
 
 
 @dataclass(frozen=True)
@@ -58,6 +81,10 @@ class Network:
     kept: NDArray[np.intp]
     dropped: NDArray[np.intp]
     """Edges, as pairs of indices: those still in use, and those of isolated agents."""
+    jammed: NDArray[np.intp]
+    lying: NDArray[np.intp]
+    """Edges that were jammed, and those that carried a lie, from the liar."""
+    directed: bool
     labels: dict[int, bool]
     """For each agent whose name is shown, whether that stands above it."""
     caption: str
@@ -70,25 +97,71 @@ class Network:
     def radii(self) -> Array:
         return np.array([self.radius if role is HEALTHY else max(self.radius, 0.028) for role in self.roles])
 
-    @property
-    def edge_opacity(self) -> float:
-        return float(np.clip(8 / np.sqrt(len(self.kept) + 1), 0.16, 0.9))
+    def links(self) -> list[Links]:
+        """Each kind of link that there is, in the order of drawing."""
+        opacity = float(np.clip(8 / np.sqrt(len(self.kept) + 1), 0.16, 0.9))
+        struck = {frozenset(pair) for pair in self.jammed.tolist()}
+        clear = self.kept[[frozenset(pair) not in struck for pair in self.kept.tolist()]]
+        ways = self.directed
+        kinds = [
+            Links("one-way link" if ways else "", GREY, clear, one_way=ways, opacity=opacity),
+            Links("dropped link", ALARM, self.dropped, "dashed", one_way=ways, opacity=0.75),
+            Links("jammed link", "#0072b2", self.jammed, "dotted", one_way=ways, weight=1.6),
+            Links("carried a lie", _LIAR.colour, self.lying, one_way=True, weight=1.8),
+        ]
+        return [kind for kind in kinds if len(kind.pairs)]
+
+    def arrowheads(self, links: Links) -> Array:
+        """A triangle for each one-way link, just short of the agent that hears: by link, corner and coordinate."""
+        senders, hearers = links.pairs.T if links.one_way else np.zeros((2, 0), dtype=np.intp)
+        way = self.places[hearers] - self.places[senders]
+        way /= np.maximum(np.hypot(*way.T), 1e-9)[:, None]
+        length = min(1.4 * self.radius * np.sqrt(links.weight), 0.12)
+        tips = self.places[hearers] - way * 1.1 * self.radii()[hearers, None]
+        aside = 0.4 * length * way[:, ::-1] * [1, -1]
+        return np.stack([tips, tips - length * way + aside, tips - length * way - aside], axis=1)
 
 
 def network(view: View) -> Network:
     agents = view.run.agents
     index = {agent: k for k, agent in enumerate(agents)}
-    edges = np.array([(index[a], index[b]) for a, b, *_ in view.run.edges], dtype=np.intp).reshape(-1, 2)
+    every_edge = np.array([(index[a], index[b]) for a, b, *_ in view.run.edges], dtype=np.intp).reshape(-1, 2)
     marked = roles(view)
-    places = layout(len(agents), edges)
-    caption = ""
+    places = layout(len(agents), every_edge)
+    edges, caption = every_edge, ""
     if len(edges) > MOST_EDGES:
         caption = f"A sample of {MOST_EDGES:,} of the {len(edges):,} links is drawn."
         edges = edges[np.random.default_rng(0).choice(len(edges), MOST_EDGES, replace=False)]
-    cut = np.array([role.crossed for role in marked])[edges].any(axis=1)
+    is_gone = np.array([role.crossed for role in marked])
+    cut = is_gone[edges].any(axis=1)
     named = [k for k, role in enumerate(marked) if len(agents) <= MOST_LABELS or role is not HEALTHY]
-    labels = _labels(agents, named, places, edges) if len(named) <= MOST_LABELS else {}
-    return Network(places, marked, edges[~cut], edges[cut], labels, caption)
+
+    directed = view.run.directed
+    both_ways = every_edge if directed else np.vstack([every_edge, every_edge[:, ::-1]])
+    lies = [attack for own in view.found.attacked.values() for attack in own if attack.target == MESSAGE]
+    jammed = _struck(every_edge, view.found.jams, index) | _struck(every_edge[:, ::-1], view.found.jams, index)
+    return Network(
+        places=places,
+        roles=marked,
+        kept=edges[~cut],
+        dropped=edges[cut],
+        jammed=every_edge[jammed & ~is_gone[every_edge].any(axis=1)][:MOST_EDGES],
+        lying=both_ways[_struck(both_ways, lies, index)][:MOST_EDGES],
+        directed=directed,
+        labels=_labels(agents, named, places, edges) if len(named) <= MOST_LABELS else {},
+        caption=caption,
+    )
+
+
+def _struck(edges: NDArray[np.intp], attacks: Sequence[AttackRecord], index: Mapping[str, int]) -> NDArray[np.bool_]:
+    """Which edges lead from an attack's agent to one that the attack is aimed at."""
+    struck = np.zeros(len(edges), dtype=bool)
+    for attack in attacks:
+        own = edges[:, 0] == index[attack.agent]
+        if attack.to is not None:
+            own &= np.isin(edges[:, 1], [index[agent] for agent in attack.to])
+        struck |= own
+    return struck
 
 
 def _labels(agents: Sequence[str], named: list[int], places: Array, edges: NDArray[np.intp]) -> dict[int, bool]:
@@ -110,67 +183,3 @@ def _clearer_above(agent: int, places: Array, edges: NDArray[np.intp]) -> bool:
     away = places[np.r_[edges[edges[:, 0] == agent, 1], edges[edges[:, 1] == agent, 0]]] - places[agent]
     rises = away[:, 1] / np.maximum(np.hypot(*away.T), 1e-9)
     return bool(rises.max(initial=0) <= 0.05 - rises.min(initial=0))
-
-
-def layout(count: int, edges: NDArray[np.intp]) -> Array:
-    """Places whose distances follow those in the graph, in time linear in its size.
-
-    This is pivot MDS (Brandes and Pich, 2006). networkx's force layouts take quadratic time, and its spectral one heaps
-    up the nodes of a random graph.
-    """
-    if count < 3:
-        return np.array([[0.0, 0.0]] if count == 1 else [[-0.6, 0.0], [0.6, 0.0]])[:count]
-    graph = coo_array((np.ones(len(edges)), tuple(edges.T.astype(np.int32))), shape=(count, count)).tocsr()
-    pivots = np.linspace(0, count, count if count <= _EXACT else _PIVOTS, endpoint=False).astype(int)
-    hops = csgraph.dijkstra(graph, directed=False, indices=pivots, unweighted=True).T
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
-    squares = hops**2
-    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
-    vectors, sizes, _ = np.linalg.svd(centred, full_matrices=False)
-    places = vectors[:, :2] * np.sqrt(sizes[:2])
-    # Agents with the same neighbours land on one spot; a nudge gives the next step a direction in which to part them.
-    places = _fitted(places) + np.random.default_rng(0).normal(scale=1e-3, size=places.shape)
-    if count <= _EXACT:
-        return _fitted(_upright(_relaxed(places, hops)))
-    if np.unique(places.round(1), axis=0, return_counts=True)[1].max() > count / 4:
-        # The graph tells few agents apart, as in a star. They fill a disc evenly, the best connected in the middle.
-        rank = np.argsort(np.argsort(-np.bincount(edges.ravel(), minlength=count), kind="stable"))
-        seeds = np.sqrt(rank) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * rank)
-        return _fitted(np.column_stack([seeds.real, seeds.imag]))
-    return _fitted(_spread(places))
-
-
-def _fitted(places: Array) -> Array:
-    places = places - (places.max(axis=0) + places.min(axis=0)) / 2
-    return np.asarray(places / (np.abs(places).max() or 1.0))
-
-
-def _relaxed(places: Array, hops: Array) -> Array:
-    """Stress majorisation (Gansner, Koren and North, 2004), which small graphs can afford."""
-    weights = np.divide(1.0, hops**2, out=np.zeros_like(hops), where=hops > 0)
-    inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
-    for _ in range(80):
-        pull = weights * hops / np.maximum(np.linalg.norm(places[:, None] - places, axis=2), 1e-9)
-        places = inverse @ (pull.sum(axis=1, keepdims=True) * places - pull @ places)
-    return places
-
-
-def _upright(places: Array) -> Array:
-    """Turn the drawing so that it fills a square best, with the first agent towards the top left."""
-    points = places[:, 0] + 1j * places[:, 1]
-    turned = np.exp(1j * np.linspace(0, np.pi, 360, endpoint=False))[:, None] * points
-    width, height = np.ptp(turned.real, axis=1), np.ptp(turned.imag, axis=1)
-    best = turned[np.argmin((width + 0.1) * (height + 0.1) * np.where(width < height, 1.01, 1))]
-    return np.column_stack([best.real * (-1 if best[0].real > 0 else 1), best.imag * (-1 if best[0].imag < 0 else 1)])
-
-
-def _spread(places: Array) -> Array:
-    """Push each node away from its nearest few, until they no longer cover each other."""
-    from scipy.spatial import KDTree
-
-    room = 1.5 / np.sqrt(len(places))
-    for _ in range(40):
-        distances, nearest = KDTree(places).query(places, k=7)
-        push = np.maximum(room - distances, 0) / np.maximum(distances, 1e-12)
-        places = places + 0.3 * ((places[:, None] - places[nearest]) * push[..., None]).sum(axis=1)
-    return places

@@ -10,7 +10,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -19,21 +19,22 @@ from markupsafe import Markup
 from ..base.chart import Array, Chart, chart_svg
 from ..base.labels import printable, shortened
 from ..systems.runs.display import View
+from ..systems.runs.run import Run
 from ..systems.runs.verdict import key_figures, labelled, verdict
 from ..systems.runs.wording import counted, number, point
 from .network import HEALTHY, network, roles
 from .panels import PANELS, agent_keys, largest_input, overlay, positions, threshold_share
 from .routes import playback
 
-if TYPE_CHECKING:
-    from ..systems.runs.run import Run
-
 # The verdict and the table of agents give these.
 _TOLD = {"format", "message", "alarms", "final", "attacks", "isolated", "safe", "parts", "warnings"}
-_TOLD |= {"undetected", "false_alarms", "split", "safe_error", "funnel_use"}
+_TOLD |= {"undetected", "not_reached", "false_alarms", "split", "safe_error", "funnel_use", "parking", "advice"}
+_TOLD |= {"lost", "first_fault", "ending", "undeclared", "reference_lag"}
 _MOST_SCENARIO = 100_000
 _MOST_ROWS = 2000
-_SIZES = {1: (760, 260), 2: (540, 210), 3: (360, 190), 4: (280, 180)}
+# A chart's size, by how many stand side by side. None is so wide that it could not be read on a phone, and the style
+# sheet makes the text smaller where a chart is enlarged.
+_SIZES = {1: (400, 180), 2: (400, 180), 3: (360, 200), 4: (280, 190)}
 
 
 def _asset(name: str) -> str:
@@ -70,34 +71,72 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
+def render(template: str, **values: Any) -> str:
+    """A page from one of the templates. Every value is escaped."""
+    return _environment().get_template(template).render(**values)
+
+
 def report_html(run: Run, *, title: str | None = None) -> str:
-    """The report of a run: the verdict, the graph, routes to play back, the signals and the settings."""
+    """The report of a run: the verdict, the graph, routes to play back, the signals and the settings.
+
+    Args:
+        run: A fleet's run.
+        title: The page's heading.
+
+    Returns:
+        The text of one HTML file, which loads nothing.
+
+    Raises:
+        ModelError: If `run` is not a `Run`.
+
+    Example:
+        >>> from shoal.systems import Scenario
+        >>> "caught" in report_html(Scenario.load("rov-filtered").run(), title="Case 3")
+        True
+    """
     view = View(run)
     scenario = (run.scenario or "")[:_MOST_SCENARIO]
-    return (
-        _environment()
-        .get_template("report.html")
-        .render(
-            title=title or "Fleet run",
-            run=run,
-            view=view,
-            verdict=verdict(run),
-            gaps=_gaps(view),
-            figures=key_figures(run),
-            network=network(view),
-            playback=playback(view),
-            keys=agent_keys(view),
-            panels={name: panel for name, make in PANELS.items() if (panel := make(view)) is not None},
-            rows=list(_rows(view)),
-            settings=list(_settings(run.summary)),
-            scenario=scenario.expandtabs(4).splitlines(),
-            scenario_cut=len(run.scenario or "") > len(scenario),
-        )
+    return render(
+        "report.html",
+        title=title or "Fleet run",
+        run=run,
+        view=view,
+        verdict=verdict(run),
+        gaps=_gaps(view),
+        figures=_headline_figures(view),
+        network=network(view),
+        playback=playback(view),
+        keys=agent_keys(view),
+        panels={name: panel for name, make in PANELS.items() if (panel := make(view)) is not None},
+        rows=list(_rows(view)),
+        settings=list(_settings(run.summary)),
+        scenario=scenario.expandtabs(4).splitlines(),
+        scenario_cut=len(run.scenario or "") > len(scenario),
     )
 
 
+def _headline_figures(view: View) -> dict[str, str]:
+    figures = key_figures(view.run)
+    names = ["Agents", "End time", "Design", "Optimiser", "Defence", "Detection delay", "Distance from optimum"]
+    names.append("Peak input")
+    if view.outcome.packets is not None:
+        names.append("Packets sent")
+    return {name: figures[name] for name in names}
+
+
 def comparison_html(runs: Mapping[str, Run], *, title: str | None = None) -> str:
-    """Runs, by label, side by side: verdicts, key figures, common charts, graphs, routes and differing settings."""
+    """Runs side by side: verdicts, key figures, common charts, graphs, routes and the settings that differ.
+
+    Args:
+        runs: Two or more, by label. They need not have the same agents or duration.
+        title: The page's heading.
+
+    Returns:
+        The text of one HTML file, which loads nothing.
+
+    Raises:
+        ModelError: If `runs` does not map labels to two or more runs.
+    """
     views = {label: View(run) for label, run in labelled(runs).items()}
     sides = [
         {
@@ -113,10 +152,12 @@ def comparison_html(runs: Mapping[str, Run], *, title: str | None = None) -> str
         }
         for label, view in views.items()
     ]
-    return (
-        _environment()
-        .get_template("comparison.html")
-        .render(title=title or "Comparison", sides=sides, overlay=overlay(views), differences=_differences(views))
+    return render(
+        "comparison.html",
+        title=title or "Comparison",
+        sides=sides,
+        overlay=overlay(views),
+        differences=_differences(views),
     )
 
 
@@ -170,11 +211,13 @@ def _settings(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     keys = [key for key in ("design", "defence", "gains", *summary) if key in summary and key not in _TOLD]
     for name, value in _leaves({key: summary[key] for key in keys}):
         entries = value if isinstance(value, list) else [value]
-        texts = (
-            number(entry, 6) if isinstance(entry, float) else "none" if entry is None else _shown(entry)
-            for entry in entries
-        )
-        yield name, shortened(", ".join(texts), 120) or "none"
+        yield name, shortened(", ".join(map(_setting, entries)), 120) or "none"
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, float):
+        return number(value, 6)
+    return "none" if value is None else _shown(value)
 
 
 def _shown(value: Any) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.chart import LARGEST, Array, Chart, Line, ticks
+from ..base.chart import LARGEST, Array, Chart, Line, ticks, with_unit
 from ..base.labels import shortened
 from ..systems.runs.display import View
 
@@ -18,17 +18,20 @@ _FEWEST_FRAMES = 24
 _MISSING = 0xFFFF
 
 
-def routes(view: View, frames: int = 600) -> tuple[Array, Array]:
+def routes(view: View, frames: int = 900) -> tuple[Array, Array]:
     """The times kept, and the first three coordinates of the positions, indexed by time, agent and coordinate."""
     run = view.run
     size = min(len(run.coordinates), 3)
-    paths = np.full((len(run.t), len(run.agents), size), np.nan)
+    # The output times may be too far apart to show a route's bends.
+    has_detail = f"{run.agents[0]}.position" in run.detail
+    t, signals = (run.detail["t"], run.detail) if has_detail else (run.t, run.signals)
+    paths = np.full((len(t), len(run.agents), size), np.nan)
     for k, agent in enumerate(run.agents):
-        if (position := view.columns(agent, "position")) is not None:
-            paths[:, k] = position[:, :size]
+        if (position := signals.get(f"{agent}.position")) is not None:
+            paths[:, k] = np.reshape(position, (len(t), len(run.coordinates)))[:, :size]
     paths[~(np.abs(paths) < LARGEST).all(axis=2)] = np.nan
     kept = _frames(paths, int(np.clip(_BUDGET // (len(run.agents) * size), _FEWEST_FRAMES, frames)))
-    return run.t[kept], paths[kept]
+    return t[kept], paths[kept]
 
 
 def _frames(paths: Array, most: int) -> NDArray[np.intp]:
@@ -44,6 +47,7 @@ def landmarks(view: View) -> tuple[Array, Array]:
     """The optima of the surviving parts, and the safe points of the isolated agents, one a row."""
     outcome, size = view.outcome, len(view.run.coordinates)
     optima = [part.optimum for part in outcome.parts]
+    optima += [share for part in outcome.parts for share in part.shares.values()]
     safe = [outcome.safe.get(agent) for agent in outcome.isolated]
 
     def rows(points: list[Any]) -> Array:
@@ -57,6 +61,10 @@ def bounds(paths: Array, *points: Array) -> list[tuple[float, float]]:
     """The ends of each axis, around the routes and some points."""
     everything = np.concatenate([paths.reshape(-1, paths.shape[2]), *points])
     return [Chart("", (Line(column, column, ""),)).value_range() for column in everything.T]
+
+
+def axis_names(view: View) -> list[str]:
+    return [with_unit(shortened(name, 16), [view.unit("position", k)]) for k, name in enumerate(view.run.coordinates)]
 
 
 def playback(view: View) -> dict[str, Any] | None:
@@ -73,8 +81,8 @@ def playback(view: View) -> dict[str, Any] | None:
         "count": len(view.run.agents),
         "paths": base64.b64encode(packed.tobytes()).decode(),
         "axes": [
-            {"name": shortened(name, 16), "ticks": [[(value - a) / (b - a), text] for value, text in ticks(a, b)]}
-            for name, a, b in zip(view.run.coordinates, low, high, strict=False)
+            {"name": name, "ticks": [[(value - a) / (b - a), text] for value, text in ticks(a, b)]}
+            for name, a, b in zip(axis_names(view), low, high, strict=False)
         ],
         "timeTicks": [
             [value, text] for value, text in ticks(float(t[0]), float(t[-1]) if t[-1] > t[0] else t[0] + 1.0, 8)

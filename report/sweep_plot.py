@@ -10,32 +10,55 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base.chart import ALARM, COLOURS
+from ..base.figures.sheet import COLUMN_WIDTH, PAGE_WIDTH, dashes, new_figure
+from ..base.figures.style import plain, style_axes, styled
+from ..base.values import instance
 from ..systems.sweeps.plan import SweepError
 from ..systems.sweeps.result import FINISHED, OWN_COLUMNS, SweepResult, as_label
-from .style import PAGE_WIDTH, new_figure, plain, style_axes, styled
+from .sweep_axes import axis_label, grid_scale, result_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _FLEET = ("detection_delay", "error", "peak_input")
-_UNITS = {"detection_delay": "s", "first_alarm": "s", "end_time": "s"}
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#6a3d9a", "#8c564b", "#000000")
-_WARNING = "#d7191c"
+_MARKERS = "osD^v"
+_MOST_KEYS = 24
+# A logarithmic axis of up to so many values has a tick at each.
+_MOST_TICKS = 7
 
 
 def sweep_figure(
     result: SweepResult, y: str | Sequence[str] | None = None, *, x: str | None = None, by: str | None = None
 ) -> Figure:
-    """The columns `y`, one panel each, against the column `x`, with a colour for each value of the column `by`.
+    """Columns of a sweep's table against a varied key. A logarithmic grid gets a logarithmic axis.
 
-    By default `x` is the varied key with most values and `by` the next. A member that ended early is a cross, and one
-    without a value is a tick at the top, so that neither goes unseen.
+    A member that ended early is a cross, and one without a value is a tick at the top, so that neither goes unseen.
+
+    Args:
+        result: What `run_sweep` or `SweepResult.open` gave.
+        y: The columns, one panel each. By default up to three that differ between members.
+        x: The column along the axis. By default the varied key with most values.
+        by: The column whose values get a curve each. By default the next varied key.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        SweepError: If no member has run, or a column is unknown or holds text.
     """
+    instance(
+        result,
+        SweepResult,
+        "The sweep's result",
+        "run_sweep(...) and SweepResult.open(folder) give one.",
+        error=SweepError,
+    )
     if not result.rows:
         raise SweepError("No member of the sweep has run, so there is nothing to plot.")
     ranked = sorted(result.varied, key=lambda key: (result[key].dtype.kind not in "if", -len(_levels(result, key))))
-    x = x or ranked[0]
+    x = x or next(iter(ranked), "member")
     by = by or next((key for key in ranked if key != x and len(_levels(result, key)) > 1), None)
     columns = [y] if isinstance(y, str) else list(y or _telling(result))
     for column in columns:
@@ -44,7 +67,7 @@ def sweep_figure(
     across = min(len(columns), 3)
     down = math.ceil(len(columns) / across)
     with styled():
-        figure = new_figure(PAGE_WIDTH if across > 1 else 4.6, 2.4 * down + 0.6)
+        figure = new_figure(PAGE_WIDTH if across > 1 else COLUMN_WIDTH, 2.0 * down + 0.6)
         panels = [figure.add_subplot(down, across, k + 1) for k in range(len(columns))]
         for axes, column in zip(panels, columns, strict=True):
             _panel(axes, result, x, column, by)
@@ -54,7 +77,7 @@ def sweep_figure(
         if entries:
             figure.legend(entries.values(), entries, loc="outside lower center", ncols=across + 1, frameon=False)
         if by and _shaded(result, by):
-            figure.colorbar(panels[0].collections[0], ax=panels, label=plain(by))
+            figure.colorbar(panels[0].collections[0], ax=panels, label=plain(axis_label(by)))
     return figure
 
 
@@ -63,7 +86,7 @@ def _levels(result: SweepResult, column: str) -> list[str]:
 
 
 def _shaded(result: SweepResult, by: str) -> bool:
-    return result[by].dtype.kind in "if" and len(_levels(result, by)) > len(_COLOURS)
+    return result[by].dtype.kind in "if" and len(_levels(result, by)) > len(COLOURS)
 
 
 def _telling(result: SweepResult) -> list[str]:
@@ -75,61 +98,76 @@ def _telling(result: SweepResult) -> list[str]:
     return ([column for column in numeric if len(_levels(result, column)) > 1] or numeric or ["end_time"])[:3]
 
 
-def _logarithmic(values: NDArray[Any]) -> bool:
-    finite = values[np.isfinite(values)]
-    if not len(finite) or finite.min() <= 0:
-        return False
-    # Evenly spaced values from 1 to 1,000 also span three decades, but most of them lie in the top one.
-    span = finite.max() / finite.min()
-    return bool(span >= 1e4 or (span >= 50 and np.quantile(finite, 0.4) < finite.max() / 4))
-
-
 def _panel(axes: Axes, result: SweepResult, x: str, y: str, by: str | None) -> None:
     style_axes(axes)
-    axes.set(xlabel=plain(x), ylabel=plain(y) + (f" ({_UNITS[y]})" if y in _UNITS else ""))
-    across, up = result[x], result[y].astype(float)
-    numeric = across.dtype.kind in "if" and bool(np.isfinite(across).all())
-    if numeric:
-        axes.set_xscale("log" if _logarithmic(across) else "linear")
-    else:
-        places = {level: place for place, level in enumerate(_levels(result, x))}
-        across = np.array([places[repr(cell)] for cell in across.tolist()])
-        labels = {place: plain(as_label(row[x])) for place, row in zip(across.tolist(), result.rows, strict=True)}
-        axes.set_xticks(list(labels), list(labels.values()), rotation=30, ha="right", rotation_mode="anchor")
-        axes.set_xlim(-0.5, len(places) - 0.5)
-    axes.set_yscale("log" if _logarithmic(up) else "linear")
+    axes.set(xlabel=plain(axis_label(x)), ylabel=plain(axis_label(y)))
+    is_numeric = result[x].dtype.kind in "if" and bool(np.isfinite(result[x]).all())
+    across = _along_numbers(axes, result[x]) if is_numeric else _along_words(axes, result, x)
+    up = result[y].astype(float)
+    axes.set_yscale(result_scale(up))
     finished, known = np.isin(result["status"], FINISHED), np.isfinite(up)
     good = finished & known
     if by and _shaded(result, by):
         shade = result[by]
-        norm = "log" if _logarithmic(shade) else "linear"
+        norm = "log" if grid_scale(shade) == "log" else "linear"
         limits = {"vmin": np.nanmin(shade), "vmax": np.nanmax(shade)}
         axes.scatter(across[good], up[good], c=shade[good], s=10, norm=norm, linewidths=0, **limits)
     else:
-        groups: dict[str, list[int]] = defaultdict(list)
-        for index, row in enumerate(result.rows):
-            groups[repr(row[by]) if by else ""].append(index)
-        for k, group in enumerate(groups.values()):
-            order = np.array(group)[np.argsort(across[group], kind="stable")]
-            # A line would suggest a curve where members differ in something else too.
-            curve = numeric and all(
-                len({repr(result.rows[i][key]) for i in group}) == 1 for key in result.varied if key != x
-            )
-            axes.plot(
-                across[order],
-                np.where(good, up, np.nan)[order],
-                # Open marks of several shapes stay apart where curves coincide, and in print.
-                marker="osD^v"[k % 5],
-                fillstyle="none" if by else "full",
-                markersize=4,
-                linewidth=1.0,
-                linestyle="-" if curve and x not in result.drawn else "",
-                color=_COLOURS[k % len(_COLOURS)],
-                label=f"{plain(by)} = {plain(as_label(result.rows[group[0]][by]))}" if by and k < 24 else None,
-            )
+        _curves(axes, result, (across, np.where(good, up, np.nan)), x if is_numeric else None, by)
     if (early := ~finished & known).any():
-        axes.plot(across[early], up[early], "x", color=_WARNING, markersize=4, label="ended early")
+        axes.plot(across[early], up[early], "x", color=ALARM, markersize=4, label="ended early")
     top = axes.get_xaxis_transform()
-    for blank, colour, label in ((finished, "#555555", "no value"), (~finished, _WARNING, "no value: failed")):
+    for blank, colour, label in ((finished, "#555555", "no value"), (~finished, ALARM, "no value: failed")):
         if (where := blank & ~known).any():
             axes.plot(across[where], np.ones(where.sum()), "|", color=colour, transform=top, clip_on=False, label=label)
+
+
+def _along_numbers(axes: Axes, values: NDArray[Any]) -> NDArray[Any]:
+    scale, levels = grid_scale(values), np.unique(values)
+    if scale == "symlog":
+        axes.set_xscale(scale, linthresh=levels[1], linscale=0.7)
+    else:
+        axes.set_xscale(scale)
+    if scale != "linear" and len(levels) <= _MOST_TICKS:
+        axes.set_xticks(levels, [f"{level:.3g}" for level in levels])
+        axes.set_xticks([], minor=True)
+    return values
+
+
+def _along_words(axes: Axes, result: SweepResult, x: str) -> NDArray[Any]:
+    places = {level: place for place, level in enumerate(_levels(result, x))}
+    across = np.array([places[repr(cell)] for cell in result[x].tolist()])
+    labels = {place: plain(as_label(row[x])) for place, row in zip(across.tolist(), result.rows, strict=True)}
+    axes.set_xticks(list(labels), list(labels.values()), rotation=30, ha="right", rotation_mode="anchor")
+    axes.set_xlim(-0.5, len(places) - 0.5)
+    return across
+
+
+def _curves(
+    axes: Axes, result: SweepResult, points: tuple[NDArray[Any], NDArray[Any]], along: str | None, by: str | None
+) -> None:
+    """The members of each value of `by`, joined where they differ only in the number `along`."""
+    across, up = points
+    groups: dict[str, list[int]] = defaultdict(list)
+    for index, row in enumerate(result.rows):
+        groups[repr(row[by]) if by else ""].append(index)
+    others = [key for key in result.varied if key != along]
+    for k, group in enumerate(groups.values()):
+        order = np.array(group)[np.argsort(across[group], kind="stable")]
+        are_alike = all(len({repr(result.rows[i][key]) for i in group}) == 1 for key in others)
+        is_curve = along is not None and are_alike and along not in result.drawn
+        label = None
+        if by and k < _MOST_KEYS:
+            label = plain(f"{axis_label(by)} = {as_label(result.rows[group[0]][by])}")
+        axes.plot(
+            across[order],
+            up[order],
+            # Open marks of several shapes stay apart where curves coincide, and in print.
+            marker=_MARKERS[k % len(_MARKERS)],
+            fillstyle="none" if by else "full",
+            markersize=4,
+            linewidth=1.0,
+            linestyle=dashes(k) if is_curve else "",
+            color=COLOURS[k % len(COLOURS)],
+            label=label,
+        )

@@ -145,11 +145,13 @@ class Player {
       const side = Math.sign((y1 - y0) * (x - centre[0]) - (x1 - x0) * (y - centre[1])) || 1;
       const dx = (side * (y1 - y0)) / length, dy = (-side * (x1 - x0)) / length;
       this.line([at(edge, { [axis]: 0 }), at(edge, { [axis]: 1 })], GREY);
-      for (const [share, words] of length > 70 ? this.axes[axis].ticks : []) {
+      // Where the labels of a short axis would run together, every other one is left out.
+      const ticks = this.axes[axis].ticks, crowded = length < 34 * ticks.length;
+      for (const [share, words] of length > 70 ? ticks.filter((_, k) => !crowded || k % 2 === 0) : []) {
         const reach = 8 + this.pen.measureText(words).width / 2;
         this.text(words, along(share)[0] + dx * reach, along(share)[1] + dy * 13);
       }
-      this.text(this.axes[axis].name, x + dx * 54, y + dy * 34, INK);
+      this.text(this.axes[axis].name, Math.max(22, x + dx * 58), y + dy * 34, INK);
     });
   }
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 
 import numpy as np
 
-from ...base.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, Mark
+from ...base.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, Mark, with_unit
 from ...base.errors import ModelError, nearest
 from ...compile.display import card
 from .data import RunData, as_names
@@ -16,7 +17,17 @@ from .wording import counted, seconds
 
 LEVEL_COLOURS = {"good": "#2e7d32", "warning": "#b26a00", "bad": ALARM}
 ATTACK = "#6b7683"
+OPTIMUM = "optimum"
+"""The label of the line that shows one."""
 MOST_MARKED = 20
+_MOST_GOALS = 5
+
+# The quantities that are measured as a position is, entry by entry, and those that are the size of such a vector.
+_LIKE_POSITIONS = {"position", "reference", "command", "tracking_error", "attack", "measurement"}
+_SIZES = {"funnel", *(f"{side}_{test}" for side in ("residual", "threshold") for test in ("r", "v", "direct"))}
+_STAGE = re.compile(r"x([2-9]|[1-9]\d+)")
+# The first release recorded no units. Only its vehicles had a "velocity".
+_VEHICLE_UNITS = {"position": ("m", "m", "m", "rad"), "input": ("N", "N", "N", "N m")}
 
 
 class View:
@@ -43,7 +54,8 @@ class View:
         run, found = self.run, self.found
         if len(run.agents) <= len(COLOURS):
             return tuple(run.agents)
-        neighbours = (b for edge in run.edges for a, b in (edge[:2], edge[1::-1]) if a in found.attacked)
+        both_ways = chain.from_iterable(((a, b), (b, a)) for a, b, _ in run.edges)
+        neighbours = (b for a, b in both_ways if a in found.attacked)
         healthy = (agent for agent in chain(neighbours, run.agents) if agent not in found.attacked)
         kinds = [
             [max(run.agents, key=self._wall)] if run.status == "funnel" else [],
@@ -66,6 +78,20 @@ class View:
     def _wall(self, agent: str) -> float:
         share = self.funnel_share(agent)
         return 0.0 if share is None or not len(share) else float(np.nan_to_num(share[-1], nan=np.inf))
+
+    def unit(self, quantity: str, entry: int | None = None) -> str:
+        """The unit of one entry of a quantity, or those of all its entries. It is empty if the plant names none."""
+        is_vehicle = f"{self.run.agents[0]}.velocity" in self.run.signals and len(self.run.coordinates) == 4
+        units = self.outcome.units or (_VEHICLE_UNITS if is_vehicle else {})
+        stage = 2 if quantity == "velocity" else stage_of(quantity)
+        own = units.get("input" if quantity == "input" else "position", ())
+        if stage is not None:
+            power = {2: "", 3: "²", 4: "³"}.get(stage, f"^{stage - 1}")
+            own = tuple(unit and f"{unit}/s{power}" for unit in own)
+        elif quantity not in {"input", *_LIKE_POSITIONS, *_SIZES}:
+            return ""
+        chosen = own if entry is None or quantity in _SIZES else own[entry : entry + 1]
+        return ", ".join(dict.fromkeys(unit for unit in chosen if unit))
 
     def columns(self, agent: str, quantity: str) -> Array | None:
         """A signal with one row a time, or None if the agent does not have it."""
@@ -113,28 +139,47 @@ class View:
 
     def lines(self, curves: Iterable[Array | None]) -> tuple[Line, ...]:
         """The featured agents' curves, in their colours."""
-        pairs = zip(self.featured, curves, strict=True)
-        return tuple(Line(self.run.t, y, self.colours[agent], agent) for agent, y in pairs if y is not None)
+        lines = []
+        for place, (agent, y) in enumerate(zip(self.featured, curves, strict=True)):
+            if y is not None:
+                lines.append(Line(self.run.t, y, self.colours[agent], agent, pattern=place))
+        return tuple(lines)
 
     def goals(self) -> Iterator[tuple[tuple[float, float], Sequence[str], Array]]:
         """When, whose and where each optimum is: the whole fleet's until an agent first leaves, then the survivors'."""
         outcome, (start, end) = self.outcome, self.span
         leaving = [alarm.time for agent in outcome.isolated if (alarm := self.found.alarm(agent))]
-        if leaving and outcome.optimum is not None:
+        # Of an optimum that moves, only where it ends is recorded.
+        parts = [part for part in outcome.parts if part.speed is None]
+        if leaving and len(parts) == len(outcome.parts) and outcome.optimum is not None:
             yield (start, min(leaving)), self.run.agents, np.array(outcome.optimum)
             start = min(leaving)
-        for part in outcome.parts:
+        for part in parts:
             if part.optimum is not None:
                 yield (start, end), part.honest, np.array(part.optimum)
+            for agent, share in part.shares.items():
+                yield (start, end), (agent,), np.array(share)
 
     def charts(self, quantity: str, titles: Sequence[str]) -> Iterator[Chart]:
         """The whole fleet in one chart for each entry of a quantity. Positions also show the optimum."""
-        aims = list(islice(self.goals(), 5)) if quantity == "position" else []
+        aims = list(islice(self._featured_goals(), _MOST_GOALS + len(self.featured))) if quantity == "position" else []
         for k, title in enumerate(titles):
-            goals = tuple(Line(np.array(span), optimum[[k, k]], ATTACK, "optimum", True) for span, _, optimum in aims)
+            goals = tuple(Line(np.array(span), goal[[k, k]], ATTACK, OPTIMUM, dashed=True) for span, goal in aims)
             lines = self.lines(self.column(agent, quantity, k) for agent in self.featured)
             band = self.band(self.column(agent, quantity, k) for agent in self.others)
-            yield Chart(title, goals + lines, band, self.marks(), span=self.span)
+            measure = with_unit(title, [self.unit(quantity, k)])
+            yield Chart("", goals + lines, band, self.marks(), span=self.span, measure=measure)
+
+    def _featured_goals(self) -> Iterator[tuple[tuple[float, float], Array]]:
+        for span, agents, goal in self.goals():
+            if len(agents) > 1 or agents[0] in self.colours:
+                yield span, goal
+
+
+def stage_of(quantity: str) -> int | None:
+    """The i of a plant's further state "xi"."""
+    found = _STAGE.fullmatch(quantity)
+    return None if found is None else int(found[1])
 
 
 def run_html(run: RunData) -> str:

@@ -64,6 +64,7 @@ def outcome_of(readout: Readout, rows: Rows, warnings: Sequence[str]) -> Outcome
         suspicion_time=_suspicion_time(readout),
         gains=_gains(readout),
         graph=connectivity(fleet.graph).as_dict(),
+        units=_units(readout),
         versions=_versions(),
     )
     placed = _with_places(events, readout, rows)
@@ -207,6 +208,13 @@ def _hidden_bias(readout: Readout, optimum: Array | None) -> dict[str, Any] | No
     except (ModelError, np.linalg.LinAlgError):
         return None
     return {"agent": bias.agent, "size": bias.size, "harm": bias.harm, "displacement": bias.displacement}
+
+
+def _units(readout: Readout) -> dict[str, tuple[str, ...]]:
+    """Those that all the plants agree on."""
+    plants = {agent.plant for agent in readout.fleet.agents.values()}
+    named = {"position": {tuple(p.units) for p in plants}, "input": {tuple(p.input_units) for p in plants}}
+    return {quantity: min(units) for quantity, units in named.items() if len(units) == 1 and any(min(units))}
 
 
 def _versions() -> dict[str, str]:

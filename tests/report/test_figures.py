@@ -20,7 +20,7 @@ def curve(axes, label):
 
 def test_every_figure_comes_as_png_and_pdf():
     files = dict(plot_files(made_run(size=1, order=1, samples=21)))
-    names = ("residuals", "tracking", "inputs", "estimates", "states", "routes", "graph")
+    names = ("residuals", "crossing", "tracking", "inputs", "estimates", "states", "routes", "graph")
     assert list(files) == [f"{name}.{kind}" for name in names for kind in ("png", "pdf")]
     for name in names:
         assert imread(io.BytesIO(files[f"{name}.png"])).std() > 0.02

@@ -4,7 +4,8 @@ import pytest
 from made_runs import made_run
 from scipy.spatial import KDTree
 
-from shoal.report.network import layout, network
+from shoal.report.network import network
+from shoal.report.placement import layout
 from shoal.systems.runs.display import View
 
 

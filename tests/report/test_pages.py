@@ -51,6 +51,7 @@ def test_the_verdict_comes_first_and_nothing_is_linked():
         "graph",
         "routes",
         "residuals",
+        "crossing",
         "tracking",
         "inputs",
         "estimates",
