@@ -210,6 +210,17 @@ class Backstepping(Design):
     # Advice
 
     def remedies(self, symptoms: Symptoms) -> Iterator[Remedy]:
+        if symptoms.moving_start is not None:
+            states = ", ".join(f"{entry:.3g}" for entry in symptoms.moving_start)
+            words = (
+                f"Agent {symptoms.agent} is already moving at t = 0 (higher_states: {states}), and the {self.name} "
+                'design starts its command at rest. Take control.design = "robust", which starts on the trajectory.'
+            )
+            yield Remedy(words, {"design": "robust"})
+        yield from self.remedies_of_gain(symptoms)
+
+    def remedies_of_gain(self, symptoms: Symptoms) -> Iterator[Remedy]:
+        """The remedies for a fault that a moving start does not explain."""
         if symptoms.pressed:
             yield from _faster_learning(symptoms)
             yield from _more_room(symptoms)
@@ -217,6 +228,8 @@ class Backstepping(Design):
             gamma = symptoms.gains["gamma_theta"]
             words = f"The estimates may be ringing: lower control.gamma_theta (now {gamma:g}) a hundredfold."
             yield Remedy(words, {"gamma_theta": gamma / 100})
+            c = symptoms.gains["c"]
+            yield Remedy(f"The errors may be too weakly damped: raise control.c (now {c:g}) fivefold.", {"c": 5 * c})
 
 
 def _faster_learning(symptoms: Symptoms) -> Iterator[Remedy]:

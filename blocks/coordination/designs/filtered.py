@@ -137,13 +137,19 @@ class FilteredDesign(Backstepping):
             message = f"The default gains were tried up to order {len(_FLOORS)}, and this is order {order}."
             yield Finding("design", "warning", message)
 
-    def remedies(self, symptoms: Symptoms) -> Iterator[Remedy]:
+    def remedies_of_gain(self, symptoms: Symptoms) -> Iterator[Remedy]:
+        if symptoms.limited and not self.knows_limits(symptoms.dynamics):
+            words = 'The plant cannot give the input that is asked. control.design = "robust" allows for its limits.'
+            yield Remedy(words, {"design": "robust"})
         if symptoms.limited and not self.covers_limits(symptoms.dynamics):
             bandwidth = symptoms.gains["bandwidth"]
             words = f"Raise the plant's limits, or ask less of it: lower control.bandwidth (now {bandwidth:g}) tenfold."
             yield Remedy(words, {"bandwidth": bandwidth / 10})
         else:
-            yield from super().remedies(symptoms)
+            yield from super().remedies_of_gain(symptoms)
+            if not self.knows_limits(symptoms.dynamics):
+                words = 'The robust design (control.design = "robust") has a steeper barrier and more damping.'
+                yield Remedy(words, {"design": "robust"})
 
 
 @lru_cache(maxsize=64)

@@ -179,14 +179,14 @@ class PaperDesign(Backstepping):
             remedy = 'The filtered design (design = "filtered") does not have this weakness.'
             yield Finding("design", "warning", f"The paper design {weakness}. {remedy}")
 
-    def remedies(self, symptoms: Symptoms) -> Iterator[Remedy]:
+    def remedies_of_gain(self, symptoms: Symptoms) -> Iterator[Remedy]:
         if symptoms.limited:
             yield Remedy('Raise the plant\'s limits, or ask less of it with control.design = "filtered".', _FILTERED)
         elif symptoms.attacked:
             words = 'The filtered design (control.design = "filtered") keeps its funnel under an attack.'
             yield Remedy(words, _FILTERED)
         else:
-            yield from super().remedies(symptoms)
+            yield from super().remedies_of_gain(symptoms)
             yield Remedy('The filtered design (control.design = "filtered") needs less gain and room.', _FILTERED)
 
     # The identity

@@ -69,14 +69,17 @@ class Symptoms:
     """How the agent that went wrong first stood when its run ended, or when it left the fleet.
 
     Attributes:
+        agent: Its name.
         gains: The numbers that it ran with, by the labels of `Control.numbers`. `c` is its largest entry.
         theta: The true θ, unless its plant was swapped.
         pressed: Whether its error was at the wall of its funnel or near it. If not, the solver slowed to a crawl.
         funnel_radius: √m δ at that time.
         limited: Whether it had asked for more than its input limits.
         attacked: Whether any agent was under an attack and still in the network.
+        moving_start: Its x_2 .. x_n at t = 0, if the fault came early and the command started far from them.
     """
 
+    agent: str
     dynamics: Dynamics
     gains: Mapping[str, float]
     theta: Array | None
@@ -84,6 +87,7 @@ class Symptoms:
     funnel_radius: float
     limited: bool
     attacked: bool
+    moving_start: Array | None
 
 
 @dataclass(frozen=True, kw_only=True)
