@@ -43,7 +43,7 @@ def register(subparsers: Subparsers) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from ..base.writing import write_atomically
-    from ..systems.tune.search import SECONDS, TRIALS, tune
+    from ..systems.tuner.search import SECONDS, TRIALS, tune
 
     scenario = load_scenario(args)
     if args.out is not None:
