@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import isfinite
 from typing import NamedTuple
 
@@ -15,7 +15,8 @@ from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Graph, Ter
 
 _LARGEST_ELIMINATED = 120
 """Beyond this a loop's solution is dense in the states, and a sparse solver does better than a formula."""
-_LARGEST_BY_DETERMINANTS = 4
+_LARGEST_BY_DETERMINANTS = 8
+"""Determinants keep entries of very different sizes apart, which friction parts that hold one shaft rely on."""
 _LEAST_PIVOT = 1e-8
 _DEEPEST_TEAR = 10
 _LARGEST_GAIN = 20.0
@@ -156,13 +157,21 @@ def _pivot(graph: Graph, rows: Mapping[int, Mapping[int, int]], value: _Values) 
 
 
 def _determinant(graph: Graph, matrix: Sequence[Sequence[int]]) -> int:
-    if not matrix:
-        return graph.one
-    minors = ([[*row[:k], *row[k + 1 :]] for row in matrix[1:]] for k in range(len(matrix)))
-    products = (
-        graph.op(MUL, entry, _determinant(graph, minor)) for entry, minor in zip(matrix[0], minors, strict=True)
-    )
-    return graph.total(((-1.0) ** k, product) for k, product in enumerate(products))
+    """By expansion along the rows. Each minor is made once, so the cost is n 2ⁿ and not n factorial."""
+
+    @cache
+    def minor(columns: tuple[int, ...]) -> int:
+        if not columns:
+            return graph.one
+        row = matrix[len(matrix) - len(columns)]
+        products = []
+        for k, column in enumerate(columns):
+            if row[column] != graph.zero:
+                rest = minor(columns[:k] + columns[k + 1 :])
+                products.append(((-1.0) ** k, graph.op(MUL, row[column], rest)))
+        return graph.total(products)
+
+    return minor(tuple(range(len(matrix))))
 
 
 def _tear(
