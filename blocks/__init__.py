@@ -3,6 +3,7 @@
 from ..base.errors import ModelError
 from .language.block import Block, Connector
 from .language.equations import Eq, Set, Stop, When
+from .language.operators import change, delay, edge, pre, sample
 from .language.symbols import Discrete, Flow, Input, Output, Parameter, Potential, Variable, der, no_event, time
 
 __all__ = [
@@ -20,7 +21,12 @@ __all__ = [
     "Stop",
     "Variable",
     "When",
+    "change",
+    "delay",
     "der",
+    "edge",
     "no_event",
+    "pre",
+    "sample",
     "time",
 ]

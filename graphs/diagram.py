@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from typing import Any, TypeVar
-
-import networkx as nx
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..base.errors import ModelError, nearest
-from ..blocks.language.block import Block, Member, adopt, label_of, lineage
-from ..blocks.language.symbols import Symbol
+from ..base.values import instance
+from ..blocks.language.block import Block, Member, adopt, encloses, label_of, lineage, owner_of
+from ..blocks.language.symbols import Symbol, Variable
 from ..blocks.language.wiring import check_connection, driven_twice, port_of
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 B = TypeVar("B", bound=Block)
 
@@ -23,13 +25,37 @@ class Diagram(Block):
 
     `graph` is the description that the compiler reads: a node has `block=`, and an edge has `ports=(a, b)`, the names
     of the two ports within their blocks.
+
+    Example:
+        >>> from shoal.blocks import signal
+        >>> from shoal.compile import compile_diagram
+        >>> diagram = Diagram()
+        >>> source = diagram.add("source", signal.Constant(2.0))
+        >>> total = diagram.add("total", signal.Integrator())
+        >>> diagram.connect(source.y, total.u)
+        >>> print(f"{compile_diagram(diagram).simulate(3.0).final['total.y']:.1f}")
+        6.0
     """
 
     def __init__(self) -> None:
+        # networkx is slow to import, and a program that only loads a compiled model has no use for it.
+        import networkx as nx
+
         self.graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
 
     def add(self, name: str, block: B) -> B:
-        """Add a block under a name, and return it."""
+        """Add a block.
+
+        Args:
+            name: What its variables' names start with.
+            block: A block or a diagram that is in no other place of this one.
+
+        Returns:
+            The block.
+
+        Raises:
+            ModelError: The name is taken, or the block is no `Block` or is here already.
+        """
         if not isinstance(name, str) or not name:
             raise ModelError(f"A block's name must be text that is not empty, not {name!r}: add('name', block).")
         if not isinstance(block, Block):
@@ -42,27 +68,46 @@ class Diagram(Block):
                 f"Cannot add '{name}': this very block is already in the diagram as '{label_of(block)}'. "
                 "Construct a second one."
             )
-        if any(block is part for part in lineage(self)):
+        if encloses(block, self):
             raise ModelError(f"Cannot add '{name}': a diagram cannot contain itself.")
         adopt(self, name, block)
         self.graph.add_node(name, block=block)
         return block
 
     def connect(self, a: Member | str, b: Member | str) -> None:
-        """Join two ports, given as objects or by dotted name. A signal may be given in either order."""
+        """Join two ports. A signal may be given in either order.
+
+        Args:
+            a: A port, or its dotted name, at any depth.
+            b: The other.
+
+        Raises:
+            ModelError: The ports differ in kind, size or unit, one is not in the diagram, or the input has a wire.
+        """
         source, sink = check_connection(self, port_of(self, a), port_of(self, b))
         (tail, tail_port), (head, head_port) = self._locate(source), self._locate(sink)
-        if isinstance(sink, Symbol):
+        if isinstance(sink, Variable):
             # The note on the port spares a search of all edges; the graph has the last word.
-            earlier = sink.__dict__.get("wire")
+            earlier = sink.wire
             if earlier is not None and earlier[0] is self and self.graph.has_edge(*earlier[2]):
                 raise driven_twice(sink, earlier[1], source)
         key = self.graph.add_edge(tail, head, ports=(tail_port, head_port))
-        if isinstance(sink, Symbol):
-            sink.__dict__["wire"] = (self, source, (tail, head, key))
+        if isinstance(sink, Variable):
+            sink.wire = (self, source, (tail, head, key))
 
     def expose(self, name: str, port: Member | str) -> Any:
-        """Offer a port of an inner block as the diagram's own, under `name`, and return it."""
+        """Offer a port of an inner block as the diagram's own.
+
+        Args:
+            name: The attribute under which the diagram offers it.
+            port: The port, or its dotted name.
+
+        Returns:
+            The port.
+
+        Raises:
+            ModelError: The name is taken, or the port is not in the diagram.
+        """
         if name in self.graph or hasattr(self, name):
             raise ModelError(f"The diagram already has a '{name}'. Expose the port under another name.")
         member = port_of(self, port)
@@ -72,7 +117,20 @@ class Diagram(Block):
 
     @classmethod
     def from_networkx(cls, graph: nx.Graph[Any]) -> Diagram:
-        """Read a graph whose nodes have `block=` and whose edges have `ports=("y", "u")`, or a list of such pairs."""
+        """Make a diagram from a graph.
+
+        Args:
+            graph: Its nodes have `block=`, and its edges `ports=("y", "u")` or a list of such pairs.
+
+        Returns:
+            A diagram with a block for each node, under the node's name.
+
+        Raises:
+            ModelError: A block or a port is missing, or an undirected edge can be read both ways.
+        """
+        import networkx as nx
+
+        instance(graph, nx.Graph, "The graph", "Build one with networkx.MultiDiGraph().")
         diagram = Diagram()
         for node, data in graph.nodes(data=True):
             diagram.add(str(node), _block_of(node, data.get("block")))
@@ -85,15 +143,22 @@ class Diagram(Block):
         return diagram
 
     def members(self) -> dict[str, Member]:
-        blocks = {str(node): self._at(node) for node in self.graph if node != BOUNDARY}
-        for name, block in blocks.items():
-            adopt(self, name, block)
-        return {**super().members(), **blocks}
+        """The diagram's own variables and ports, and then its blocks, by name."""
+        members = super().members()
+        for node, block in self._blocks().items():
+            adopt(self, str(node), block)
+            members[str(node)] = block
+        return members
 
     def connections(self) -> Iterator[tuple[Member, Member]]:
-        for tail, head, data in self.graph.edges(data=True):
-            for a, b in _pairs(tail, head, data.get("ports")):
-                yield self._at(tail)[a], self._at(head)[b]
+        """Yield the two ports of each wire."""
+        blocks = {**self._blocks(), BOUNDARY: self}
+        for tail, head, ports in self.graph.edges(data="ports"):
+            for a, b in _pairs(tail, head, ports):
+                yield blocks[tail][a], blocks[head][b]
+
+    def _blocks(self) -> dict[str, Block]:
+        return {node: _block_of(node, block) for node, block in self.graph.nodes(data="block") if node != BOUNDARY}
 
     def _repr_html_(self) -> str:
         from .drawing.svg import diagram_svg
@@ -120,10 +185,14 @@ class Diagram(Block):
 
     def _holds(self, member: Member) -> bool:
         name = label_of(member)
-        return name != BOUNDARY and name in self.graph and self.graph.nodes[name].get("block") is member
+        nodes = self.graph.nodes
+        return name != BOUNDARY and name in nodes and nodes[name].get("block") is member
 
     def _locate(self, port: Member) -> tuple[str, str]:
         """The node that holds a port, and the port's name within it."""
+        owner = owner_of(port)
+        if isinstance(owner, Block) and self._holds(owner):
+            return owner._label, label_of(port)
         labels: list[str] = []
         for step in lineage(port):
             if step is self or self._holds(step):
@@ -150,6 +219,8 @@ def _block_of(node: Hashable, block: object) -> Block:
 
 
 def _pairs(tail: Hashable, head: Hashable, ports: Any) -> list[tuple[str, str]]:
+    if type(ports) is tuple and len(ports) == 2 and type(ports[0]) is type(ports[1]) is str:
+        return [ports]
     pairs = ports if isinstance(ports, (list, tuple)) and ports and not isinstance(ports[0], str) else [ports]
     if not all(isinstance(p, (list, tuple)) and len(p) == 2 and all(isinstance(n, str) for n in p) for p in pairs):
         raise ModelError(f"The edge from '{tail}' to '{head}' needs the names of two ports, as in ports=('y', 'u').")

@@ -12,36 +12,45 @@ from .symbols import Expression, Symbol
 Member: TypeAlias = "Symbol | Part"
 
 
+_CONTAINERS = (list, tuple, dict)
+PLACE = ("_owner", "_label")
+"""The attributes in which a part keeps its place in the tree. They are private, so a block may use any other name."""
+
+
 def _inside(label: str, value: object) -> list[tuple[str, Member]]:
-    if isinstance(value, (Symbol, Part)):
+    if isinstance(value, _MEMBERS):
         return [(label, value)]
-    if isinstance(value, (list, tuple, dict)):
-        items = value.items() if isinstance(value, dict) else enumerate(value)
-        nested = ((key, item) for key, item in items if isinstance(item, (Symbol, Part, list, tuple, dict)))
-        return [found for key, item in nested for found in _inside(f"{label}[{key}]", item)]
-    return []
+    found = []
+    if isinstance(value, _CONTAINERS):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            if isinstance(item, _HOLDERS):
+                found += _inside(f"{label}[{key}]", item)
+    return found
 
 
 class Part:
     """Owns the variables and parts that were first stored in its attributes, directly or in lists and dicts."""
 
-    # The place in the tree is kept under private names, so that a block may call its own variables anything.
     _owner: Part | None = None
     _label = ""
 
     def __setattr__(self, name: str, value: Any) -> None:
-        held = self.__dict__.get(name)
-        if isinstance(held, Symbol) and not isinstance(value, Symbol):
+        attributes = self.__dict__
+        if isinstance(value, Symbol):
+            if value.owner is None:
+                value.owner, value.label = self, name
+        elif isinstance(held := attributes.get(name), Symbol):
             raise ModelError(
                 f"'{path(held)}' is a {type(held).__name__} and cannot be assigned to. Yield Eq(self.{name}, ...) "
                 "from equations(), or change a parameter with simulate(parameters=...)."
             )
-        self.__dict__[name] = value
-        for label, member in _inside(name, value):
-            self._claim(label, member)
+        elif isinstance(value, _HOLDERS):
+            for label, member in _inside(name, value):
+                self._claim(label, member)
+        attributes[name] = value
 
     def _claim(self, label: str, member: Member) -> None:
-        if owner_of(member) is None and (isinstance(member, Symbol) or not any(member is p for p in lineage(self))):
+        if owner_of(member) is None and not encloses(member, self):
             adopt(self, label, member)
 
     def _attributes(self) -> tuple[dict[str, Member], dict[str, Member]]:
@@ -49,12 +58,19 @@ class Part:
         own: dict[str, Member] = {}
         others: dict[str, Member] = {}
         for name, value in self.__dict__.items():
-            if isinstance(value, Symbol) and value.owner is self and value.label == name:
+            if isinstance(value, Symbol):
+                if value.owner is self and value.label == name:
+                    own[name] = value
+                    continue
+            elif not isinstance(value, _HOLDERS) or name in PLACE:
+                continue
+            elif isinstance(value, Part) and value._owner is self and value._label == name:
                 own[name] = value
-            elif name not in ("_owner", "_label"):
-                for label, member in _inside(name, value):
-                    self._claim(label, member)
-                    (own if owner_of(member) is self and label_of(member) == label else others)[label] = member
+                continue
+            for label, member in _inside(name, value):
+                self._claim(label, member)
+                owned = owner_of(member) is self and label_of(member) == label
+                (own if owned else others)[label] = member
         return own, others
 
     def members(self) -> dict[str, Member]:
@@ -67,10 +83,16 @@ class Part:
 
     def _child(self, label: str) -> Member | None:
         found = self.__dict__.get(label)
-        if isinstance(found, (Symbol, Part)):
+        if isinstance(found, _MEMBERS):
             return found
-        name = label.partition("[")[0]
-        return dict(_inside(name, self.__dict__.get(name))).get(label) if name != label else None
+        name, bracket, index = label.partition("[")
+        if not bracket:
+            return None
+        held, index = self.__dict__.get(name), index.removesuffix("]")
+        # Listing all of a long list for each of its items would take quadratic time.
+        if isinstance(held, (list, tuple)) and index.isdecimal() and int(index) < len(held):
+            return dict(_inside(f"{name}[{int(index)}]", held[int(index)])).get(label)
+        return dict(_inside(name, held)).get(label)
 
     def __getitem__(self, name: str) -> Any:
         """The member at a dotted name."""
@@ -80,14 +102,15 @@ class Part:
         return found
 
     def _find(self, name: str) -> Member | None:
+        found = self._child(name)
+        cut = name.find(".")
         # A block's own name may hold dots, so every split is tried.
-        for cut in (len(name), *(i for i, letter in enumerate(name) if letter == ".")):
+        while found is None and cut >= 0:
             child = self._child(name[:cut])
-            if child is not None and cut == len(name):
-                return child
-            if isinstance(child, Part) and (found := child._find(name[cut + 1 :])) is not None:
-                return found
-        return None
+            if isinstance(child, Part):
+                found = child._find(name[cut + 1 :])
+            cut = name.find(".", cut + 1)
+        return found
 
     def _names(self) -> Iterator[str]:
         yield from type(self).references(self)
@@ -97,8 +120,12 @@ class Part:
                 yield from (f"{label}.{name}" for name in member._names())
 
 
+_MEMBERS = (Symbol, Part)
+_HOLDERS = (*_MEMBERS, *_CONTAINERS)
+
+
 class Connector(Part):
-    """An acausal port made of `Potential` and `Flow` variables."""
+    """An acausal port. A subclass stores `Potential` and `Flow` variables in its attributes."""
 
     reference = "a block that fixes their potential"
     """What the user should add when nothing fixes the potential of connected ports."""
@@ -107,7 +134,21 @@ class Connector(Part):
 
 
 class Block(Part):
-    """A model: variables as attributes, and the equations between them."""
+    """A model: variables as attributes, and the equations between them.
+
+    Example:
+        >>> from shoal.blocks import Block, Eq, Parameter, Variable, der
+        >>> from shoal.compile import compile_diagram
+        >>> class Decay(Block):
+        ...     def __init__(self):
+        ...         self.rate = Parameter(2.0)
+        ...         self.x = Variable(start=1.0)
+        ...
+        ...     def equations(self):
+        ...         yield Eq(der(self.x), -self.rate * self.x)
+        >>> print(f"{compile_diagram(Decay()).simulate(1.0).final['x']:.4f}")
+        0.1353
+    """
 
     def equations(self) -> Iterable[Eq | When]:
         """Yield what holds at all times, and the events."""
@@ -117,8 +158,11 @@ class Block(Part):
         """Yield what holds at t = 0 only."""
         return ()
 
-    def assertions(self) -> Iterable[tuple[Expression, str]]:
-        """Yield conditions on parameters, each with what to say if it is false. They are checked before every run."""
+    def assertions(self) -> Iterable[tuple[Expression, str] | tuple[Expression, str, str]]:
+        """Yield conditions, each with what to say if it is false, and then "warning" if the run may go on.
+
+        One on parameters alone is checked before every run, and one on variables all through it.
+        """
         return ()
 
     def connections(self) -> Iterable[tuple[Member, Member]]:
@@ -131,8 +175,23 @@ def members_of(part: Part) -> dict[str, Member]:
     return type(part).members(part)
 
 
+def members_and_references(part: Part) -> tuple[dict[str, Member], dict[str, Member]]:
+    kind = type(part)
+    if kind.members is Part.members and kind.references is Part.references:
+        return part._attributes()
+    return kind.members(part), kind.references(part)
+
+
 def owner_of(member: Member) -> Part | None:
-    return member.owner if isinstance(member, Symbol) else member._owner
+    owner: Part | None = member.owner if isinstance(member, Symbol) else member._owner
+    return owner
+
+
+def encloses(outer: Member, part: Part | None) -> bool:
+    """Whether `outer` is the part itself, or holds it at any depth."""
+    while part is not None and part is not outer:
+        part = part._owner
+    return part is not None
 
 
 def label_of(member: Member) -> str:
@@ -143,7 +202,8 @@ def adopt(owner: Part, label: str, member: Member) -> None:
     if isinstance(member, Symbol):
         member.owner, member.label = owner, label
     else:
-        member.__dict__.update(_owner=owner, _label=label)
+        attributes = member.__dict__
+        attributes["_owner"], attributes["_label"] = owner, label
 
 
 def lineage(member: Member) -> Iterator[Member]:

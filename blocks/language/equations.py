@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 
 from ...base.errors import ModelError
-from .symbols import Expression, as_expression
+from .symbols import Discrete, Expression, Symbol, as_expression
 
 
 def _broadcast(value: ca.SX, like: ca.SX) -> ca.SX:
@@ -19,8 +19,24 @@ def _shape(value: ca.SX) -> str:
     return str(value.size1()) if value.is_column() else f"{value.size1()}x{value.size2()}"
 
 
+def _is_discrete(value: ca.SX) -> bool:
+    if isinstance(value, Symbol):
+        return isinstance(value, Discrete)
+    return value.is_symbolic() and all(symbol.name().startswith("_" + Discrete.role) for symbol in ca.symvar(value))
+
+
 class Eq:
-    """`left = right`, element by element. It says nothing about which side is computed from which."""
+    """`left = right`, element by element. It says nothing about which side is computed from which.
+
+    With a `Discrete` alone on its left it can also stand inside a `When`, and then holds at that event.
+
+    Args:
+        left: Any expression. A scalar is repeated to the size of the other side, and a row stands for a column.
+        right: The same.
+
+    Raises:
+        ModelError: The sizes differ.
+    """
 
     def __init__(self, left: Expression, right: Expression) -> None:
         self.left, self.right = as_expression(left), as_expression(right)
@@ -34,7 +50,15 @@ class Eq:
 
 
 class Set:
-    """Give a discrete variable or a state a new value, computed from the values before the event."""
+    """Give a discrete variable or a state a new value, computed from the values before the event.
+
+    Args:
+        variable: A `Discrete` or a state, or some of its elements.
+        value: An expression of the same size, or a scalar.
+
+    Raises:
+        ModelError: The first argument is no variable, or the sizes differ.
+    """
 
     def __init__(self, variable: Expression, value: Expression) -> None:
         self.variable = as_expression(variable)
@@ -46,7 +70,11 @@ class Set:
 
 
 class Stop:
-    """End the run, with `reason` in the result."""
+    """End the run.
+
+    Args:
+        reason: What the result gives as its reason.
+    """
 
     def __init__(self, reason: str = "") -> None:
         self.reason = str(reason)
@@ -56,11 +84,21 @@ class When:
     """An event: each time `condition` turns from false to true, all `actions` happen at once.
 
     A condition that already holds at t = 0 has not turned true, and fires then only with `at_start=True`.
-    A clock, which sets its own next time, needs none.
+    A clock, whether `sample` or one that sets its own next time, needs none.
+
+    Args:
+        condition: A scalar, made of comparisons, discrete variables and `sample`.
+        *actions: `Set` and `Stop`, which act together on the values from before them; and `Eq(discrete, value)`,
+            which is sorted with all other equations, so that whatever else happens at the event sees the new value.
+        name: The event's name in a result, after the path of its block.
+        at_start: Whether it fires at the start if the condition holds there.
+
+    Raises:
+        ModelError: The condition is no scalar, or an action is none of the three.
     """
 
     def __init__(
-        self, condition: Expression, *actions: Set | Stop, name: str | None = None, at_start: bool = False
+        self, condition: Expression, *actions: Set | Stop | Eq, name: str | None = None, at_start: bool = False
     ) -> None:
         self.condition = as_expression(condition)
         if self.condition.numel() != 1:
@@ -69,10 +107,15 @@ class When:
                 "Yield one When for each element, or join them with casadi.logic_or."
             )
         for action in actions:
-            if not isinstance(action, (Set, Stop)):
+            if not isinstance(action, (Set, Stop, Eq)):
                 raise ModelError(
-                    f"The actions of a When are Set(...) and Stop(...), not {type(action).__name__}. "
+                    f"The actions of a When are Set(...), Stop(...) and Eq(...), not {type(action).__name__}. "
                     "A name is given as name=..."
+                )
+            if isinstance(action, Eq) and not _is_discrete(action.left):
+                raise ModelError(
+                    "An Eq inside a When has a Discrete alone on its left, as in Eq(self.y, pre(self.y) + self.u). "
+                    "To give a state a new value, use Set(...)."
                 )
         if name is not None and not isinstance(name, str):
             raise ModelError(f"The name of a When is text, not {name!r}.")

@@ -7,7 +7,7 @@ from collections import Counter
 from functools import cache
 
 from ...base.errors import ModelError
-from .block import Block, Connector, Member, Part, members_of, owner_of, path
+from .block import PLACE, Block, Connector, Member, Part, members_of, owner_of, path
 from .symbols import Discrete, Input, Output, Symbol
 
 _FACTOR = re.compile(r"([^\s.*·/()^\d+-]+)(?:\^?([+-]?\d+))?")
@@ -25,7 +25,9 @@ def _factors(unit: str) -> frozenset[tuple[str, int]]:
 
 def check_units(a: Symbol, b: Symbol) -> None:
     """Refuse two variables whose units differ. One without a unit fits any."""
-    if a.unit is not None and b.unit is not None and _factors(a.unit) != _factors(b.unit):
+    if a.unit is None or b.unit is None or a.unit == b.unit:
+        return
+    if _factors(a.unit) != _factors(b.unit):
         raise ModelError(
             f"Cannot connect {path(a)} (in {a.unit}) to {path(b)} (in {b.unit}): the units differ. "
             "Put a block between them that converts, or correct one of the units."
@@ -33,7 +35,7 @@ def check_units(a: Symbol, b: Symbol) -> None:
 
 
 def _check_alike(a: Symbol, b: Symbol) -> None:
-    if a.numel() != b.numel():
+    if a._shape != b._shape and a.numel() != b.numel():
         raise ModelError(
             f"Cannot connect {path(a)} (size {a.numel()}) to {path(b)} (size {b.numel()}): the sizes differ. "
             "Give both ports the same size."
@@ -50,6 +52,22 @@ def _drives(port: Member, level: Block) -> bool:
 
 def _refuse(a: Member, b: Member, reason: str) -> ModelError:
     return ModelError(f"Cannot connect {path(a)} ({type(a).__name__}) to {path(b)} ({type(b).__name__}): {reason}")
+
+
+def _plainly_alike(a: Connector, b: Connector) -> bool:
+    """The usual case, decided quickly: one class, and nothing but variables that are equal in kind, size and unit."""
+    ours, theirs = a.__dict__, b.__dict__
+    if type(a) is not type(b) or len(ours) != len(theirs):
+        return False
+    for name, own in ours.items():
+        if name in PLACE:
+            continue
+        other = theirs.get(name)
+        if not isinstance(own, Symbol) or not isinstance(other, Symbol):
+            return False
+        if type(own) is not type(other) or own._shape != other._shape or own.unit != other.unit:
+            return False
+    return True
 
 
 def _check_connectors(a: Connector, b: Connector) -> None:
@@ -78,22 +96,24 @@ def check_connection(level: Block, a: Member, b: Member) -> tuple[Member, Member
     """Check a connection made inside `level`. Signals come back as (source, sink)."""
     if a is b:
         raise _refuse(a, b, "they are the same port.")
+    if isinstance(a, Connector) and isinstance(b, Connector):
+        if not _plainly_alike(a, b):
+            _check_connectors(a, b)
+        return a, b
     for port in (a, b):
         if not isinstance(port, (Connector, Input, Output, Discrete)):
             remedy = "Name one of its ports." if isinstance(port, Block) else "Declare it as an Input or an Output."
             raise _refuse(a, b, f"{path(port)} is not a port. {remedy}")
-    if isinstance(a, Connector) and isinstance(b, Connector):
-        _check_connectors(a, b)
-        return a, b
     if not (isinstance(a, Symbol) and isinstance(b, Symbol)):
         raise _refuse(
             a, b, "one is a signal and the other a physical connector. Put a sensor or a source between them."
         )
-    if _drives(a, level) == _drives(b, level):
-        both = "drive" if _drives(a, level) else "read"
+    forward = _drives(a, level)
+    if forward == _drives(b, level):
+        both = "drive" if forward else "read"
         raise _refuse(a, b, f"both {both} a signal. A wire runs from an output to an input.")
     _check_alike(a, b)
-    return (a, b) if _drives(a, level) else (b, a)
+    return (a, b) if forward else (b, a)
 
 
 def driven_twice(sink: Member, first: Member, second: Member) -> ModelError:

@@ -8,22 +8,24 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import casadi as ca
 
-from .expressions import CONSTANT, DIV, LEAF, NEG, ROOTS, SUB, Form, Graph, Term, record
+from .expressions import CALL, CONSTANT, DIV, LEAF, NEG, PAIR, ROOTS, SUB, Form, Graph, Term, new_term, record
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 IDENTITY = Form(((LEAF, 0, -1),))
 DIFFERENCE = Form(((LEAF, 0, -1), (LEAF, 1, -1), (SUB, 0, 1)))
+POSITIVE = Form(((CONSTANT, 0.0, -1), (LEAF, 0, -1), (ca.OP_LT, 0, 1)))
 
 
 def _remembered(function: Callable[Concatenate[Form, P], R]) -> Callable[Concatenate[Form, P], R]:
     @wraps(function)
     def wrapper(form: Form, /, *args: P.args, **kwargs: P.kwargs) -> R:
         key = (function, *args)
-        if key not in form.memo:
-            form.memo[key] = function(form, *args, **kwargs)
-        result: R = form.memo[key]
+        try:
+            result: R = form.memo[key]
+        except KeyError:
+            result = form.memo[key] = function(form, *args, **kwargs)
         return result
 
     return wrapper
@@ -105,6 +107,35 @@ def solved(form: Form, hole: int) -> Term | None:
 
 
 @_remembered
+def divisor(form: Form, hole: int) -> Term | None:
+    """What `solved` divides by, unless that is a plain number."""
+    factor = coefficient(form, hole)
+    return factor if factor is not None and factor.args else None
+
+
+def with_values(term: Term, values: Mapping[int, float]) -> Term:
+    """The term with numbers for some of its slots, and simplified."""
+    graph = Graph()
+    made: list[int] = []
+    for op, a, b in term.form.nodes:
+        if op == LEAF:
+            slot = term.args[a]
+            made.append(graph.constant(values[slot]) if slot in values else graph.leaf(slot))
+        elif op == CONSTANT:
+            made.append(graph.raw(op, a))
+        else:
+            make = graph.raw if op in (CALL, PAIR) else graph.op
+            made.append(make(op, made[a], made[b] if b >= 0 else -1))
+    return graph.term(made[-1])
+
+
+@_remembered
+def vanishes(form: Form, zero_holes: tuple[int, ...]) -> bool:
+    """Whether the form is zero when these holes are, whatever is in the others."""
+    return with_values(Term(form, tuple(range(form.arity))), dict.fromkeys(zero_holes, 0.0)) == ZERO
+
+
+@_remembered
 def angles(form: Form) -> list[Term]:
     """The argument of each sine and cosine."""
     if not any(node[0] in (ca.OP_SIN, ca.OP_COS) for node in form.nodes):
@@ -115,9 +146,9 @@ def angles(form: Form) -> list[Term]:
 
 def renamed(form: Form, args: Sequence[int]) -> Term:
     """A form on slots that may repeat. What cancels for that reason is dropped."""
+    if len(set(args)) == len(args):
+        return new_term((form, tuple(args)))
     distinct = tuple(dict.fromkeys(args))
-    if len(distinct) == len(args):
-        return Term(form, distinct)
     place = {slot: k for k, slot in enumerate(distinct)}
     return _merged(form, tuple(place[slot] for slot in args)).on(distinct)
 
@@ -186,6 +217,8 @@ def safe_tangent(term: Term, rates: Mapping[int, int]) -> Term:
 
 def known_value(term: Term, values: Mapping[int, float]) -> float | None:
     """The term's value, if `values` has all its arguments."""
-    if all(slot in values for slot in term.args):
-        return term.form.evaluate([values[slot] for slot in term.args])
-    return None
+    form, args = term
+    for slot in args:
+        if slot not in values:
+            return None
+    return form.evaluate([values[slot] for slot in args])

@@ -9,7 +9,7 @@ from __future__ import annotations
 import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from hashlib import sha256
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
@@ -90,7 +90,11 @@ class Term(NamedTuple):
 
     def on(self, slots: Sequence[int]) -> Term:
         """This term, whose arguments are positions in `slots`, on those slots."""
-        return Term(self.form, tuple([slots[k] for k in self.args]))
+        return new_term((self.form, tuple([slots[k] for k in self.args])))
+
+
+new_term: Callable[[tuple[Form, tuple[int, ...]]], Term] = partial(tuple.__new__, Term)
+"""`Term` from a pair, without the Python frame of its constructor. A large model makes millions."""
 
 
 class Graph:
@@ -152,6 +156,22 @@ class Graph:
         elif op == ca.OP_IF_ELSE_ZERO and y == 0:
             return self.zero
         return self.raw(op, a, b)
+
+    def choose(self, condition: int, then: int, otherwise: int) -> int:
+        """`if_else`, as CasADi holds it. A NaN in the branch that is not taken does no harm."""
+        taken = self.op(ca.OP_IF_ELSE_ZERO, condition, then)
+        other = self.op(ca.OP_IF_ELSE_ZERO, self.op(ca.OP_NOT, condition), otherwise)
+        return self.op(ADD, taken, other)
+
+    def all_of(self, *conditions: int) -> int:
+        return reduce(lambda a, b: self.op(ca.OP_AND, a, b), conditions) if conditions else self.one
+
+    def any_of(self, *conditions: int) -> int:
+        return reduce(lambda a, b: self.op(ca.OP_OR, a, b), conditions) if conditions else self.zero
+
+    def slots_below(self, root: int) -> set[int]:
+        """The slots that a node reads."""
+        return {self.nodes[node][1] for node in self.below([root]) if self.nodes[node][0] == LEAF}
 
     def total(self, weighted: Iterable[tuple[float, int]]) -> int:
         """The sum of weight times node."""

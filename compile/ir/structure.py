@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from .algebra import renamed
 from .expressions import Graph, Term
@@ -66,6 +67,11 @@ class Equation(NamedTuple):
     """Equations of one group share subexpressions, and are best evaluated together."""
     sources: tuple[Equation, ...] = ()
     """The user's equations, if the compiler made this one from them."""
+
+
+# These take all fields as one tuple, and spare the Python frame of the constructor, which counts in a large model.
+new_quantity: Callable[[tuple[Any, ...]], Quantity] = partial(tuple.__new__, Quantity)
+new_equation: Callable[[tuple[Any, ...]], Equation] = partial(tuple.__new__, Equation)
 
 
 class Relation(NamedTuple):
@@ -202,6 +208,10 @@ class FlatModel:
     transports: list[Transport] = field(default_factory=list)
     initializable: set[int] = field(default_factory=set)
     """The discrete slots that initial equations may determine: the user's own, and a few of the compiler's."""
+    stepwise: list[Term] = field(default_factory=list)
+    """The discrete variables that equations outside any `When` give. They are unknowns that change only at events."""
+    pinned: dict[int, float] = field(default_factory=dict)
+    """The parameters whose values have been written into the equations, as those change their structure."""
     assertions: list[tuple[Term, str]] = field(default_factory=list)
     """Conditions on the parameters, each with the message for when it is false."""
     run_assertions: list[Assertion] = field(default_factory=list)
@@ -215,19 +225,40 @@ class FlatModel:
     original: FlatModel | None = None
     """The model before its aliases were removed, for messages."""
 
+    def terms(self) -> Iterator[Term]:
+        """Every term that can read a variable."""
+        yield from (equation.term for equation in (*self.equations, *self.initial))
+        yield from (value for _, value, _ in self.starts)
+        yield from (relation.guard for relation in self.relations)
+        for handler in self.handlers:
+            yield handler.condition
+            yield from (value for _, value in handler.sets)
+        yield from (update.value for update in self.updates)
+        yield from (memory.of for memory in self.memories)
+        for transport in self.transports:
+            yield from (transport.source, transport.time)
+        yield from (assertion.condition for assertion in self.run_assertions)
+        yield from (term for term, _ in self.differentiated)
+
     def renumbered(self, new: Sequence[int]) -> FlatModel:
-        """The model with `new[slot]` for every slot. Only unknowns may get another number."""
+        """The model with `new[slot]` for every slot. Only unknowns may get another number.
+
+        It serves a model as flattening left it, in which the slots of each quantity are consecutive.
+        """
 
         def move(term: Term) -> Term:
-            return renamed(term.form, [new[slot] for slot in term.args])
+            form, args = term
+            moved = tuple([new[slot] for slot in args])
+            return term if moved == args else renamed(form, moved)
+
+        def move_quantity(quantity: Quantity) -> Quantity:
+            slots, shape, kind, unit = quantity
+            return new_quantity((new[slots[0] : slots[-1] + 1], shape, kind, unit))
 
         return replace(
             self,
-            quantities={
-                name: Quantity([new[s] for s in q.slots], q.shape, q.kind, q.unit)
-                for name, q in self.quantities.items()
-            },
-            equations=[Equation(move(e.term), e.origin, e.group) for e in self.equations],
+            quantities={name: move_quantity(quantity) for name, quantity in self.quantities.items()},
+            equations=[new_equation((move(term), origin, group, ())) for term, origin, group, _ in self.equations],
             initial=[Equation(move(e.term), e.origin) for e in self.initial],
             starts=[(new[slot], move(value), name) for slot, value, name in self.starts],
             guesses=[(new[slot], move(value)) for slot, value in self.guesses],
@@ -239,6 +270,7 @@ class FlatModel:
                 for h in self.handlers
             ],
             updates=[u._replace(value=move(u.value)) for u in self.updates],
+            stepwise=[move(term) for term in self.stepwise],
             memories=[m._replace(of=move(m.of)) for m in self.memories],
             transports=[t._replace(source=move(t.source), time=move(t.time)) for t in self.transports],
             run_assertions=[a._replace(condition=move(a.condition)) for a in self.run_assertions],

@@ -5,14 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from numpy.typing import NDArray
 
 from ..ir.algebra import linear
 from ..ir.structure import Equation, FlatModel, Role
+from .graphs import components
 
-_NAMING_ORDER = {"Variable": 1, "Output": 1, "Potential": 2, "Flow": 2}
+_NAMING_ORDER = {"Variable": 1, "Output": 1, "Discrete": 1, "Potential": 2, "Flow": 2}
 """Messages speak of a merged variable by its most telling name. A differentiated one comes first, an input last."""
+_LAST_RANK = 3
 
 
 def _equal_pair(equation: Equation, plain: list[bool]) -> tuple[int, int] | None:
@@ -24,11 +25,30 @@ def _equal_pair(equation: Equation, plain: list[bool]) -> tuple[int, int] | None
     return None
 
 
-def _components(size: int, pairs: list[tuple[int, int]]) -> list[int]:
-    ends = np.array(pairs, dtype=np.int32).reshape(-1, 2)
-    graph = coo_array((np.ones(len(ends), dtype=bool), (ends[:, 0], ends[:, 1])), shape=(size, size))
-    labels: list[int] = connected_components(graph, directed=False)[1].tolist()
-    return labels
+def _ranks(model: FlatModel) -> list[int]:
+    rank = [_LAST_RANK] * len(model.slots.names)
+    for slots, _, kind, _ in model.quantities.values():
+        own = _NAMING_ORDER.get(kind)
+        if own is not None:
+            for slot in slots:
+                rank[slot] = own
+    rates = set(model.slots.rate.values())
+    for slot in model.slots.rate.keys() - rates:
+        rank[slot] = 0
+    return rank
+
+
+def _representatives(label: NDArray[np.int_], parent: NDArray[np.int_], rank: NDArray[np.int_]) -> list[int]:
+    """For each slot the first of the lowest rank in its set. `parent` joins the labels into those sets, as a forest."""
+    while not np.array_equal(parent, parent[parent]):
+        parent = parent[parent]
+    root = parent[label]
+    order = np.argsort(rank, kind="stable")
+    roots, first = np.unique(root[order], return_index=True)
+    chosen = np.zeros(len(label), dtype=int)
+    chosen[roots] = order[first]
+    new: list[int] = chosen[root].tolist()
+    return new
 
 
 def remove_aliases(model: FlatModel, wires_only: bool = False) -> FlatModel:
@@ -39,7 +59,7 @@ def remove_aliases(model: FlatModel, wires_only: bool = False) -> FlatModel:
     for rate in slots.rate.values():
         plain[rate] = False
 
-    label = _components(size, model.aliases)
+    label = components(size, model.aliases)
     parent = list(range(size))
 
     def find(item: int) -> int:
@@ -57,14 +77,8 @@ def remove_aliases(model: FlatModel, wires_only: bool = False) -> FlatModel:
         else:
             kept.append(equation)
 
-    rank = [3] * size
-    for quantity in model.quantities.values():
-        for slot in quantity.slots:
-            rank[slot] = 0 if slot in slots.rate else _NAMING_ORDER.get(quantity.kind, 3)
-    chosen: dict[int, int] = {}
-    for slot in sorted(range(size), key=rank.__getitem__):
-        chosen.setdefault(find(label[slot]), slot)
-    new = [chosen[find(label[slot])] for slot in range(size)]
+    rank = _ranks(model)
+    new = _representatives(np.array(label), np.array(parent), np.array(rank))
 
     # Rates follow their variables. Each was added after the slot that it is the rate of.
     rates, slots.rate = slots.rate, {}

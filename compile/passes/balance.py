@@ -18,7 +18,7 @@ def variables_of(model: FlatModel) -> list[int]:
     return sorted({slot for slot in slots if roles[slot] is Role.UNKNOWN})
 
 
-def _match(model: FlatModel, equations: Sequence[Equation]) -> tuple[list[int], Matching]:
+def match_variables(model: FlatModel, equations: Sequence[Equation]) -> tuple[list[int], Matching]:
     variables = variables_of(model)
     column = numbered(variables)
     for slot, rate in sorted(model.slots.rate.items(), key=lambda item: item[1]):
@@ -28,14 +28,14 @@ def _match(model: FlatModel, equations: Sequence[Equation]) -> tuple[list[int], 
 
 def check_balance(model: FlatModel, equations: Sequence[Equation]) -> None:
     """Index reduction ends only if equations and variables match, counting a derivative as its variable."""
-    variables, matching = _match(model, equations)
+    variables, matching = match_variables(model, equations)
     if matching.perfect:
         return
     if message := floating(model):
         raise ModelError(message)
     # An equation that was merged away as an alias may be the one at fault.
     original = remove_aliases(model.original or model, wires_only=True)
-    found = _match(original, original.equations)
+    found = match_variables(original, original.equations)
     if not found[1].perfect:
         raise ModelError(imbalance(original, original.equations, *found))
     raise ModelError(imbalance(model, equations, variables, matching))

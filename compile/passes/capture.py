@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import re
-import threading
 import traceback
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,15 +13,15 @@ import casadi as ca
 import numpy as np
 
 from ...base.errors import ModelError
+from ...base.values import brief
+from ...blocks import language
 from ...blocks.language.block import Block, Member
 from ...blocks.language.equations import Eq, Set, Stop, When
+from ...blocks.language.recording import USE_CASADI, recording
 from ...blocks.language.symbols import as_expression
 from ...blocks.language.wiring import port_of
 from ..ir.expressions import Tape, record
 
-_USE_CASADI = (
-    "float() and the math module turn a symbol into NaN. Use CasADi's functions: casadi.sin(x), casadi.exp(x), ..."
-)
 _PYTHON_CHOICE = (
     "Python's if, and, or, not, min and max need a value, but a variable has none until the model runs. "
     "Use casadi.if_else, logic_and, logic_or, logic_not, fmin and fmax"
@@ -31,82 +30,41 @@ _NOT_NUMPY = (
     "This NumPy function cannot take a symbol. Use CasADi's: A @ x, casadi.dot, norm_2, sum1, solve, fmin, fmax, "
     "interpolant, ..."
 )
-_patching = threading.RLock()
+_LEVELS = ("error", "warning")
+
+
+class WhenLayout(NamedTuple):
+    """A `When`. On the tape its condition is followed by the pairs of its `Set`s, and then by those of its `Eq`s."""
+
+    name: str
+    sets: int
+    equations: int
+    stop: str | None
+    at_start: bool
 
 
 class Layout(NamedTuple):
-    """How a tape's outputs divide: two for each scalar equation and initial equation, then events and assertions."""
+    """How a tape's outputs divide, in this order. Pairs stand as all their left sides, then all their right sides."""
 
     equations: int
     initial: int
-    sets: tuple[int, ...]
-    """For each `When`, after its condition, this many pairs of target and value."""
-    assertions: int
+    whens: tuple[WhenLayout, ...]
+    assertions: tuple[tuple[str, bool], ...]
+    """The message of each, and whether it is an error."""
+    differentiated: int
 
 
 class Captured(NamedTuple):
     tape: Tape
     layout: Layout
-    whens: list[When]
-    messages: list[str]
-    """One for each assertion."""
-
-
-def _direct(name: str, reflected: bool) -> Any:
-    op, general = getattr(ca, "OP_" + name.removeprefix("true").upper()), getattr(ca.SX, f"__{'r' * reflected}{name}__")
-
-    def operator(self: ca.SX, other: Any) -> Any:
-        if isinstance(other, (int, float)):
-            other = ca.SX(float(other))
-        elif not (isinstance(other, ca.SX) and other.shape == self.shape):
-            return general(self, other)
-        return ca.SX.binary(op, other, self) if reflected else ca.SX.binary(op, self, other)
-
-    return operator
-
-
-_DIRECT_OPERATORS = {
-    f"__{'r' * reflected}{name}__": _direct(name, reflected)
-    for name in ("add", "sub", "mul", "truediv")
-    for reflected in (False, True)
-}
-"""SX's arithmetic without its search among overloads, which is most of the time that a block takes to yield."""
-
-
-@contextmanager
-def symbols_prepared() -> Iterator[None]:
-    """Within this context arithmetic is quicker, and `float(symbol)`, which CasADi answers with NaN, is an error."""
-    with _patching:
-        to_float = ca.SX.__float__
-
-        def checked(self: ca.SX) -> float:
-            if not self.is_constant():
-                raise ModelError(_USE_CASADI)
-            return float(to_float(self))
-
-        patches = {**_DIRECT_OPERATORS, "__float__": checked}
-        own = {name: vars(ca.SX)[name] for name in patches if name in vars(ca.SX)}
-        try:
-            for name, method in patches.items():
-                setattr(ca.SX, name, method)
-            yield
-        finally:
-            for name in patches:
-                if name in own:
-                    setattr(ca.SX, name, own[name])
-                else:
-                    delattr(ca.SX, name)
+    read_numbers: bool
+    """Whether the equations looked at a default value or a start."""
 
 
 def _line(error: BaseException) -> str:
     """Where in the user's code an error arose."""
-    ours = tuple(str(Path(file).parent) for file in (__file__, ca.__file__, np.__file__))
-    language = {Eq.__init__.__code__.co_filename, Path(Eq.__init__.__code__.co_filename).with_name("symbols.py")}
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith(ours) and frame.filename not in map(str, language)
-    ]
+    ours = tuple(str(Path(file).parent) + os.sep for file in (__file__, language.__file__, ca.__file__, np.__file__))
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
     return f"\n    {Path(frames[-1].filename).name}, line {frames[-1].lineno}: {frames[-1].line}" if frames else ""
 
 
@@ -126,44 +84,68 @@ def _advice(error: Exception) -> str:
     )
 
 
-def _ask(block: Block, method: str, name: str, allowed: tuple[type, ...]) -> list[Any]:
-    where = f"In {method}() of '{name}' ({type(block).__name__})"
+def _ask(block: Block, method: str, name: str) -> list[Any]:
     # A block may keep data of its own under the name of a method that it does not use.
     ask = getattr(block, method)
     try:
         answer: Iterable[Any] | None = ask() if callable(ask) else getattr(type(block), method)(block)
-        items = [answer] if isinstance(answer, (Eq, When)) else None if answer is None else list(answer)
+        if answer is not None:
+            return [answer] if isinstance(answer, (Eq, When)) else list(answer)
     except ModelError as error:
-        raise ModelError(f"{where}: {error}{_line(error)}") from error
+        raise _fault(block, method, name, f"{error}{_line(error)}") from error
     except (RuntimeError, TypeError) as error:
-        raise ModelError(f"{where}: {_advice(error)}{_line(error)}") from error
-    if items is None:
-        raise ModelError(
-            f"{where}: it gave nothing. Put `yield` before each {'pair' if tuple in allowed else 'Eq(...)'}."
-        )
+        raise _fault(block, method, name, f"{_advice(error)}{_line(error)}") from error
+    item = "Eq(...)" if method.endswith("equations") else "pair"
+    raise _fault(block, method, name, f"it gave nothing. Put `yield` before each {item}.")
+
+
+def _fault(block: Block, method: str, name: str, text: str) -> ModelError:
+    return ModelError(f"In {method}() of '{name}' ({type(block).__name__}): {text}")
+
+
+def _ask_equations(block: Block, method: str, name: str, allowed: tuple[type, ...]) -> list[Any]:
+    items = _ask(block, method, name)
     for item in items:
-        if tuple in allowed:
-            if not (isinstance(item, (tuple, list)) and len(item) == 2):
-                raise ModelError(f"{where}: it must yield pairs, as in `yield a, b`, but yielded {item!r}.")
-        elif not isinstance(item, allowed):
-            remedy = (
-                "Put it inside a When(condition, ...)."
-                if isinstance(item, (Set, Stop))
-                else "Write Eq(a, b) for a == b, and `yield from` for a list."
-            )
+        if not isinstance(item, allowed):
+            remedy = "Write Eq(a, b) for a == b, and `yield from` for a list."
+            if isinstance(item, (Set, Stop)):
+                remedy = "Put it inside a When(condition, ...)."
             kinds = " or ".join(kind.__name__ for kind in allowed)
-            raise ModelError(f"{where}: it yielded a {type(item).__name__}, but must yield {kinds}. {remedy}")
+            raise _fault(block, method, name, f"it yielded a {type(item).__name__}, but must yield {kinds}. {remedy}")
     return items
 
 
+def _ask_tuples(block: Block, method: str, name: str, lengths: tuple[int, ...] = (2,)) -> list[Any]:
+    items = _ask(block, method, name)
+    for item in items:
+        if not isinstance(item, (tuple, list)) or len(item) not in lengths:
+            raise _fault(block, method, name, f"it must yield pairs, as in `yield a, b`, but yielded {item!r}.")
+    return items
+
+
+def _ask_assertions(block: Block, name: str) -> list[tuple[ca.SX, str, bool]]:
+    found = []
+    for condition, message, *rest in _ask_tuples(block, "assertions", name, (2, 3)):
+        level = rest[0] if rest else "error"
+        if not isinstance(level, str) or level not in _LEVELS:
+            raise _fault(block, "assertions", name, f'a third item is "warning" or "error", not {brief(level)}.')
+        found.append((_column(as_expression(condition)), str(message), level == "error"))
+    return found
+
+
+def overrides(block: Block, method: str) -> bool:
+    """Whether there is any point in calling one of a block's four methods."""
+    return getattr(type(block), method) is not getattr(Block, method) or method in block.__dict__
+
+
 def captured_connections(block: Block, name: str) -> list[tuple[Member, Member]]:
-    return [(port_of(block, a), port_of(block, b)) for a, b in _ask(block, "connections", name, (tuple,))]
+    return [(port_of(block, a), port_of(block, b)) for a, b in _ask_tuples(block, "connections", name)]
 
 
 def checked_tape(columns: list[ca.SX], where: str) -> Tape:
     tape = record(ca.vcat(columns))
     if any(value != value for value in tape.constants):
-        raise ModelError(f"There is a NaN in {where}. The likely cause: {_USE_CASADI}")
+        raise ModelError(f"There is a NaN in {where}. The likely cause: {USE_CASADI}")
     return tape
 
 
@@ -173,31 +155,36 @@ def _column(value: ca.SX) -> ca.SX:
 
 def capture(block: Block, name: str) -> Captured | None:
     """The block's own equations and events, or None if it has none."""
-    items = _ask(block, "equations", name, (Eq, When))
-    initial = _ask(block, "initial_equations", name, (Eq,))
-    assertions = _ask(block, "assertions", name, (tuple,))
+    with recording() as notes:
+        items = _ask_equations(block, "equations", name, (Eq, When))
+        differentiated = [_column(expression) for expression in notes.differentiated]
+        initial = _ask_equations(block, "initial_equations", name, (Eq,))
+        assertions = _ask_assertions(block, name)
     if not items and not initial and not assertions:
         return None
-    whens = [item for item in items if isinstance(item, When)]
     columns: list[ca.SX] = []
 
-    def pairs(sides: list[tuple[ca.SX, ca.SX]]) -> int:
-        sizes = [left.numel() for left, _ in sides]
-        for side in (0, 1):
-            columns.extend(
-                pair[side] if size == 1 else _column(pair[side]) for pair, size in zip(sides, sizes, strict=True)
-            )
-        return sum(sizes)
+    def add_pairs(pairs: Sequence[tuple[ca.SX, ca.SX]]) -> int:
+        columns.extend(_column(left) for left, _ in pairs)
+        columns.extend(_column(right) for _, right in pairs)
+        return sum(left.numel() for left, _ in pairs)
 
-    equations = pairs([(item.left, item.right) for item in items if isinstance(item, Eq)])
-    initial_count = pairs([(item.left, item.right) for item in initial])
-    sets = []
-    for when in whens:
+    def add_equations(candidates: Iterable[object]) -> int:
+        return add_pairs([(item.left, item.right) for item in candidates if isinstance(item, Eq)])
+
+    equations, initial_count = add_equations(items), add_equations(initial)
+    whens: list[WhenLayout] = []
+    for when in (item for item in items if isinstance(item, When)):
         columns.append(when.condition)
-        sets.append(pairs([(a.variable, a.value) for a in when.actions if isinstance(a, Set)]))
+        sets = add_pairs([(action.variable, action.value) for action in when.actions if isinstance(action, Set)])
+        stop = next((action.reason for action in when.actions if isinstance(action, Stop)), None)
+        label = when.name or f"when{len(whens) + 1}"
+        whens.append(WhenLayout(label, sets, add_equations(when.actions), stop, bool(when.at_start)))
     messages = []
-    for condition, message in assertions:
-        columns.append(_column(as_expression(condition)))
-        messages += [str(message)] * columns[-1].numel()
+    for condition, message, fatal in assertions:
+        columns.append(condition)
+        messages += [(message, fatal)] * condition.numel()
+    columns += differentiated
     tape = checked_tape(columns, f"the equations of '{name}' ({type(block).__name__})")
-    return Captured(tape, Layout(equations, initial_count, tuple(sets), len(messages)), whens, messages)
+    count = sum(expression.numel() for expression in differentiated)
+    return Captured(tape, Layout(equations, initial_count, tuple(whens), tuple(messages), count), notes.read_numbers)

@@ -2,109 +2,161 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-
-from networkx.utils import UnionFind
+from collections.abc import Sequence
+from itertools import repeat
 
 from ...base.errors import ModelError, listed
-from ...blocks.language.block import Block, Connector, Member, members_of, owner_of, path
+from ...blocks.language.block import Block, Connector, Member, lineage, path
 from ...blocks.language.symbols import Flow, Input, Symbol
 from ...blocks.language.wiring import check_connection, check_units, driven_twice
-from ..ir.algebra import combination
-from ..ir.structure import Equation
+from ..ir.algebra import DIFFERENCE, combination
+from ..ir.expressions import new_term
+from ..ir.structure import Equation, Role
+from .capture import captured_connections, overrides
+from .declarations import Declarations
+from .graphs import components
 
 
-def _variables(connector: Connector, prefix: str = "") -> Iterator[tuple[str, Symbol]]:
-    for label, member in members_of(connector).items():
-        if isinstance(member, Connector):
-            yield from _variables(member, f"{prefix}{label}.")
-        elif isinstance(member, Symbol) and member.role == "v":
-            yield prefix + label, member
+def connect(declared: Declarations) -> list[Symbol]:
+    """Add the equations and aliases of every connection to the model. Returns the inputs that no wire drives."""
+    connections = _Connections(declared)
+    for name, block in declared.blocks:
+        if overrides(block, "connections"):
+            for pair in captured_connections(block, name or type(block).__name__):
+                connections.add(block, *check_connection(block, *pair))
+    unwired = connections.unwired_inputs()
+    connections.lay_wires()
+    connections.join_nodes()
+    return unwired
 
 
-def unconnected(names: Sequence[str]) -> ModelError:
-    one = len(names) == 1
-    return ModelError(
-        f"The input{'' if one else 's'} {listed(names)} {'is' if one else 'are'} not connected. Connect an output to "
-        f"{'it' if one else 'each'}, or make it an input of the whole model with "
-        f"compile_diagram(..., inputs={{'{names[0]}': value}})."
-    )
+def require_driven(declared: Declarations, inputs: Sequence[Symbol]) -> None:
+    """In place of a wire, an equation of a block around it may give an input its value."""
+    if not inputs:
+        return
+    names = declared.names
+    users: dict[int, set[str]] = {slot: set() for symbol in inputs for slot in declared.slots_of[symbol.key]}
+    for equation in declared.model.equations:
+        for slot in users.keys() & equation.term.args:
+            users[slot].add(equation.origin)
+    loose = []
+    for symbol in inputs:
+        _, _, *around = lineage(symbol)
+        outer = {names[id(part)] or type(part).__name__ for part in around if id(part) in names}
+        if any(outer.isdisjoint(users[slot]) for slot in declared.slots_of[symbol.key]):
+            loose.append(names[id(symbol)])
+    if loose:
+        subject, them = (f"input {loose[0]} is", "it") if len(loose) == 1 else (f"inputs {listed(loose)} are", "each")
+        raise ModelError(
+            f"The {subject} not connected. Connect an output to {them}, or make it an input of the whole model with "
+            f"compile_diagram(..., inputs={{'{loose[0]}': value}})."
+        )
 
 
-class Connections:
+class _Connections:
     """Collects the connections of every level of a diagram.
 
     As in Modelica, a connector has two sides: the one that its surroundings connect to, and the one that its own block
     connects inner parts to. Flow counts into the block on the first and out of it on the second.
     """
 
-    def __init__(self, slots: Mapping[str, Sequence[int]], names: Mapping[int, str]) -> None:
-        self._slots, self._names = slots, names
-        self._sets: UnionFind[tuple[int, bool]] = UnionFind()
-        self._sources: dict[int, tuple[Symbol, Symbol]] = {}
-        self.loose: list[Symbol] = []
+    def __init__(self, declared: Declarations) -> None:
+        self._declared, self._model, self._names = declared, declared.model, declared.names
+        self._outer_side = {id(connector): 2 * k for k, connector in enumerate(declared.connectors)}
+        """The sides are numbered, and a connector's inner one follows its outer one."""
+        self._joined: list[tuple[int, int]] = []
+        self._wires: dict[int, tuple[Symbol, Symbol]] = {}
+        """Source and sink, by the `id` of the sink."""
 
-    def add(self, level: Block, pairs: Iterable[tuple[Member, Member]]) -> None:
-        for pair in pairs:
-            a, b = check_connection(level, *pair)
-            for port in (a, b):
-                if id(port) not in self._names:
-                    raise ModelError(
-                        f"{path(level)} connects {path(port)}, which is not in the diagram. Add its block."
-                    )
-            if isinstance(a, Symbol) and isinstance(b, Symbol):
-                if id(b) in self._sources:
-                    raise driven_twice(b, self._sources[id(b)][0], a)
-                self._sources[id(b)] = (a, b)
-            elif isinstance(a, Connector) and isinstance(b, Connector):
-                self._sets.union(*((id(port), owner_of(port) is level) for port in (a, b)))
+    def add(self, level: Block, a: Member, b: Member) -> None:
+        for port in (a, b):
+            if id(port) not in self._names:
+                raise ModelError(f"{path(level)} connects {path(port)}, which is not in the diagram. Add its block.")
+        if isinstance(a, Symbol) and isinstance(b, Symbol):
+            if id(b) in self._wires:
+                raise driven_twice(b, self._wires[id(b)][0], a)
+            self._wires[id(b)] = (a, b)
+        elif isinstance(a, Connector) and isinstance(b, Connector):
+            self._joined.append((self._side(level, a), self._side(level, b)))
 
-    def signals(self, symbols: Iterable[Symbol], open_inputs: Collection[str]) -> Iterator[tuple[Symbol, Symbol]]:
-        """Each wire's source and sink. The inputs that have none, and were not declared open, go into `loose`."""
-        for symbol in symbols:
-            if isinstance(symbol, Input):
-                name, wired = self._names[id(symbol)], id(symbol) in self._sources
-                if wired and name in open_inputs:
-                    driver = self._names[id(self._sources[id(symbol)][0])]
-                    raise ModelError(f"'{name}' is listed in inputs=, but {driver} drives it. Remove one of the two.")
-                if not wired and name not in open_inputs:
-                    self.loose.append(symbol)
-        for source, sink in self._sources.values():
-            self._check_units_upstream(source, sink)
-            yield source, sink
+    def _side(self, level: Block, connector: Connector) -> int:
+        outer = self._outer_side.get(id(connector))
+        if outer is None:
+            raise ModelError(
+                f"{path(level)} connects {path(connector)}, which is part of another connector. Connect that one."
+            )
+        return outer + 1 if connector._owner is level else outer
 
-    def _check_units_upstream(self, source: Symbol, sink: Symbol) -> None:
+    def unwired_inputs(self) -> list[Symbol]:
+        declared, unwired = self._declared, []
+        for symbol in declared.symbols:
+            if not isinstance(symbol, Input):
+                continue
+            is_open = declared.slots_of[symbol.key][0] in declared.open_inputs
+            if id(symbol) not in self._wires:
+                if not is_open:
+                    unwired.append(symbol)
+            elif is_open:
+                name, driver = self._names[id(symbol)], self._names[id(self._wires[id(symbol)][0])]
+                raise ModelError(f"'{name}' is listed in inputs=, but {driver} drives it. Remove one of the two.")
+        return list(unwired)
+
+    def lay_wires(self) -> None:
+        model, slots_of = self._model, self._declared.slots_of
+        for source, sink in self._wires.values():
+            if sink.unit is not None:
+                check_units(self._upstream_with_unit(source), sink)
+            pairs = zip(slots_of[sink.key], slots_of[source.key], strict=True)
+            if model.slots.roles[slots_of[source.key][0]] is Role.UNKNOWN:
+                model.aliases.extend(pairs)
+            else:
+                origin = f"the wire from {self._names[id(source)]}"
+                model.equations.extend([Equation(new_term((DIFFERENCE, pair)), origin) for pair in pairs])
+
+    def _upstream_with_unit(self, source: Symbol) -> Symbol:
         """A port without a unit at a diagram's edge must not hide a mismatch across it."""
         seen = set()
-        while sink.unit is not None and source.unit is None and id(source) in self._sources and id(source) not in seen:
+        while source.unit is None and id(source) in self._wires and id(source) not in seen:
             seen.add(id(source))
-            source = self._sources[id(source)][0]
-        check_units(source, sink)
+            source = self._wires[id(source)][0]
+        return source
 
-    def physical(self, connectors: Iterable[Connector]) -> tuple[list[tuple[int, int]], list[Equation]]:
-        """Pairs of equal potentials, and the sums of flows. A connector that nothing joins carries no flow."""
-        members: dict[object, list[tuple[Connector, bool]]] = {}
-        for connector in connectors:
-            members.setdefault(self._sets[id(connector), False], []).append((connector, False))
-            if (id(connector), True) in self._sets.parents:
-                members.setdefault(self._sets[id(connector), True], []).append((connector, True))
-        aliases: list[tuple[int, int]] = []
-        equations: list[Equation] = []
-        for joined in members.values():
-            names = listed((self._names[id(connector)] for connector, _ in joined), most=4)
-            origin = f"the connection of {names}" if len(joined) > 1 else f"{names} is not connected"
-            if len(joined) == 1 and joined[0][0].required:
-                raise ModelError(f"{origin}, but its block relies on it. Connect it, or build the block without it.")
-            fields = [dict(_variables(connector)) for connector, _ in joined]
-            signs = [-1.0 if inner else 1.0 for _, inner in joined]
-            for label, first in fields[0].items():
-                symbols = [field[label] for field in fields]
-                with_unit = [symbol for symbol in symbols if symbol.unit is not None]
-                for symbol in with_unit[1:]:
-                    check_units(with_unit[0], symbol)
-                for slots in zip(*(self._slots[symbol.key] for symbol in symbols), strict=True):
-                    if isinstance(first, Flow):
-                        equations.append(Equation(combination(dict(zip(slots, signs, strict=True))), origin))
-                    else:
-                        aliases.extend((slots[0], slot) for slot in slots[1:])
-        return aliases, equations
+    def join_nodes(self) -> None:
+        """Potentials are equal at a node, and flows sum to zero. A connector that nothing joins carries no flow."""
+        connectors = self._declared.connectors
+        node_of = components(2 * len(connectors), self._joined)
+        used_inside = {side for pair in self._joined for side in pair if side % 2}
+        nodes: dict[int, list[int]] = {}
+        for side, node in enumerate(node_of):
+            if side % 2 == 0 or side in used_inside:
+                nodes.setdefault(node, []).append(side)
+        for sides in nodes.values():
+            self._join([connectors[side // 2] for side in sides], [-1.0 if side % 2 else 1.0 for side in sides])
+
+    def _join(self, connectors: list[Connector], signs: list[float]) -> None:
+        model, slots_of = self._model, self._declared.slots_of
+        names = listed([self._names[id(connector)] for connector in connectors], most=4)
+        origin = f"the connection of {names}" if len(connectors) > 1 else f"{names} is not connected"
+        if len(connectors) == 1 and connectors[0].required:
+            raise ModelError(f"{origin}, but its block relies on it. Connect it, or build the block without it.")
+        for symbols in self._variables(connectors):
+            if len({symbol.unit for symbol in symbols}) > 1:
+                first, *others = (symbol for symbol in symbols if symbol.unit is not None)
+                for other in others:
+                    check_units(first, other)
+            for slots in zip(*[slots_of[symbol.key] for symbol in symbols], strict=True):
+                if isinstance(symbols[0], Flow):
+                    model.equations.append(Equation(combination(dict(zip(slots, signs, strict=True))), origin))
+                else:
+                    model.aliases.extend(zip(repeat(slots[0]), slots[1:]))
+
+    def _variables(self, connectors: Sequence[Member]) -> list[list[Symbol]]:
+        """Each variable of these connectors, as the list of its symbol in every one."""
+        members = [self._declared.members[id(connector)] for connector in connectors]
+        found: list[list[Symbol]] = []
+        for label, first in members[0].items():
+            if isinstance(first, Connector):
+                found += self._variables([each[label] for each in members])
+            elif isinstance(first, Symbol) and first.role == "v":
+                found.append([each[label] for each in members])  # type: ignore[misc]  # all are of the first's class
+        return found

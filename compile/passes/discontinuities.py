@@ -1,61 +1,52 @@
-"""Turn a block's tape into terms, with every discontinuity replaced by a discrete slot that events keep up to date."""
+"""Replace every discontinuity in a block's expressions by a discrete slot that events keep up to date."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import casadi as ca
 
-from ..ir.expressions import ADD, CALL, CONSTANT, DIV, LEAF, MUL, NEG, PAIR, ROOTS, SUB, Graph, Tape, Term
-from ..ir.structure import Relation
-from .capture import Layout
-
-_MOST_ROWS_TOGETHER = 32
-
-
-@dataclass(frozen=True)
-class Template:
-    """What equal blocks have in common. Its arguments index an instance's symbols, constants and then `discretes`."""
-
-    equations: list[Term]
-    initial: list[Term]
-    handlers: list[tuple[Term, list[tuple[int, Term]]]]
-    assertions: list[Term]
-    discretes: list[Relation | tuple[int, Term, Term]]
-    """A relation, or a counter: its slot, what it is the floor of, and its value after an event."""
-    together: bool
-    """False for a long vector equation whose rows share little, in which repeated rows are worth finding."""
+from ..ir.expressions import ADD, CALL, CONSTANT, DIV, LEAF, MUL, NEG, PAIR, ROOTS, SUB
+from ..ir.printing import equality_text
+from ..ir.structure import Counter, Relation
+from .template import Draft
 
 
-class _Freezer:
-    """Rewrites expressions so that they are smooth between events."""
+class Freezer:
+    """Rewrites expressions so that they are smooth between events.
 
-    def __init__(self, graph: Graph, moving: set[int], first_slot: int) -> None:
-        self.graph, self.moving, self.first_slot = graph, moving, first_slot
-        self.discretes: dict[tuple[int, int, int], Relation | tuple[int, Term, Term]] = {}
-        self.frozen: dict[int, int] = {}
+    `replace_call` takes the nodes of a call's function and arguments, and may give a node to stand in its place.
+    """
+
+    def __init__(self, draft: Draft, replace_call: Callable[[int, int], int | None]) -> None:
+        self.draft, self.graph, self.moving = draft, draft.graph, draft.moving
+        self._replace_call = replace_call
+        self._made: dict[tuple[int, int, int, bool], int] = {}
+        self._frozen: dict[int, int] = {}
         self.compared: dict[int, tuple[int, int]] = {}
-        """The smaller and the larger side of the comparison that each mode stands for."""
+        """The smaller and the larger operand of the comparison that each side stands for."""
         self.rooted: set[int] = set()
         """The nodes that hold a root of something that moves."""
 
     def freeze(self, roots: Sequence[int]) -> list[int]:
-        graph = self.graph
+        graph, frozen = self.graph, self._frozen
         for node in graph.below(roots):
             op, a, b = graph.nodes[node]
             if op in (LEAF, CONSTANT):
-                self.frozen[node] = node
-            elif node not in self.frozen:
-                self.frozen[node] = self._op(op, self.frozen[a], self.frozen.get(b, -1))
-        return [self.frozen[root] for root in roots]
+                frozen[node] = node
+            elif node not in frozen:
+                frozen[node] = self.op(op, frozen[a], frozen.get(b, -1))
+        return [frozen[root] for root in roots]
 
-    def _op(self, op: int, a: int, b: int = -1) -> int:
-        graph, make = self.graph, self._op
+    def op(self, op: int, a: int, b: int = -1) -> int:
+        """An operation on nodes that are frozen already."""
+        graph, make = self.graph, self.op
+        if op == CALL and (replaced := self._replace_call(a, b)) is not None:
+            return replaced
         if a not in self.moving and b not in self.moving:
             return graph.raw(op, a, b)
         if op in (ca.OP_LT, ca.OP_LE):
-            return self._relation(op, a, b)
+            return self.relation(op, a, b)
         if op == ca.OP_FLOOR:
             return self._counter(a)
         if op == ca.OP_CEIL:
@@ -90,7 +81,8 @@ class _Freezer:
             elif op == (ca.OP_AND if holds else ca.OP_OR):
                 pending += [(a, holds), (b, holds)]
             elif node in self.compared:
-                branch = self._cut_roots(branch, *self.compared[node][:: 1 if holds else -1])
+                low, high = self.compared[node]
+                branch = self._cut_roots(branch, low, high) if holds else self._cut_roots(branch, high, low)
         return branch
 
     def _cut_roots(self, branch: int, low: int, high: int) -> int:
@@ -112,58 +104,27 @@ class _Freezer:
         self.rooted.update(cut.values())
         return cut.get(branch, branch)
 
-    def _relation(self, op: int, a: int, b: int) -> int:
-        if (op, a, b) not in self.discretes:
-            guard = self.graph.term(self.graph.raw(SUB, b, a))
-            self.discretes[op, a, b] = Relation(self.first_slot + len(self.discretes), guard, op == ca.OP_LT)
-        mode = self.graph.leaf(self.discretes[op, a, b][0])
-        self.compared[mode] = (a, b)
-        return mode
+    def relation(self, op: int, a: int, b: int, logged: bool = True) -> int:
+        """The side of a < b or of a <= b."""
+        graph, draft, key = self.graph, self.draft, (op, a, b, logged)
+        if key not in self._made:
+            guard, strict = graph.term(graph.raw(SUB, b, a)), op == ca.OP_LT
+            text = equality_text(guard, draft.names, ">" if strict else ">=")
+            side = self._made[key] = draft.hidden(f"({text})")
+            draft.template.relations.append(Relation(draft.slot(side), guard, strict, text, logged))
+            self.compared[side] = (a, b)
+        return self._made[key]
 
     def _counter(self, a: int) -> int:
-        graph, key = self.graph, (ca.OP_FLOOR, a, -1)
-        if key not in self.discretes:
-            slot = self.first_slot + len(self.discretes)
-            count, argument = graph.leaf(slot), graph.term(a)
-            self.discretes[key] = (slot, argument, argument)
-            above, below, exact = graph.raw(ADD, count, graph.one), graph.raw(SUB, count, graph.one), graph.raw(*key)
+        graph, draft, key = self.graph, self.draft, (ca.OP_FLOOR, a, -1, True)
+        if key not in self._made:
+            count = self._made[key] = draft.hidden(f"floor({draft.text(a)})")
+            above, below = graph.raw(ADD, count, graph.one), graph.raw(SUB, count, graph.one)
+            exact = graph.raw(ca.OP_FLOOR, a)
             # The relations decide whether to count; rounding in floor(a) at the crossing must not undo that.
-            up = self._relation(ca.OP_LE, above, a), graph.raw(ca.OP_FMAX, above, exact)
-            down = self._relation(ca.OP_LT, a, count), graph.raw(ca.OP_FMIN, below, exact)
-            changes = [graph.raw(ca.OP_IF_ELSE_ZERO, mode, graph.raw(SUB, to, count)) for mode, to in (up, down)]
-            self.discretes[key] = (slot, argument, graph.term(graph.raw(ADD, count, graph.raw(ADD, *changes))))
-        return graph.leaf(self.discretes[key][0])
-
-
-def make_template(tape: Tape, layout: Layout, symbols: Sequence[tuple[int, bool]], lifted: Sequence[int]) -> Template:
-    """`symbols` has, for each that the tape loads, its argument number and whether it changes between events.
-
-    The constants at the positions in `lifted` become further arguments.
-    """
-    graph = Graph()
-    leaves = [graph.leaf(number) for number, _ in symbols]
-    count = len(set(leaves))
-    constants = [graph.constant(value) for value in tape.constants]
-    for k, place in enumerate(lifted):
-        constants[place] = graph.leaf(count + k)
-    outputs = iter(graph.replay(tape, leaves, constants))
-    moving = {leaf for leaf, (_, moves) in zip(leaves, symbols, strict=True) if moves}
-    freezer = _Freezer(graph, moving, count + len(lifted))
-
-    def pairs(size: int) -> list[tuple[int, int]]:
-        lefts = [next(outputs) for _ in range(size)]
-        return [(left, next(outputs)) for left in lefts]
-
-    rows = freezer.freeze([graph.raw(SUB, *pair) for pair in pairs(layout.equations)])
-    equations = [graph.term(row) for row in rows]
-    initial = [graph.term(graph.raw(SUB, *pair)) for pair in pairs(layout.initial)]
-    handlers = []
-    for size in layout.sets:
-        condition = graph.term(freezer.freeze([next(outputs)])[0])
-        handlers.append((condition, [(graph.nodes[target][1], graph.term(value)) for target, value in pairs(size)]))
-    apart = sum(node[0] not in (LEAF, CONSTANT) for term in equations for node in term.form.nodes)
-    shared = sum(graph.nodes[node][0] not in (LEAF, CONSTANT) for node in graph.below(rows))
-    together = len(rows) <= _MOST_ROWS_TOGETHER or apart > 2 * shared
-    return Template(
-        equations, initial, handlers, [graph.term(node) for node in outputs], list(freezer.discretes.values()), together
-    )
+            up = self.relation(ca.OP_LE, above, a), graph.raw(ca.OP_FMAX, above, exact)
+            down = self.relation(ca.OP_LT, a, count), graph.raw(ca.OP_FMIN, below, exact)
+            changes = [graph.raw(ca.OP_IF_ELSE_ZERO, side, graph.raw(SUB, to, count)) for side, to in (up, down)]
+            value = graph.raw(ADD, count, graph.raw(ADD, *changes))
+            draft.template.counters.append(Counter(draft.slot(count), graph.term(a), graph.term(value)))
+        return self._made[key]

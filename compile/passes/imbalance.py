@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from networkx.utils import UnionFind
-
 from ...base.errors import counted, listed
 from ..ir.algebra import affine
 from ..ir.expressions import Term
@@ -31,6 +29,8 @@ def _shift_invariant(term: Term, holes: tuple[int, ...]) -> bool:
 
 def floating(model: FlatModel) -> str | None:
     """The message for potentials that can all be raised together without any equation noticing."""
+    from networkx.utils import UnionFind
+
     pins: dict[int, list[str]] = {}
     for name in model.references:
         for slot in model.quantities[name].slots:
@@ -90,17 +90,20 @@ def _miscounts(model: FlatModel, extra: list[Equation], loose: list[str]) -> lis
     remedies = []
     for name in ([name for name in model.unbalanced if name in involved] or list(model.unbalanced))[:4]:
         count, unknowns, inherits = model.unbalanced[name]
-        remedies.append(
+        remedy = (
             f"The block '{name}' yields {counted(count, 'equation')} for its {counted(unknowns, 'unknown')}: "
             f"{'remove' if count > unknowns else 'add'} {abs(count - unknowns)}."
-            + " Is `yield from super().equations()` missing?"
-            * (inherits and count < unknowns)
         )
+        if inherits and count < unknowns:
+            remedy += " Is `yield from super().equations()` missing?"
+        remedies.append(remedy)
     discretes = {
         slot for quantity in model.quantities.values() if quantity.kind == "Discrete" for slot in quantity.slots
     }
     if any(discretes.intersection(equation.term.args) for equation in extra):
-        remedies.append("An Eq cannot give a Discrete its value: use When and Set, or make it a Variable.")
+        remedies.append(
+            "An Eq gives a Discrete its value only if that stands alone on its left, and no Set or other Eq gives it."
+        )
     return remedies
 
 
@@ -111,7 +114,8 @@ def _clash(model: FlatModel, extra: list[Equation], loose: list[str]) -> str:
     for origin in (equation.origin for equation in written(extra)):
         while origin and origin not in ports:
             origin = origin.rpartition(".")[0]
-        parts += [origin] * bool(origin)
+        if origin:
+            parts.append(origin)
     parts = list(dict.fromkeys(parts))
     through = [part for part in parts if ports[part] > 1]
     kinds = {model.quantities[name].kind for name in loose}

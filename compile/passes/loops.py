@@ -32,6 +32,8 @@ class Solution(NamedTuple):
     residuals: list[tuple[Term, int]]
     sound: Term | None = None
     """False for parameters that make a pivot vanish, which was chosen for their defaults."""
+    divisors: Sequence[Term] = ()
+    """The pivots that depend on parameters."""
 
 
 class Singular(Exception):
@@ -54,6 +56,7 @@ def solve_loop(
                 [(slots[k], term.on(slots), row) for k, term, row in solution.assignments],
                 [(term.on(slots), row) for term, row in solution.residuals],
                 solution.sound and solution.sound.on(slots),
+                [term.on(slots) for term in solution.divisors],
             )
     return _tear(terms, unknowns, nominal, hinted)
 
@@ -102,12 +105,13 @@ def _eliminate(terms: tuple[Term, ...], nominal: tuple[float | None, ...]) -> So
         least = graph.op(MUL, graph.constant(_LEAST_PIVOT), graph.total(sizes))
         return graph.zero if least == graph.zero else graph.op(ca.OP_LT, graph.op(ca.OP_FABS, pivot), least)
 
-    assignments, lost = [], []
+    assignments, lost, divisors = [], [], []
     while (pivot := _pivot(graph, rows, value)) is not None:
         number, column = pivot
         row, rest = rows.pop(number), rests.pop(number)
         diagonal = row.pop(column)
         if graph.value(diagonal) is None:
+            divisors.append(graph.term(diagonal))
             # Beside its row or its column alone, a pivot may be small through scaling.
             below = [entries[column] for entries in rows.values() if column in entries]
             lost.append((1.0, graph.op(MUL, outweigh(diagonal, row.values()), outweigh(diagonal, below))))
@@ -127,14 +131,15 @@ def _eliminate(terms: tuple[Term, ...], nominal: tuple[float | None, ...]) -> So
     if min(len({number for number, _ in usable}), len({k for _, k in usable})) < len(left):
         raise Singular
     if len(left) > _LARGEST_BY_DETERMINANTS:
-        return Solution(left, assignments, [(graph.term(total(row, rests[k])), k) for k, row in rows.items()], sound)
+        residuals = [(graph.term(total(row, rests[k])), k) for k, row in rows.items()]
+        return Solution(left, assignments, residuals, sound, divisors)
     # Cramer's rule needs no pivot, so it holds whichever of the varying entries passes through zero.
     matrix = [[row.get(column, graph.zero) for column in left] for row in rows.values()]
     for k, (column, number) in enumerate(zip(left, rows, strict=True)):
         swapped = [[*row[:k], rest, *row[k + 1 :]] for row, rest in zip(matrix, rests.values(), strict=True)]
         quotient = graph.op(DIV, graph.op(NEG, _determinant(graph, swapped)), _determinant(graph, matrix))
         assignments.insert(0, (column, graph.term(quotient), number))
-    return Solution([], assignments, [], sound)
+    return Solution([], assignments, [], sound, divisors)
 
 
 def _pivot(graph: Graph, rows: Mapping[int, Mapping[int, int]], value: _Values) -> tuple[int, int] | None:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from graphlib import TopologicalSorter
 from itertools import chain
+from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+
+# SciPy takes several times as long to import as CasADi, so that waits until a model is built.
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Indices = NDArray[np.int32]
 
@@ -21,10 +24,13 @@ class Matching:
     """
 
     def __init__(self, rows: Sequence[Sequence[int]], column: Mapping[int, int], columns: int) -> None:
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import maximum_bipartite_matching
+
         slots = np.fromiter(chain.from_iterable(rows), dtype=np.int32)
         lookup = np.full(max(int(slots.max(initial=0)), max(column, default=0)) + 1, -1, dtype=np.int32)
         lookup[list(column)] = list(column.values())
-        row = np.repeat(np.arange(len(rows), dtype=np.int32), [len(slots) for slots in rows])
+        row = np.repeat(np.arange(len(rows), dtype=np.int32), list(map(len, rows)))
         known = lookup[slots] < 0
         self._row, self._column = row[~known], lookup[slots][~known]
         self.incidence = csr_array(
@@ -51,6 +57,9 @@ class Matching:
 
     def blocks(self) -> list[list[int]]:
         """The rows of a perfect matching in block-triangular order: each block needs only those before it."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
+
         size = len(self.column_of)
         if not size:
             return []
@@ -63,12 +72,11 @@ class Matching:
         # SciPy's labels are in this order already, but it does not promise so.
         if (label[self._row] >= label[needs]).all():
             return blocks
-        order: nx.DiGraph[int] = nx.DiGraph()
-        order.add_nodes_from(range(count))
-        order.add_edges_from(
-            (a, b) for a, b in zip(label[needs].tolist(), label[self._row].tolist(), strict=True) if a != b
-        )
-        return [blocks[block] for block in nx.topological_sort(order)]
+        order: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(count), ()))
+        for block, earlier in zip(label[self._row].tolist(), label[needs].tolist(), strict=True):
+            if block != earlier:
+                order.add(block, earlier)
+        return [blocks[block] for block in order.static_order()]
 
 
 def numbered(slots: Iterable[int]) -> dict[int, int]:

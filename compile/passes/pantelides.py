@@ -77,13 +77,19 @@ def _pantelides(model: FlatModel, equations: list[Equation], written_states: fro
             chains[row].append(
                 Equation(tangent(last.term, slots.rate, TIME), last.origin, last.group, (*written([last]),))
             )
-        _refuse_input_rates(model, [chains[row][-2] for row in rows])
+        _refuse_unknown_rates(model, [chains[row][-2] for row in rows])
 
 
-def _refuse_input_rates(model: FlatModel, differentiated: list[Equation]) -> None:
+def _refuse_unknown_rates(model: FlatModel, differentiated: list[Equation]) -> None:
     inputs = {slot: name for name in model.inputs for slot in model.quantities[name].slots}
-    for equation in differentiated if inputs else ():
+    for equation in differentiated:
         for slot in equation.term.args:
+            if model.slots.roles[slot] is Role.DELAYED:
+                raise ModelError(
+                    f"The model needs the rate of {model.slots.names[slot]}, which is not known, because it must "
+                    f"differentiate\n{equation_lines([equation], model.slots.names)}\n"
+                    "Delay the rate itself, or put a filter behind the delay."
+                )
             if slot in inputs:
                 raise ModelError(
                     f"The model needs the rate of the open input {inputs[slot]}, which is not known, because it must "

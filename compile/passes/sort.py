@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ...base.errors import ModelError, listed
-from ..ir.algebra import known_value, solved
-from ..ir.expressions import Term
+from ..ir.algebra import divisor, known_value, solved, vanishes
+from ..ir.expressions import Term, new_term
 from ..ir.printing import equation_lines
-from ..ir.structure import Check, Delay, Equation, Instant, Role, needed
+from ..ir.structure import Check, Delay, Equation, Instant
 from .imbalance import floating
-from .loops import Singular, Solution, solve_loop
+from .loops import Singular, solve_loop
 from .matching import Matching, numbered
 from .states import Reduced
 
@@ -25,6 +26,8 @@ class Sorted:
     """The unknowns that no formula gives."""
     residuals: list[tuple[Term, Equation]]
     assertions: list[tuple[Term, str]]
+    divisors: list[Term] = field(default_factory=list)
+    """What the formulas divide by, of that which depends on parameters alone."""
     # Later passes fill in the rest. All of it is in slots, which `assignments` computes.
     instant: Instant = field(default_factory=Instant)
     checks: list[Check] = field(default_factory=list)
@@ -35,57 +38,126 @@ class Sorted:
     """By the side of a relation: its guard with the variables at their guesses, from which the search starts."""
     impulse_checks: list[int] = field(default_factory=list)
     """What must not jump at an event, as that would need an impulse on a state."""
+    sharp: list[int] = field(default_factory=list)
+    """Arguments of functions with a narrow feature, scaled such that it lies between about -2 and 2."""
+    unblended: dict[int, Term] = field(default_factory=dict)
+    """The assignments and the guards, by their sides, as they were before sliding was added to them."""
+
+
+class VanishingPivot(Exception):
+    """With the present parameters these equations have lost unknowns that they were to be solved for."""
+
+    def __init__(self, equations: list[Equation], solver: Solver, outcome: Sorted | ModelError) -> None:
+        self.equations, self.solver = equations, solver
+        self.outcome = outcome
+        """What is to be if nothing better is found: an error, or formulas that divide by zero for these parameters."""
+
+
+class Solver:
+    """Solves square systems of equations, and collects the formulas."""
+
+    def __init__(self, nominal: Mapping[int, float], hinted: Collection[int], names: Sequence[str]) -> None:
+        self._hinted, self._names = hinted, names
+        self.known = dict(nominal)
+        """The default values of the parameters, and of the unknowns that follow from those."""
+        self._zeros = {slot for slot, value in nominal.items() if value == 0}
+        self.assignments: dict[int, Term] = {}
+        self.origins: dict[int, Equation] = {}
+        self.algebraic: list[int] = []
+        self.residuals: list[tuple[Term, Equation]] = []
+        self.assertions: list[tuple[Term, str]] = []
+        self.divisors: list[Term] = []
+        self.lost: list[Equation] = []
+        """The equations whose formula divides by zero."""
+
+    def solve(self, equations: Sequence[Equation], unknowns: Sequence[int]) -> None:
+        """Raises `Singular`, with the equations and the unknowns at fault."""
+        matching = Matching([e.term.args for e in equations], numbered(unknowns), len(unknowns))
+        if not matching.perfect:
+            rows, columns = matching.underdetermined()
+            raise Singular([equations[row] for row in rows], [unknowns[k] for k in columns])
+        unknown_of = [unknowns[k] for k in matching.column_of.tolist()]
+        for block in matching.blocks():
+            if len(block) == 1:
+                self._single(equations[block[0]], unknown_of[block[0]])
+            else:
+                self._loop([equations[row] for row in block], [unknown_of[row] for row in block])
+
+    def _single(self, equation: Equation, unknown: int) -> None:
+        form, args = equation.term
+        hole = args.index(unknown)
+        value = solved(form, hole)
+        if value is None:
+            self.algebraic.append(unknown)
+            self.residuals.append((equation.term, equation))
+            return
+        if pivot := divisor(form, hole):
+            pivot = pivot.on(args)
+            size = self.value(pivot)
+            if size == 0:
+                self.lost.append(equation)
+            elif not self.known.keys().isdisjoint(pivot.args):
+                self.divisors.append(pivot)
+        self._assign(unknown, new_term((value.form, tuple([args[k] for k in value.args]))), equation)
+
+    def _loop(self, equations: list[Equation], unknowns: list[int]) -> None:
+        try:
+            solution = solve_loop([equation.term for equation in equations], unknowns, self.known, self._hinted)
+        except Singular:
+            raise Singular(equations, unknowns) from None
+        if solution.sound:
+            message = (
+                f"The equations for {listed((self._names[slot] for slot in unknowns), most=4)} were solved in an order "
+                "that suits the default parameters, and would lose their digits with these. Build the model with "
+                "values like them"
+            )
+            self.assertions.append((solution.sound, message))
+            self.divisors.append(solution.sound)
+        self.divisors += solution.divisors
+        self.algebraic.extend(solution.implicit)
+        self.residuals.extend((term, equations[row]) for term, row in solution.residuals)
+        for slot, term, row in solution.assignments:
+            self._assign(slot, term, equations[row])
+
+    def _assign(self, slot: int, term: Term, origin: Equation) -> None:
+        self.assignments[slot], self.origins[slot] = term, origin
+        if (value := self.value(term)) is not None:
+            self.known[slot] = value
+            if value == 0:
+                self._zeros.add(slot)
+
+    def value(self, term: Term) -> float | None:
+        """Known also for a product of which one factor is zero, as in R (1 + α T)."""
+        value = known_value(term, self.known)
+        if value is None and not self._zeros.isdisjoint(term.args):
+            zeros = self._zeros
+            if vanishes(term.form, tuple([k for k, slot in enumerate(term.args) if slot in zeros])):
+                return 0.0
+        return value
 
 
 def sort_equations(reduced: Reduced) -> Sorted:
-    model, equations = reduced.model, reduced.equations
-    matching = Matching([e.term.args for e in equations], numbered(reduced.unknowns), len(reduced.unknowns))
-    if not matching.perfect:
-        rows, columns = matching.underdetermined()
-        raise _singular(reduced, [equations[row] for row in rows], [reduced.unknowns[k] for k in columns])
-    result = Sorted(reduced, {}, {}, [], [], list(model.assertions))
-    nominal = dict(reduced.nominal)
+    """Raises `VanishingPivot` where the values of the parameters stand in the way."""
+    model = reduced.model
     hinted = {guess[0] for guess in model.guesses} | {start[0] for start in model.starts}
-    unknown_of = [reduced.unknowns[k] for k in matching.column_of.tolist()]
-    for block in matching.blocks():
-        if len(block) == 1:
-            (form, args), unknown = equations[block[0]].term, unknown_of[block[0]]
-            value = solved(form, args.index(unknown))
-            solution = (
-                Solution([], [(unknown, value.on(args), 0)], [])
-                if value
-                else Solution([unknown], [], [(Term(form, args), 0)])
-            )
-        else:
-            unknowns = [unknown_of[row] for row in block]
-            try:
-                solution = solve_loop([equations[row].term for row in block], unknowns, nominal, hinted)
-            except Singular:
-                raise _singular(reduced, [equations[row] for row in block], unknowns) from None
-            if solution.sound:
-                message = (
-                    f"The equations for {listed((model.slots.names[slot] for slot in unknowns), most=4)} were solved "
-                    "in an order that suits the default parameters, and would lose their digits with these. Build "
-                    "the model with values like them"
-                )
-                result.assertions.append((solution.sound, message))
-        result.algebraic.extend(solution.implicit)
-        result.residuals.extend((term, equations[block[row]]) for term, row in solution.residuals)
-        for slot, term, row in solution.assignments:
-            result.assignments[slot], result.origins[slot] = term, equations[block[row]]
-            if (known := known_value(term, nominal)) is not None:
-                nominal[slot] = known
-    result.impulse_checks.extend(_jumping(result))
+    solver = Solver(reduced.nominal, hinted, model.slots.names)
+    try:
+        solver.solve(reduced.equations, reduced.unknowns)
+    except Singular as fault:
+        equations, unknowns = fault.args
+        raise VanishingPivot(equations, solver, _singular(reduced, equations, unknowns)) from None
+    result = Sorted(
+        reduced=reduced,
+        assignments=solver.assignments,
+        origins=solver.origins,
+        algebraic=solver.algebraic,
+        residuals=solver.residuals,
+        assertions=[*model.assertions, *solver.assertions],
+        divisors=solver.divisors,
+    )
+    if solver.lost:
+        raise VanishingPivot(solver.lost, solver, result)
     return result
-
-
-def _jumping(result: Sorted) -> list[int]:
-    reduced = result.reduced
-    states, roles = set(reduced.states), reduced.model.slots.roles
-    reads = {slot: needed(result.assignments, [slot]) for slot in reduced.dependent_states}
-    return [
-        s for s, read in reads.items() if states.intersection(read) and Role.DISCRETE in map(roles.__getitem__, read)
-    ]
 
 
 def _singular(reduced: Reduced, equations: list[Equation], unknowns: list[int]) -> ModelError:

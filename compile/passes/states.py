@@ -14,7 +14,7 @@ from math import isfinite, nan
 
 from ...base.errors import ModelError, listed
 from ..ir.algebra import known_value, partial
-from ..ir.structure import Equation, FlatModel, needed
+from ..ir.structure import Equation, FlatModel, Role, needed
 from .elimination import Echelon, Row
 from .pantelides import Differentiated
 
@@ -102,11 +102,9 @@ def _wishes(source: Differentiated, below: dict[int, int]) -> dict[int, tuple[in
 
 
 def _check_targets(model: FlatModel, states: set[int]) -> None:
-    settable = states | {
-        s for quantity in model.quantities.values() if quantity.kind == "Discrete" for s in quantity.slots
-    }
+    names, roles = model.slots.names, model.slots.roles
     for handler in model.handlers:
-        wrong = [model.slots.names[target] for target, _ in handler.sets if target not in settable]
+        wrong = [names[slot] for slot, _ in handler.sets if slot not in states and roles[slot] is not Role.DISCRETE]
         if wrong:
             raise ModelError(
                 f"The event '{handler.name}' sets {listed(wrong)}, which is neither a Discrete nor a state: it is a "

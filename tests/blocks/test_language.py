@@ -177,7 +177,7 @@ def test_slips_in_declarations():
     )
     x = Variable()
     assert "depends on part.x" in refused(lambda s: [Eq(der(s.x), s.k)], x=x, k=Parameter(x))
-    assert "use When and Set" in refused(lambda s: [Eq(s.d, time > 1)], d=Discrete())
+    assert "stands alone on its left" in refused(lambda s: [Eq(time > 1, s.d)], d=Discrete())
 
 
 def test_an_assertion_is_checked_before_each_run():

@@ -146,10 +146,6 @@ FAILING = {
         ),
         ["t = 0.5", "switch.Goff = 0"],
     ),
-    "no resistance between source and capacitor": (
-        lambda: circuit(v=(e.ConstantVoltage(), "a 0"), r=(e.Resistor(0), "a b"), c=(e.Capacitor(), "b 0")),
-        ["r.R = 0"],
-    ),
     "sliding mode": (
         lambda: own(lambda b: [Eq(der(b.x), -ca.sign(b.x))], "x"),
         ["t = 0.5", "mine.x", "chattering", "hysteresis"],

@@ -1,0 +1,200 @@
+"""Give every variable and parameter of a tree of blocks its name and its slots."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from ...base.errors import ModelError, nearest
+from ...blocks.language.block import Block, Connector, Member, Part, members_and_references, members_of
+from ...blocks.language.symbols import (
+    SYMBOL_NAME,
+    TIME_NAME,
+    Discrete,
+    Flow,
+    Input,
+    Output,
+    Parameter,
+    Potential,
+    Symbol,
+    Variable,
+)
+from ..ir.structure import TIME, FlatModel, Role, new_quantity
+from ..values import as_values
+
+_KINDS = (Parameter, Discrete, Input, Output, Potential, Flow, Variable)
+_ROLES = {Parameter: Role.PARAMETER, Discrete: Role.DISCRETE}
+
+
+class _Layout(NamedTuple):
+    """What follows from a symbol's class and size."""
+
+    kind: type
+    roles: list[Role]
+    suffixes: list[str]
+    shape: tuple[int, ...]
+
+
+@cache
+def _kind(bases: tuple[type, ...]) -> type:
+    return next(kind for kind in _KINDS if kind in bases)
+
+
+@lru_cache(maxsize=256)
+def _layout(symbol_class: type, size: tuple[int, int]) -> _Layout:
+    kind, (rows, columns) = _kind(symbol_class.__mro__), size
+    roles = [_ROLES.get(kind, Role.UNKNOWN)] * (rows * columns)
+    if columns > 1:
+        return _Layout(kind, roles, [f"[{i},{j}]" for j in range(columns) for i in range(rows)], size)
+    if rows > 1:
+        return _Layout(kind, roles, [f"[{i}]" for i in range(rows)], (rows,))
+    return _Layout(kind, roles, [""], ())
+
+
+class Declarations:
+    """Fills in a model's slots and quantities, and keeps what the rest of flattening needs to look up."""
+
+    def __init__(self, root: Block, inputs: Mapping[str, ArrayLike]) -> None:
+        self.model = FlatModel()
+        self.names: dict[int, str] = {}
+        """The dotted name of each part and symbol, by its `id`."""
+        self.slots_of: dict[str, Sequence[int]] = {}
+        """By the key of each symbol."""
+        self.members: dict[int, dict[str, Member]] = {}
+        """Of each part, by its `id`."""
+        self.symbols: list[Symbol] = []
+        self.blocks: list[tuple[str, Block]] = []
+        self.connectors: list[Connector] = []
+        """Those that are not inside another."""
+        self.open_inputs: set[int] = set()
+        """Their slots. A run holds these still, but an exported model does not."""
+        for name, member in self._walk(root):
+            self._alias(name, member)
+        for name, value in inputs.items():
+            self._open(name, value)
+
+    def _walk(self, root: Block) -> list[tuple[str, Member]]:
+        """Returns the further names that blocks have for members of others."""
+        stack: list[tuple[str, Part]] = [("", root)]
+        names, aliases = self.names, []
+        while stack:
+            name, part = stack.pop()
+            if id(part) in names:
+                raise ModelError(f"'{name}' and '{names[id(part)]}' are the same block. Construct a second one.")
+            names[id(part)] = name
+            prefix = name + "." if name else ""
+            members, references = members_and_references(part)
+            self.members[id(part)] = members
+            inner = self._declare(prefix, members, part)
+            stack.extend(reversed(inner))
+            if isinstance(part, Block):
+                self.blocks.append((name, part))
+                for label, member in references.items():
+                    aliases.append((prefix + label, member))
+            elif isinstance(part, Connector) and not isinstance(part._owner, Connector):
+                self.connectors.append(part)
+        return aliases
+
+    def _declare(self, prefix: str, members: Mapping[str, Member], owner: Part) -> list[tuple[str, Part]]:
+        """Declare the symbols among a part's members, and return the others."""
+        model = self.model
+        slot_names, slot_roles, quantities = model.slots.names, model.slots.roles, model.quantities
+        inner = []
+        for label, member in members.items():
+            name = prefix + label
+            if not isinstance(member, Symbol):
+                inner.append((name, member))
+                continue
+            if name in quantities:
+                raise ModelError(
+                    f"Two variables are both called '{name}'. Rename the block that has a dot in its name."
+                )
+            kind, roles, suffixes, shape = _layout(member.__class__, member._shape)
+            first = len(slot_names)
+            if shape:
+                slot_names += [name + suffix for suffix in suffixes]
+            else:
+                slot_names.append(name)
+            slot_roles += roles
+            slots = range(first, len(slot_names))
+            quantities[name] = new_quantity((slots, shape, kind.__name__, member.unit))
+            self.names[id(member)], self.slots_of[member.key] = name, slots
+            self.symbols.append(member)
+            if kind is Discrete:
+                model.initializable.update(slots)
+            elif kind is Potential or kind is Flow:
+                if not isinstance(owner, Connector):
+                    raise ModelError(f"'{name}' is a {kind.__name__} outside a Connector. Make it a Variable.")
+                if kind is Potential:
+                    model.references[name] = owner.reference
+        return inner
+
+    def _alias(self, name: str, member: Member) -> None:
+        """An exposed port can be read under both its names."""
+        if isinstance(member, Symbol) and id(member) in self.names:
+            self.model.quantities.setdefault(name, self.model.quantities[self.names[id(member)]])
+        elif isinstance(member, Connector):
+            for label, inner in members_of(member).items():
+                self._alias(f"{name}.{label}", inner)
+
+    def _open(self, name: str, value: ArrayLike) -> None:
+        model = self.model
+        quantity = model.quantities.get(name)
+        if quantity is None or quantity.kind != "Input":
+            choices = (self.names[id(symbol)] for symbol in self.symbols if isinstance(symbol, Input))
+            raise ModelError(f"inputs= names '{name}', which is not an Input. {nearest(str(name), choices)}")
+        for slot, number in zip(quantity.slots, as_values(name, value, quantity.shape).tolist(), strict=True):
+            model.slots.roles[slot], model.defaults[slot] = Role.PARAMETER, number
+        model.inputs.append(name)
+        self.open_inputs.update(quantity.slots)
+
+    def locate(self, symbol: str, where: str) -> tuple[str, int, int]:
+        """For the name of one of CasADi's scalars: its symbol's key, its element, and its order of derivative."""
+        found = SYMBOL_NAME.fullmatch(symbol)
+        if found is None or found[2] not in self.slots_of:
+            kind = "Parameter" if symbol.startswith("_p") else "Variable"
+            raise ModelError(
+                f"In {where}: it uses a {kind if found else f'CasADi symbol, {symbol},'} that belongs to no block of "
+                f"the diagram. Make it an attribute (self.x = {kind}(...)) of the diagram or of a block in it, "
+                "in __init__."
+            )
+        return found[2], int(found[3] or 0), len(found[1])
+
+    def derivative(self, slot: int, order: int, where: str) -> int:
+        slots = self.model.slots
+        if order and slots.roles[slot] is not Role.UNKNOWN:
+            raise ModelError(
+                f"In {where}: it differentiates the open input {slots.names[slot]}, which has no rate. "
+                "Drive it through a filter or an integrator."
+            )
+        for _ in range(order):
+            slot = slots.rate_of(slot)
+        return slot
+
+    def slot(self, symbol: str, where: str) -> int:
+        """The slot for the name of one of CasADi's scalars."""
+        if symbol == TIME_NAME:
+            return TIME
+        key, element, order = self.locate(symbol, where)
+        return self.derivative(self.slots_of[key][element], order, where)
+
+    def number(self, value: float) -> int:
+        """A hidden parameter."""
+        slot = self.model.slots.add(f"{value:.12g}", Role.PARAMETER)
+        self.model.defaults[slot] = value
+        return slot
+
+    def own_unknowns(self, part: Part) -> int | None:
+        """How many equations a block without inner blocks owes: connections supply one for each input and flow."""
+        count = 0
+        for member in self.members[id(part)].values():
+            if isinstance(member, Block):
+                return None
+            if isinstance(member, Connector):
+                count += self.own_unknowns(member) or 0
+            elif isinstance(member, Variable) and not isinstance(member, (Input, Flow, Discrete)):
+                count += member.numel()
+        return count

@@ -1,0 +1,162 @@
+"""Find the functions with a narrow feature, such as a peak of heat capacity, which a long step could pass unseen."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import casadi as ca
+
+from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, Form, Graph, Term
+from .sort import Sorted
+from .workspace import Workspace
+
+_STEPS = (ca.OP_TANH, ca.OP_ERF, ca.OP_ATAN, ca.OP_COSH)
+"""Their argument is on the right scale as it is."""
+_POWERS = (ca.OP_POW, ca.OP_CONSTPOW)
+_LIMITS = (ca.OP_FMAX, ca.OP_FMIN)
+_SHAPING = frozenset({*_STEPS, *_LIMITS, ca.OP_EXP, DIV, ca.OP_INV})
+_SMALL_FORM = 12
+_DEEPEST = 5
+"""A feature that is wired from blocks of one operation each is followed through this many of them."""
+
+
+def find_sharp_arguments(source: Sorted) -> Sorted:
+    work = Workspace(source)
+    feeding = work.feeding_the_states()
+    feeding += work.needed(slot for transport in work.model.transports for slot in transport.source.args)
+    terms = [work.assignments[slot] for slot in feeding if slot in work.assignments]
+    terms += [term for term, _ in source.residuals]
+    found: dict[Term, None] = {}
+    for term in terms:
+        if not (holes := _shaped_holes(term.form)) or work.moving.isdisjoint([term.args[k] for k in holes]):
+            continue
+        if len(term.form.nodes) <= _SMALL_FORM:
+            term = _with_small_arguments(work, term)
+        moving = tuple([slot in work.moving for slot in term.args])
+        found.update(dict.fromkeys(argument.on(term.args) for argument in _arguments(term.form, moving)))
+    if not found:
+        return source
+    return work.finished(sharp=list(dict.fromkeys(work.define("a sharp feature", term) for term in found)))
+
+
+def _shaped_holes(form: Form) -> list[int]:
+    """The holes that reach a function which can make a feature, or a denominator."""
+    if _shaped_holes not in form.memo:
+        graph = Graph()
+        graph.splice(form, [graph.leaf(k) for k in range(form.arity)])
+        operands = [k for op, a, b in graph.nodes if op in _SHAPING for k in ((b,) if op == DIV else (a, b)) if k >= 0]
+        form.memo[_shaped_holes] = [graph.nodes[k][1] for k in graph.below(operands) if graph.nodes[k][0] == LEAF]
+    holes: list[int] = form.memo[_shaped_holes]
+    return holes
+
+
+def _with_small_arguments(work: Workspace, term: Term) -> Term:
+    graph = Graph()
+
+    def opened(slot: int, depth: int) -> int:
+        inner = work.assignments.get(slot)
+        if inner is None or not depth or slot not in work.moving or len(inner.form.nodes) > _SMALL_FORM:
+            return graph.leaf(slot)
+        return graph.splice(inner.form, [opened(arg, depth - 1) for arg in inner.args])
+
+    return graph.term(graph.splice(term.form, [opened(slot, _DEEPEST) for slot in term.args]))
+
+
+@lru_cache(maxsize=4096)
+def _arguments(form: Form, moving: tuple[bool, ...]) -> list[Term]:
+    finder = _Finder(form, moving)
+    return [finder.graph.term(node) for node in dict.fromkeys(finder.features())]
+
+
+class _Finder:
+    def __init__(self, form: Form, moving: tuple[bool, ...]) -> None:
+        self.graph = graph = Graph()
+        self._moving_holes = {k for k, moves in enumerate(moving) if moves}
+        made: list[int] = []
+        for op, a, b in form.nodes:
+            if op in (LEAF, CONSTANT):
+                made.append(graph.raw(op, a))
+            else:
+                made.append(self._squared(op, made[a], made[b] if b >= 0 else -1))
+        self._root = made[-1]
+
+    def _squared(self, op: int, a: int, b: int) -> int:
+        """The operation, with d d and k d d written as squares."""
+        graph = self.graph
+        if op != MUL:
+            return graph.raw(op, a, b)
+        if a == b:
+            return graph.raw(ca.OP_SQ, a)
+        inner, first, second = graph.nodes[a]
+        if inner in (ca.OP_NEG, ca.OP_TWICE) and first == b:
+            return graph.raw(inner, graph.raw(ca.OP_SQ, b))
+        if inner == MUL and b in (first, second):
+            return graph.raw(MUL, second if first == b else first, graph.raw(ca.OP_SQ, b))
+        return graph.raw(op, a, b)
+
+    def _moves(self, node: int) -> bool:
+        return not self._moving_holes.isdisjoint(self.graph.slots_below(node))
+
+    def features(self) -> list[int]:
+        graph, found = self.graph, []
+        for node in graph.below([self._root]):
+            op, a, b = graph.nodes[node]
+            if op in _STEPS and self._moves(a):
+                found.append(a)
+            elif op == ca.OP_EXP:
+                found += self._peaks(a, relative=False)
+            elif op in (DIV, ca.OP_INV):
+                found += self._in_denominator(b if op == DIV else a)
+            elif op in _LIMITS:
+                found += self._peaks(graph.raw(ca.OP_SUB, a, b), relative=True, sign=-1)
+        return found
+
+    def _in_denominator(self, node: int) -> list[int]:
+        """1 / (w² + d²) and the logistic 1 / (1 + exp(z)), also under a power or a root."""
+        graph = self.graph
+        while graph.nodes[node][0] in (*_POWERS, ca.OP_SQ, ca.OP_SQRT, ca.OP_TWICE):
+            node = graph.nodes[node][1]
+        op, a, b = graph.nodes[node]
+        if op == MUL:
+            return self._in_denominator(a) + self._in_denominator(b)
+        found = self._peaks(node, relative=True, sign=1)
+        for summand in (a, b) if op == ADD else []:
+            if graph.nodes[summand][0] == ca.OP_EXP and self._moves(summand):
+                found.append(graph.nodes[summand][1])
+        return found
+
+    def _peaks(self, node: int, relative: bool, sign: int = 0) -> list[int]:
+        """For c + k |d|^p: d |k|^(1/p), or if `relative` d |k/c|^(1/p). `sign` is that which k/c needs for a peak."""
+        graph, found = self.graph, []
+        for even in graph.below([node]):
+            degree = self._even_degree(even)
+            split = self._affine_in(node, even) if degree and self._moves(even) else None
+            if split is None or (relative and split[1] == graph.zero):
+                continue
+            ratio = graph.op(DIV, *split) if relative else split[0]
+            if (graph.value(ratio) or 0.0) * sign < 0 or (sign > 0 and self._is_difference_of_squares(*split)):
+                continue
+            scale = graph.op(ca.OP_POW, graph.op(ca.OP_FABS, ratio), graph.constant(1 / degree))
+            found.append(graph.op(MUL, graph.nodes[even][1], scale))
+        return found
+
+    def _is_difference_of_squares(self, factor: int, rest: int) -> bool:
+        return (self.graph.value(factor) or 0.0) < 0 and self.graph.nodes[rest][0] == ca.OP_SQ
+
+    def _even_degree(self, node: int) -> float:
+        op, _, b = self.graph.nodes[node]
+        if op in _POWERS:
+            exponent = self.graph.value(b) or 0.0
+            return exponent if exponent > 0 and exponent % 2 == 0 else 0
+        return {ca.OP_SQ: 2, ca.OP_FABS: 1}.get(op, 0)
+
+    def _affine_in(self, root: int, part: int) -> tuple[int, int] | None:
+        """The factor and the rest, if the root is affine in one of its parts."""
+        graph, stand_in = self.graph, -1
+        made = {part: graph.leaf(stand_in)}
+        for node in graph.below([root]):
+            op, a, b = graph.nodes[node]
+            if node != part and op not in (LEAF, CONSTANT) and (a in made or b in made):
+                made[node] = graph.raw(op, made.get(a, a), made.get(b, b))
+        split = graph.affine(made[root], [stand_in])
+        return (split[0][stand_in], split[1]) if split and split[0] else None
