@@ -43,9 +43,14 @@ __all__ = [
     "Variable",
     "When",
     "__version__",
+    "change",
     "compile_diagram",
+    "delay",
     "der",
+    "edge",
     "no_event",
+    "pre",
+    "sample",
     "time",
 ]
 
@@ -65,8 +70,13 @@ if TYPE_CHECKING:
         Stop,
         Variable,
         When,
+        change,
+        delay,
         der,
+        edge,
         no_event,
+        pre,
+        sample,
         time,
     )
     from .compile import Model, Result, SimulationError, compile_diagram

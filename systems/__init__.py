@@ -7,12 +7,24 @@ from ..base.lazy import lazy_names
 if TYPE_CHECKING:
     from ..base.registry import register
     from ..blocks.coordination.designs import Design
-    from .attacks.kinds import (
+    from ..blocks.coordination.optimizers import (
+        Algorithm,
+        Allocation,
+        Bounds,
+        Clipped,
+        Neighbour,
+        PrimalDual,
+        Trimmed,
+        View,
+    )
+    from .attacks import (
         Attack,
         Bias,
         Exponential,
         Formula,
         Freeze,
+        Jam,
+        Moment,
         Noise,
         Ramp,
         Replay,
@@ -26,6 +38,7 @@ if TYPE_CHECKING:
     from .fleet.agent import AgentSetup
     from .fleet.costs import Cost, huber, log_sum_exp, quadratic
     from .fleet.description import Agent, Control, Diagnosis, Fleet, Funnel
+    from .fleet.links import EdgeLink, Link
     from .fleet.network import build_diagram
     from .fleet.plants import PlantModel, benchmark_plant, strict_feedback
     from .fleet.simulation import CompiledFleet, FleetInterrupted, compile_fleet, simulate_fleet
@@ -47,14 +60,19 @@ if TYPE_CHECKING:
     from .theory.derivation import Derivation, derive, format_derivation
     from .theory.hidden_bias import hidden_bias
     from .theory.optimum import central_optimum
+    from .tuner import Tuned, try_advice, tune
     from .vehicles import vehicle
 
 __all__ = [
     "Agent",
     "AgentSetup",
+    "Algorithm",
+    "Allocation",
     "Attack",
     "Bias",
+    "Bounds",
     "Choice",
+    "Clipped",
     "CompiledFleet",
     "Control",
     "Cost",
@@ -62,17 +80,23 @@ __all__ = [
     "Design",
     "Diagnosis",
     "Distribution",
+    "EdgeLink",
     "Exponential",
     "Fleet",
     "FleetInterrupted",
     "Formula",
     "Freeze",
     "Funnel",
+    "Jam",
+    "Link",
     "LogUniform",
+    "Moment",
+    "Neighbour",
     "Noise",
     "Normal",
     "Outcome",
     "PlantModel",
+    "PrimalDual",
     "Ramp",
     "Replay",
     "Run",
@@ -86,7 +110,10 @@ __all__ = [
     "SweepInterrupted",
     "SweepResult",
     "Table",
+    "Trimmed",
+    "Tuned",
     "Uniform",
+    "View",
     "benchmark_plant",
     "build_diagram",
     "central_optimum",
@@ -105,6 +132,8 @@ __all__ = [
     "run_sweep",
     "simulate_fleet",
     "strict_feedback",
+    "try_advice",
+    "tune",
     "vehicle",
 ]
 
@@ -128,6 +157,9 @@ _MODULES = (
     "sweeps.sweep",
     "runs.outcome",
     ".blocks.coordination.designs",
+    ".blocks.coordination.optimizers",
+    "fleet.links",
+    "tuner",
     "export",
 )
 
