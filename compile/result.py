@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +15,14 @@ from numpy.typing import NDArray
 from ..base.errors import ModelError, listed
 from .ir.kernels import Indices
 from .ir.system import UnknownName
+from .plot import plot_result
 from .runtime.routines import Routines, bind
 from .values import Vector
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Rows: TypeAlias = NDArray[np.intp]
 
 _CHUNK = 2_000_000
 """The most inputs that are gathered at once."""
@@ -38,21 +45,21 @@ class Samples(NamedTuple):
     """For each row of `moving`, its row of `discrete`."""
     constant: Vector
 
-    def gather(self, rows: slice, positions: Indices) -> Vector:
+    def gather(self, rows: Rows, positions: Indices) -> Vector:
         first = self.moving.shape[1]
         second = first + self.discrete.shape[1]
         moving, constant = positions < first, positions >= second
         if moving.all():
-            return self.moving[rows].take(positions, axis=1)
+            return self.moving[np.ix_(rows, positions)]
         discrete = ~(moving | constant)
-        out = np.empty((len(self.epoch[rows]), len(positions)))
-        out[:, moving] = self.moving[rows, positions[moving]]
+        out = np.empty((len(rows), len(positions)))
+        out[:, moving] = self.moving[np.ix_(rows, positions[moving])]
         out[:, discrete] = self.discrete[np.ix_(self.epoch[rows], positions[discrete] - first)]
         out[:, constant] = self.constant[positions[constant] - second]
         return out
 
 
-def _read(routines: Routines, samples: Samples, names: Iterable[str], rows: slice) -> dict[str, Vector]:
+def _read(routines: Routines, samples: Samples, names: Iterable[str], rows: Rows) -> dict[str, Vector]:
     """Quantities at some of the samples."""
     quantities = {name: routines.system.quantity(name) for name in names}
     values = _evaluate(routines, samples, [slot for quantity in quantities.values() for slot in quantity.slots], rows)
@@ -63,20 +70,19 @@ def _read(routines: Routines, samples: Samples, names: Iterable[str], rows: slic
     return found
 
 
-def _evaluate(routines: Routines, samples: Samples, slots: list[int], rows: slice) -> Vector:
+def _evaluate(routines: Routines, samples: Samples, slots: list[int], rows: Rows) -> Vector:
     """What the run did not store is computed now."""
-    first, last, _ = rows.indices(len(samples.epoch))
     if all(slot in routines.system.position for slot in slots):
         values = samples.gather(rows, routines.positions(slots))
     else:
-        values = np.empty((last - first, len(slots)))
+        values = np.empty((len(rows), len(slots)))
         for function, gather, scatter in routines.plan(slots).batches:
             chunk = max(1, _CHUNK // gather.size)
-            for start in range(first, last, chunk):
-                inputs = samples.gather(slice(start, min(start + chunk, last)), gather.ravel())
+            for start in range(0, len(rows), chunk):
+                inputs = samples.gather(rows[start : start + chunk], gather.ravel())
                 outputs = np.empty((len(inputs), scatter.size))
                 bind(function.map(len(inputs) * len(gather)), inputs.ravel(), outputs.ravel())()
-                values[start - first : start - first + len(inputs), scatter.ravel()] = outputs
+                values[start : start + len(inputs), scatter.ravel()] = outputs
     return values
 
 
@@ -95,7 +101,7 @@ class Point(Mapping[str, Any]):
         if not shape and (position := self._routines.system.position.get(slots[0])) is not None:
             return self._vector[position]
         samples = Samples(self._vector[None], np.zeros((1, 0)), np.zeros(1, dtype=np.intp), np.zeros(0))
-        return _read(self._routines, samples, [name], slice(None))[name][0]
+        return _read(self._routines, samples, [name], np.arange(1))[name][0]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._routines.system.quantities)
@@ -121,9 +127,56 @@ class Result:
     def __getitem__(self, name: str) -> Vector:
         return _warning_of_nan(self.select([name])[name], self.t, name, 3)
 
-    def select(self, names: Iterable[str]) -> dict[str, Vector]:
-        """Many variables at once, which for a large model is far quicker than one by one."""
-        return _read(self._routines, self._samples, [names] if isinstance(names, str) else names, slice(len(self.t)))
+    def select(self, names: Iterable[str], rows: Iterable[int] | None = None) -> dict[str, Vector]:
+        """Many variables at once, which for a large model is far quicker than one by one.
+
+        Args:
+            names: Variables or parameters.
+            rows: Places in `t`, by default all. The place `len(t)` is the end of the run.
+
+        Returns:
+            The values by name, with the rows along the first axis.
+        """
+        places = np.arange(len(self.t)) if rows is None else np.fromiter(rows, dtype=np.intp)
+        return _read(self._routines, self._samples, [names] if isinstance(names, str) else names, places)
+
+    def unit(self, name: str) -> str | None:
+        """The unit that a variable was declared with.
+
+        Args:
+            name: The variable.
+
+        Returns:
+            Its unit, or None.
+        """
+        return self._routines.system.quantity(name).unit
+
+    def plot(
+        self,
+        *names: str | Iterable[str],
+        file: str | PathLike[str] | None = None,
+        width: float | str = "column",
+        height: float | str | None = None,
+        time: tuple[float, float] | None = None,
+        log: bool = False,
+    ) -> Figure:
+        """Variables against time, with their units, at a journal's column width and legible in grey.
+
+        Args:
+            *names: A chart for each: a variable, or a list of variables. By default the first six states.
+            file: Where to write the figure too. Its ending is .pdf, .svg, .pgf or .png.
+            width: "column" (3.5 in), "page" (7 in), inches, or a length such as "89mm".
+            height: A length likewise. By default it follows from the number of charts.
+            time: The first and last time to show, in seconds.
+            log: Whether to show sizes on a logarithmic scale.
+
+        Returns:
+            A matplotlib figure. A notebook shows it, and `show()` opens a window.
+
+        Raises:
+            ModelError: If a name, a length or the file's ending is not known.
+        """
+        return plot_result(self, names, file=file, width=width, height=height, time=time, log=log)
 
     def __contains__(self, name: str) -> bool:
         try:
@@ -161,7 +214,7 @@ class Result:
 
 def history(result: Result, slots: list[int], name: str) -> Vector:
     """Slots that no variable names, with time along the first axis."""
-    values = _evaluate(result._routines, result._samples, slots, slice(len(result.t)))
+    values = _evaluate(result._routines, result._samples, slots, np.arange(len(result.t)))
     return _warning_of_nan(values, result.t, name, 4)
 
 

@@ -3,48 +3,48 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import inf
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base.errors import ModelError, nearest
+from ...base.errors import ModelError
+from ...base.settings import Choice, Number, Whole, check_settings, setting
 from ..values import Vector
 
 _DEFAULT_POINTS = 501
-_CHOICES = {"method": ("auto", "adams", "bdf"), "linear_solver": ("auto", "direct", "blocks")}
+_FINEST_RESOLUTION = 1e-9
 
 
 @dataclass(frozen=True)
 class Settings:
-    stop: float
-    rtol: float
-    atol: float
-    method: str
-    linear_solver: str
-    max_step: float | None
-    event_resolution: float | None
-    max_events: int
-    max_steps: int | None = None
+    """The keywords of `Model.simulate`, and the keys of a scenario's [solver] table."""
+
+    stop: float = setting(Number(least=0), unit="s", help="The end of the run.")
+    rtol: float = setting(Number(least=1e-15, below=1), 1e-8, help="The relative error that a step may make.")
+    atol: float = setting(Number(above=0), 1e-10, help="The absolute error that a step may make.")
+    method: str = setting(
+        Choice("auto", "adams", "bdf"), "auto", help='"bdf" is for stiff models, and "adams" for others.'
+    )
+    linear_solver: str = setting(
+        Choice("auto", "direct", "blocks"), "auto", help='How a step\'s linear system is solved. "auto" chooses.'
+    )
+    max_step: float | None = setting(
+        Number(above=0, infinite=True), None, unit="s", unset="none", help="The longest step."
+    )
+    event_resolution: float | None = setting(
+        Number(above=0),
+        None,
+        unit="s",
+        unset="a thousandth of the run",
+        help="A crossing is sure to be found if it lasts longer than this.",
+    )
+    max_events: int = setting(Whole(least=1), 100_000, help="A run is given up after so many events.")
+    max_steps: int | None = setting(Whole(least=1), None, help="A run is given up after so many steps.")
 
     def __post_init__(self) -> None:
-        for name in ("stop", "rtol", "atol", "max_step", "event_resolution", "max_events", "max_steps"):
-            value = getattr(self, name)
-            if value is None and name in ("max_step", "event_resolution", "max_steps"):
-                continue
-            number = isinstance(value, Real) and not isinstance(value, bool)
-            if not (number and (0 < float(value) < inf or (name, value) in (("stop", 0), ("max_step", inf)))):
-                raise ModelError(f"{name} must be a positive, finite number, not {value!r}.")
-        if not 1e-15 <= self.rtol < 1:
-            raise ModelError(f"rtol must be between 1e-15 and 1, not {self.rtol!r}.")
-        if self.event_resolution is not None and self.event_resolution < 1e-9 * self.stop:
+        check_settings(self)
+        if self.event_resolution is not None and self.event_resolution < _FINEST_RESOLUTION * self.stop:
             raise ModelError(f"event_resolution={self.event_resolution:g} means more than a billion samples. Raise it.")
-        for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
-                raise ModelError(
-                    f"There is no {name} {getattr(self, name)!r}. {nearest(str(getattr(self, name)), choices)}"
-                )
 
     def grid(self, times: ArrayLike | None) -> Vector:
         if times is None:

@@ -80,7 +80,7 @@ def test_starts_that_conflict_only_with_the_parameters_of_a_run():
 @pytest.mark.parametrize(
     ("arguments", "text"),
     [
-        ({"stop": -1}, "stop must be a positive, finite number"),
+        ({"stop": -1}, "stop must be at least 0"),
         ({"stop": float("nan")}, "stop must be"),
         ({"rtol": 0}, "rtol must be"),
         ({"times": [0, 2]}, "must lie between 0 and stop = 1"),
