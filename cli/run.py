@@ -66,6 +66,8 @@ def execute(args: argparse.Namespace) -> int:
     scenario = load_scenario(args)
     with ExitStack() as stack:
         folder = _claim(stack, args.out, scenario.name)
+        for line in scenario.sources:
+            show(line)
         plotters = None if args.no_report else _start_plotters(stack)
         foreseen = fleet_warnings(scenario.to_fleet())
         for warning in foreseen:

@@ -4,11 +4,12 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..errors import ModelError
+from ..errors import ModelError, nearest
+from ..values import is_whole
 from .text import fault, shown
 
 LONGEST_LINE = 250_000
@@ -51,14 +52,26 @@ class Sheet:
 
     rows: list[Row]
     separator: str
-    heading: Row | None
-    """The comment just above the first row, where `numpy.savetxt` puts the names of the columns."""
+    comments: list[tuple[int, str]]
+    """The comments above the first row, each with its line."""
+
+    def headings(self) -> Iterator[Row]:
+        """Each comment as a row of cells, from the last: `numpy.savetxt` and ROS put the columns' names there."""
+        for line, comment in reversed(self.comments):
+            text = re.sub(r"^[#%\s]*((columns|fields|format):)?", "", comment.replace('"', ""), flags=re.IGNORECASE)
+            # It may have been typed with another separator than the program wrote.
+            for separator in dict.fromkeys([self.separator, ",", "\t", " "]):
+                if separator in text or separator == " ":
+                    row = Row(line, _cells(None, line, text, separator))
+                    if not any("," in cell for cell in row.cells):
+                        yield row
 
 
 def split(path: object, text: str) -> Sheet:
     """Find the separator of a text, and cut it into rows of cells."""
     lines: list[tuple[int, str]] = []
-    heading = separator = None
+    comments = []
+    separator = None
     for number, line in enumerate(text.split("\n"), 1):
         if len(line) > LONGEST_LINE:
             raise fault(
@@ -71,11 +84,10 @@ def split(path: object, text: str) -> Sheet:
         if content.strip().strip(',;"\t '):
             lines.append((number, content))
         elif comment and not lines:
-            heading = (number, comment)
+            comments.append((number, comment))
     separator = separator or _separator([line for _, line in lines])
     rows = [Row(number, _cells(path, number, line, separator)) for number, line in lines]
-    above = Row(heading[0], _cells(path, heading[0], heading[1].replace('"', ""), separator)) if heading else None
-    return Sheet([row for row in rows if row.cells], separator, above)
+    return Sheet([row for row in rows if row.cells], separator, comments)
 
 
 def _cut_comment(line: str) -> tuple[str, str]:
@@ -191,9 +203,35 @@ def _decimal_mark(path: object, cells: Sequence[Cell], read: list[dict[str, floa
             unclear.line,
             f"{shown(unclear.text)} for {unclear.column} is ambiguous: it can mean {small:g} or {large:g}. Write "
             "numbers with one decimal mark and no thousands separator, and add a 0 to this one if it is a fraction. "
-            "From Python you can also pass decimal='.' or decimal=','.",
+            'Or set decimal = "." or decimal = ",".',
         )
     return mark
+
+
+def counts_rows(texts: Sequence[str]) -> bool:
+    """Whether a column is 0, 1, 2, ... or 1, 2, 3, ..."""
+    first = 1 if texts and texts[0] == "1" else 0
+    return all(text == str(number) for number, text in enumerate(texts, first))
+
+
+def is_plain_header(row: Row) -> bool:
+    """Whether a row is 0, 1, 2, ..., as pandas heads columns that have no names."""
+    return row.at(0) == "0" and counts_rows(row.cells)
+
+
+def column_of(path: object, header: Row | None, width: int, wanted: object, key: str) -> int:
+    """The column that the user's `key` gives by its heading, or by its number from 1."""
+    headings = header.cells if header else []
+    if isinstance(wanted, str):
+        for spelling in (str, str.casefold, lambda text: name_and_unit(text)[0].casefold()):
+            found = [c for c, heading in enumerate(headings) if spelling(heading) == spelling(wanted)]
+            if len(found) == 1:
+                return found[0]
+        advice = nearest(wanted, headings) if headings else "The file has no header: give the column's number."
+        raise fault(path, None, f"{key} is {shown(wanted)}, which names no one column. {advice}")
+    if not (isinstance(wanted, (int, float)) and is_whole(wanted) and 1 <= wanted <= width):
+        raise fault(path, None, f"{key} has {wanted!r}, expected a heading, or a column's number from 1 to {width}.")
+    return int(wanted) - 1
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:

@@ -5,10 +5,10 @@ import os
 import re
 import unicodedata
 import warnings
-from difflib import get_close_matches
 from pathlib import Path
 
-from ..errors import ModelError
+from ..errors import ModelError, closest
+from ..values import instance, whole
 
 __all__ = ["FileError", "FileWarning", "read_text"]
 
@@ -66,10 +66,28 @@ def read_text(
     """The text of a file of at most `limit` bytes, with plain line ends and composed accents.
 
     A byte-order mark decides the encoding, then `encoding`, then an XML declaration. Without these the file is UTF-8
-    or UTF-16, or else Western text in Windows-1252, which is read with a `FileWarning`. `comment` is the sign that
-    starts a comment in this kind of file: the code page of a comment does not matter.
+    or UTF-16, or else Western text in Windows-1252, which is read with a `FileWarning`.
+
+    Args:
+        path: The file.
+        limit: The most bytes that it may have.
+        encoding: Its encoding, where it has no byte-order mark.
+        comment: The sign that starts a comment in this kind of file. The code page of a comment does not matter.
+
+    Returns:
+        The text.
+
+    Raises:
+        FileError: The file is missing, too large, not text, or in a code page that it does not name.
     """
-    text = _plain_lines(_decode(path, _bytes(Path(path), limit), encoding, comment))
+    return as_text(path, read_bytes(path, limit), encoding=encoding, comment=comment)
+
+
+def as_text(path: object, data: bytes, *, encoding: str | None = None, comment: str | None = None) -> str:
+    """What `read_text` gives for a file with these bytes."""
+    if encoding is not None:
+        instance(encoding, str, "encoding")
+    text = _plain_lines(_decode(path, data, encoding, comment))
     # Joined files have a mark in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if found := _CONTROL.search(text):
@@ -82,7 +100,10 @@ def read_text(
     return unicodedata.normalize("NFC", _FENCED.sub(r"\1\2", text))
 
 
-def _bytes(path: Path, limit: int) -> bytes:
+def read_bytes(place: str | os.PathLike[str], limit: int) -> bytes:
+    """A file of at most `limit` bytes."""
+    path = Path(instance(place, (str, os.PathLike), "The path of the file"))
+    limit = whole(limit, "limit", 0)
     try:
         if path.is_dir():
             raise fault(path, None, "this is a folder. Name a file in it.")
@@ -108,8 +129,8 @@ def _similar(path: Path) -> str:
         names = {name.casefold(): name for name in os.listdir(path.parent)}
     except OSError:
         return f" There is no folder {path.parent} either."
-    close = get_close_matches(path.name.casefold(), names, n=1, cutoff=0.7)
-    return f" Did you mean '{names[close[0]]}'?" if close else ""
+    close = closest(path.name.casefold(), names, cutoff=0.7)
+    return f" Did you mean '{names[close]}'?" if close else ""
 
 
 def _decode(path: object, data: bytes, encoding: str | None, comment: str | None) -> str:
@@ -171,7 +192,7 @@ def _legacy(path: object, data: bytes, comment: str | None) -> str:
                 path,
                 other_number,
                 f"the encoding is not UTF-8 but a legacy code page, and the file does not say which. {_SAVE} "
-                "From Python you can also name it, as in encoding='cp1251'.",
+                'Or name it, as in encoding = "cp1251".',
             )
     warn_of_file(
         path,

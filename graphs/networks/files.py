@@ -1,51 +1,28 @@
-"""Communication graphs from edge lists and GraphML."""
+"""A communication graph from a file."""
 
 from __future__ import annotations
 
 import os
 import re
-import unicodedata
-from collections import Counter
-from collections.abc import Hashable, Iterable
-from typing import NamedTuple
-from xml.etree import ElementTree
+from collections.abc import Collection, Hashable, Iterable, Sequence
 
 import networkx as nx
 
-from ...base.errors import listed, nearest
-from ...base.files.cells import MISSING, Cell, Row, is_number, name_and_unit, numbers, readings, split
-from ...base.files.text import MIB, fault, read_text, shown, warn_of_file
+from ...base.errors import ModelError, nearest
+from ...base.files.cells import MISSING, is_number, split
+from ...base.files.text import MIB, as_text, fault, read_bytes, shown, warn_of_file
+from ...base.values import choice, flag, instance, number
 from .checks import WHY_POSITIVE, check_graph
-
-WHY_UNDIRECTED = "Laplacian symmetric"
+from .formats.edge_lists import read_edge_list, without_attributes
+from .formats.foreign import read_foreign_bytes, read_foreign_text
+from .formats.found import LAYOUTS, Agents, Edge, Found, Request, loosely
+from .formats.graphml import is_xml, read_graphml
+from .formats.matrices import read_matrix, without_brackets
 
 LIMIT = 32 * MIB
 
-_SOURCE = re.compile(r"(source|src|from|start|tail|von)( ?(node|agent|id))?|(node|agent|vertex) ?[1a]")
-_TARGET = re.compile(r"(target|dst|dest|destination|to|end|head|nach)( ?(node|agent|id))?|(node|agent|vertex) ?[2b]")
-_WEIGHT = re.compile(r"(edge ?)?weights?|w|gewicht|poids|peso")
-# What networkx.write_edgelist puts after the two names.
-_ATTRIBUTES = re.compile(r"""\{( *["'].{0,1000})?\}[ \t]*$""", re.MULTILINE)
-_ATTRIBUTE = re.compile(r"""["']weight["']\s*:\s*(?:np\.\w+\()?([^,})]*)""", re.IGNORECASE)
-
-
-class _Edge(NamedTuple):
-    line: int | None
-    a: str
-    b: str
-    weight: float
-
-
-class _Agents:
-    """Finds the agent that a name in a file stands for."""
-
-    def __init__(self, agents: Iterable[Hashable]) -> None:
-        self.names = dict.fromkeys(map(str, agents))
-        counts = Counter(map(_loosely, self.names))
-        self._loose = {_loosely(name): name for name in self.names if counts[_loosely(name)] == 1}
-
-    def get(self, name: str) -> str | None:
-        return name if name in self.names else self._loose.get(_loosely(name))
+FORM = "read_as"
+"""The attribute of a graph from a file that says what kind of file it was."""
 
 
 def read_graph(
@@ -54,263 +31,228 @@ def read_graph(
     agents: Iterable[Hashable] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    directed: bool | None = None,
+    reverse: bool | None = None,
+    layout: str | None = None,
+    header: bool | None = None,
+    columns: Sequence[str | int] | None = None,
+    weight: str | float | None = None,
+    variable: str | None = None,
 ) -> nx.Graph[str]:
-    """Read a GraphML file, or an edge list with two names and perhaps a weight in each row. Nodes are named by text.
+    """Read a list of edges, an adjacency or Laplacian matrix, GraphML, GML, Pajek, a MAT-file, .npy or Matrix Market.
 
-    With `agents`, the graph has exactly these nodes, and a name in the file that is none of them is refused.
-    `encoding` and `decimal` ('.' or ',') are needed only where an error asks for them.
+    The format is found from the contents. The options after `agents` are needed only where an error or a warning asks
+    for one, which it does by the scenario's key: `graph.directed` is `directed`.
+
+    Args:
+        path: The file.
+        agents: The graph then has exactly these nodes, and a name in the file that is none of them is refused.
+        encoding: The text's encoding, such as "cp1251".
+        decimal: The decimal mark, "." or ",".
+        directed: Whether an edge from a to b means only that b hears a. By default, the file says.
+        reverse: Turn every one-way edge round.
+        layout: What the numbers are: "edges", "adjacency" or "laplacian".
+        header: Whether the first row is a header, or a line of counts.
+        columns: The columns of a list that hold the source, the target and perhaps the weight, by name or from 1.
+        weight: The column or attribute that holds the weights, or one number for every edge.
+        variable: The matrix in a MAT-file that has several.
+
+    Returns:
+        A networkx `Graph`, or a `DiGraph` if it is directed. Its nodes are text, and each edge has a `weight`.
+
+    Raises:
+        FileError: The file cannot be read, or can mean two things. The message names the line and the remedy.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("links.txt").write_text("a b 1.5\\nb c\\n")
+        >>> list(read_graph("links.txt").edges(data="weight"))
+        [('a', 'b', 1.5), ('b', 'c', 1.0)]
     """
-    text = read_text(path, limit=LIMIT, encoding=encoding)
-    known = None if agents is None else _Agents(agents)
-    listing = not re.match(r"\s*<(\?xml|!|(\w+:)?graphml)", text)
-    nodes, edges = _edge_list(path, text, known, decimal) if listing else _graphml(path, text, known, decimal)
-    names = _names(path, nodes, known, listing)
-    graph: nx.MultiGraph[str] = nx.MultiGraph()
-    graph.add_nodes_from(known.names if known else _in_order(list(names.values())))
-    edges = [edge._replace(a=names[edge.a], b=names[edge.b]) for edge in edges]
-    for line, a, b, weight in edges:
-        if weight < 0:
+    if agents is not None and (isinstance(agents, str) or not isinstance(agents, Iterable)):
+        raise ModelError(f"agents must be a list of names, such as range(1, 5), not {agents!r}.")
+    request = Request(
+        path=path,
+        agents=None if agents is None else Agents(agents),
+        decimal=decimal,
+        directed=directed,
+        reverse=reverse,
+        layout=layout,
+        header=header,
+        columns=columns,
+        weight=weight,
+        variable=variable,
+    )
+    _check(request)
+    data = read_bytes(path, LIMIT)
+    found = read_foreign_bytes(request, data) or _read_text(request, as_text(path, data, encoding=encoding))
+    return graph_of(request, found)
+
+
+def graph_of(request: Request, found: Found) -> nx.Graph[str]:
+    """The graph that a reader has found, on the user's agents."""
+    names = _names(request, found)
+    edges = [_as_asked(request, edge._replace(a=names[edge.a], b=names[edge.b])) for edge in found.edges]
+    one_way = _one_way_weights(request, found, edges)
+    lopsided = any(one_way.get((b, a)) != weight for (a, b), weight in one_way.items())
+    # A file that is directed in name only, with every edge both ways, serves the designs that need an undirected one.
+    directed = request.directed
+    if directed is None:
+        directed = lopsided and any(edge.one_way for edge in edges)
+    graph: nx.MultiGraph[str] = nx.MultiDiGraph() if directed else nx.MultiGraph()
+    graph.add_nodes_from(request.agents.names if request.agents else _in_order(list(dict.fromkeys(names.values()))))
+    graph.add_weighted_edges_from(_directed_edges(edges) if directed else _undirected_edges(request, edges, one_way))
+    if request.directed is None and not directed:
+        warn_of_mixed_directions(request.path, one_way)
+    clean = check_graph(graph)
+    clean.graph[FORM] = found.form
+    return clean
+
+
+def warn_of_mixed_directions(source: object, pairs: Collection[tuple[str, str]]) -> None:
+    """Whoever lists some links from both ends, and others from one, probably means the others to be one-way."""
+    both = next(((a, b) for a, b in pairs if a != b and (b, a) in pairs), None)
+    single = next(((a, b) for a, b in pairs if (b, a) not in pairs), None)
+    if both and single:
+        warn_of_file(
+            source,
+            None,
+            f"the edge between '{both[0]}' and '{both[1]}' is listed both ways, but that from '{single[0]}' to "
+            f"'{single[1]}' one way only. The graph is taken as undirected. Set graph.directed = true if such an edge "
+            "carries one way, or false to end this warning.",
+        )
+
+
+def _check(request: Request) -> None:
+    for name in ("directed", "reverse", "header"):
+        if getattr(request, name) is not None:
+            flag(getattr(request, name), name)
+    if request.layout is not None:
+        choice(request.layout, LAYOUTS, "layout")
+    if request.weight is not None and not isinstance(request.weight, str):
+        number(request.weight, "weight, unless it is a column's name,", above=0)
+    if request.variable is not None:
+        instance(request.variable, str, "variable")
+    columns = request.columns
+    if columns is not None and not (isinstance(columns, (list, tuple)) and len(set(columns)) == len(columns) in (2, 3)):
+        raise ModelError(f"columns must list a source, a target and perhaps a weight, as in [2, 3], not {columns!r}.")
+
+
+def _read_text(request: Request, text: str) -> Found:
+    if is_xml(text):
+        return read_graphml(request, text)
+    if found := read_foreign_text(request, text):
+        return found
+    request, text = without_attributes(request, without_brackets(text))
+    sheet = split(request.path, text)
+    return read_matrix(request, sheet) or read_edge_list(request, sheet)
+
+
+def _as_asked(request: Request, edge: Edge) -> Edge:
+    if request.weight is not None and not isinstance(request.weight, str):
+        edge = edge._replace(weight=float(request.weight))
+    if edge.weight < 0:
+        raise fault(
+            request.path,
+            edge.line,
+            f"the edge between '{edge.a}' and '{edge.b}' has the weight {edge.weight:g}. {WHY_POSITIVE} "
+            "Give it a positive weight, or remove it. graph.weight = 1 passes over the file's weights.",
+        )
+    return edge._replace(a=edge.b, b=edge.a) if request.reverse else edge
+
+
+def _one_way_weights(request: Request, found: Found, edges: list[Edge]) -> dict[tuple[str, str], float]:
+    """The weight from each agent to another, of all edges but those that the file says carry both ways."""
+    lines: dict[tuple[str, str], int | None] = {}
+    weights: dict[tuple[str, str], float] = {}
+    for edge in edges:
+        pair = edge.a, edge.b
+        # A repeat could mean one edge, or the sum of two.
+        if found.typed and pair in lines:
             raise fault(
-                path,
-                line,
-                f"the edge between '{a}' and '{b}' has the weight {weight:g}. {WHY_POSITIVE} "
-                "Give it a positive weight, or remove it.",
+                request.path,
+                edge.line,
+                f"the edge from '{edge.a}' to '{edge.b}' is also on line {lines[pair]}. Keep one of the two rows.",
             )
-    graph.add_weighted_edges_from(edge[1:] for edge in (_once_each(path, edges) if listing else edges))
-    return check_graph(graph)
+        lines[pair] = edge.line
+        if edge.one_way is not False:
+            weights[pair] = weights.get(pair, 0.0) + edge.weight
+    return weights
 
 
-def _loosely(name: str) -> str:
-    """A name without what spreadsheets and typists change: 1.0 for 1, and the case of letters."""
-    value = readings(name)
-    whole = value.get(".", value.get(",", 0.5))
-    if whole.is_integer() and abs(whole) < 1e15:
-        return str(int(whole))
-    return unicodedata.normalize("NFC", name).casefold()
+def _directed_edges(edges: list[Edge]) -> list[tuple[str, str, float]]:
+    back = [(edge.b, edge.a, edge.weight) for edge in edges if edge.one_way is False]
+    return [(edge.a, edge.b, edge.weight) for edge in edges] + back
+
+
+def _undirected_edges(
+    request: Request, edges: list[Edge], one_way: dict[tuple[str, str], float]
+) -> list[tuple[str, str, float]]:
+    """A link that is listed from both of its ends counts once."""
+    first: dict[tuple[str, str], Edge] = {}
+    kept = []
+    for edge in edges:
+        a, b = edge.a, edge.b
+        if edge.one_way is not False and a != b:
+            if back := first.get((b, a)):
+                if one_way[a, b] != one_way[b, a]:
+                    there = "the other way" if back.line is None else f"on line {back.line}"
+                    raise fault(
+                        request.path,
+                        edge.line,
+                        f"the edge between '{a}' and '{b}' has the weight {one_way[a, b]:g} here and "
+                        f"{one_way[b, a]:g} {there}, so the graph is directed. Set graph.directed = true, or give "
+                        "the edge one weight.",
+                    )
+                continue
+            first.setdefault((a, b), edge)
+        kept.append((a, b, edge.weight))
+    return kept
 
 
 def _in_order(names: list[str]) -> list[str]:
     return sorted(names, key=int) if all(re.fullmatch(r"\d{1,18}", name) for name in names) else names
 
 
-def _names(path: object, nodes: dict[str, int | None], known: _Agents | None, listing: bool) -> dict[str, str]:
+def _names(request: Request, found: Found) -> dict[str, str]:
     """The node for each name in the file."""
-    if known:
-        for name, line in nodes.items():
-            if known.get(name) is None:
-                hint = nearest(name, known.names)
-                if name == "0" and "1" in known.names:
-                    hint = "The file counts from 0 and the agents from 1: add 1 in the file, or name the agents."
-                raise fault(path, line, f"there is no agent {shown(name)}. {hint}")
-        names = {name: known.get(name) or name for name in nodes}
-        if not listing and len(set(names.values())) < len(names):
-            raise fault(path, None, "two nodes stand for one agent. Give each the exact name of its agent.")
-        return names
-    if not listing:
+    path, nodes = request.path, found.nodes
+    if not nodes:
+        raise fault(path, None, "the graph has no nodes. Add one for each agent.")
+    if request.agents:
+        return _known_names(path, found, request.agents)
+    if not found.typed:
         return {name: name for name in nodes}
     words = [name for name in nodes if not is_number(name)]
     if len(words) == 1 < len(nodes) and MISSING.fullmatch(words[0]):
         raise fault(path, nodes[words[0]], f"expected the number of an agent, but found {shown(words[0])}. Correct it.")
     # numpy.savetxt writes the agent 1 as 1.000000e+00.
-    if all(is_number(name) and re.fullmatch(r"\d+", _loosely(name)) for name in nodes):
-        return {name: name if name.isascii() and name.isdigit() else _loosely(name) for name in nodes}
+    if all(is_number(name) and re.fullmatch(r"\d+", loosely(name)) for name in nodes):
+        return {name: name if name.isascii() and name.isdigit() else loosely(name) for name in nodes}
     first: dict[str, str] = {}
     for name, line in nodes.items():
-        if (other := first.setdefault(_loosely(name), name)) != name:
+        if not any(letter.isalnum() for letter in name) and name.isascii():
+            raise fault(path, line, f"expected the name of an agent, but found {shown(name)}. Write two names a row.")
+        if (other := first.setdefault(loosely(name), name)) != name:
             warn_of_file(
                 path, line, f"{shown(name)} and {shown(other)} are read as two agents. Spell them alike if not."
             )
     return {name: name for name in nodes}
 
 
-def _once_each(path: object, edges: list[_Edge]) -> list[_Edge]:
-    """An edge may be listed from both of its ends. Any other repeat could mean one edge or the sum of two."""
-    seen: dict[tuple[str, str], _Edge] = {}
-    kept = []
-    for edge in edges:
-        a, b = edge.a, edge.b
-        if same := seen.get((a, b)):
-            raise fault(
-                path, edge.line, f"the edge from '{a}' to '{b}' is also on line {same.line}. Keep one of the two rows."
-            )
-        back = seen.get((b, a))
-        if back and back.weight != edge.weight:
+def _known_names(path: object, found: Found, agents: Agents) -> dict[str, str]:
+    for name, line in found.nodes.items():
+        if agents.get(name) is None:
+            hint = nearest(name, agents.names)
+            if loosely(name) == "0" and "1" in agents.names:
+                hint = "The file counts from 0 and the agents from 1: add 1 in the file."
             raise fault(
                 path,
-                edge.line,
-                f"the edge between '{a}' and '{b}' has the weight {edge.weight:g} here and {back.weight:g} on line "
-                f"{back.line}, so the graph is directed. {WHY_UNDIRECTED} Keep one of the two rows.",
+                line,
+                f'there is no agent {shown(name)}. {hint} With agents.names = "graph", in place of a count or a list, '
+                "the file names the agents.",
             )
-        seen[a, b] = edge
-        if not back:
-            kept.append(edge)
-    return kept
-
-
-def _edge_list(
-    path: object, text: str, known: _Agents | None, decimal: str | None
-) -> tuple[dict[str, int | None], list[_Edge]]:
-    sheet = split(path, _ATTRIBUTES.sub(lambda d: found[1] if (found := _ATTRIBUTE.search(d[0])) else "1", text))
-    header, (source, target, weight), body = _layout(path, sheet.rows, known)
-    if not body:
-        raise fault(path, None, "the file has no edges. Write two agents in each row, and a weight if it is not 1.")
-    nodes: dict[str, int | None] = {}
-    cells = []
-    kinds = [c for c, heading in enumerate(header.cells if header else ()) if _word(heading) == "type"]
-    for row in body:
-        if not (row.at(source) and row.at(target)) or len(row.cells) > (len(header.cells) if header else 3):
-            raise fault(
-                path,
-                row.line,
-                f"expected two agents and perhaps a weight, but found {shown(sheet.separator.join(row.cells))}. "
-                "Put quotes around a name that holds the separator, use semicolons with decimal commas, and start a "
-                "remark with #. A header (source, target, weight) allows further columns.",
-            )
-        if any(_word(row.at(c)) == "directed" for c in kinds):
-            raise fault(path, row.line, f"the edge is directed. {WHY_UNDIRECTED} Make its type Undirected.")
-        nodes.setdefault(row.at(source), row.line)
-        nodes.setdefault(row.at(target), row.line)
-        # Under a header an empty cell is a value that went missing; without one, it is the short way to write 1.
-        given = "1" if weight is None else row.at(weight) or ("" if header else "1")
-        cells.append(Cell(row.line, "the weight", given))
-    weights = numbers(path, cells, sheet.separator, decimal)
-    return nodes, [_Edge(row.line, row.at(source), row.at(target), w) for row, w in zip(body, weights, strict=True)]
-
-
-def _word(heading: str) -> str:
-    return name_and_unit(heading)[0].casefold().replace("_", " ")
-
-
-def _layout(
-    path: object, rows: list[Row], known: _Agents | None
-) -> tuple[Row | None, tuple[int, int, int | None], list[Row]]:
-    """The header if there is one, the columns of the two ends and of the weight, and the rows of edges."""
-    counts = Counter(cell for row in rows for cell in set(row.cells[:2]))
-
-    def is_agent(name: str) -> bool:
-        return is_number(name) or (known.get(name) is not None if known else counts[name] > 1)
-
-    for i, row in enumerate(rows[:50]):
-        if (columns := _columns(row)) and not any(is_agent(row.cells[c]) for c in columns[:2]):
-            body = rows[i + 1 :]
-            if body and not any(name_and_unit(cell)[0].strip("-") for cell in body[0].cells):
-                body = body[1:]
-            # Edges above a header mean that two files were joined; they must not pass for titles.
-            ends = {other.at(c) for other in body for c in columns[:2]} - {""}
-            for above in rows[:i]:
-                if all(above.at(c) in ends for c in columns[:2]):
-                    raise fault(path, row.line, "the header stands below an edge. Move it to the top.")
-            for c, heading in enumerate(row.cells):
-                unread = columns[2] is None and c not in columns and _word(heading) not in ("", "id", "label")
-                if unread and body and all(is_number(other.at(c)) for other in body):
-                    warn_of_file(
-                        path, row.line, f"column {shown(heading)} is not read. If it holds weights, name it weight."
-                    )
-            return row, columns, body
-
-    for row in rows[:1]:
-        if len(row.cells) == 2 and len(row.cells[1]) > 1 and _WEIGHT.fullmatch(_word(row.cells[1])):
-            raise fault(
-                path, row.line, "the header has only one column of agents. An edge list needs a source and a target."
-            )
-    numbered = all(is_number(cell) for row in rows[len(rows) // 2 :] for cell in row.cells[:2])
-    start = 0
-    for row in rows[:-1]:
-        if any(map(is_agent, row.cells[:2])) or (len(row.cells) == 3 and is_number(row.cells[2]) and not numbered):
-            break
-        if len(row.cells) == 2 and not known and not numbered:
-            warn_of_file(
-                path,
-                row.line,
-                f"{shown(row.cells[0])} and {shown(row.cells[1])} are read as agents, linked only to each other. "
-                "If this row is a title or a header, start it with #.",
-            )
-            break
-        start += 1
-    return None, (0, 1, 2), rows[start:]
-
-
-def _columns(row: Row) -> tuple[int, int, int | None] | None:
-    source, target, weight = (
-        next((c for c, cell in enumerate(row.cells) if pattern.fullmatch(_word(cell))), None)
-        for pattern in (_SOURCE, _TARGET, _WEIGHT)
-    )
-    if source is not None and target is not None:
-        # "agent1 agent2 0.5" is an edge, and so may "agent1 agent2" be: the caller asks whether they are agents.
-        return None if any(map(is_number, row.cells)) else (source, target, weight)
-    if weight is not None and len(row.cells) == 3 and not any(map(is_number, row.cells)):
-        source, target = (c for c in range(3) if c != weight)
-        return source, target, weight
-    return None
-
-
-def _graphml(
-    path: object, text: str, known: _Agents | None, decimal: str | None
-) -> tuple[dict[str, int | None], list[_Edge]]:
-    # networkx's reader is not used: it drops default weights, invents misspelt nodes and keeps "Weight" apart.
-    root = _xml(path, text)
-    graphs = root.findall(".//{*}graph")
-    if root.tag.rpartition("}")[2] != "graphml" or len(graphs) != 1:
-        raise fault(path, None, "expected GraphML with one graph, and no groups. Export the graph alone as GraphML.")
-    graph = graphs[0]
-    if graph.find("{*}hyperedge") is not None:
-        raise fault(path, None, "the graph has hyperedges. Replace each with edges between two agents.")
-    elements = graph.findall("{*}node")
-    ids = [node.get("id", "") for node in elements]
-    if not ids or "" in ids or len(set(ids)) < len(ids):
-        raise fault(path, None, "the graph needs at least one node, and each node an id of its own.")
-    names = dict(zip(ids, ids, strict=True))
-    # igraph and yEd number their nodes n0, n1, ... and keep the user's names as data.
-    serial = not all(map(known.get, ids)) if known else all(re.fullmatch(r"n\d+", name) for name in ids)
-    if serial:
-        key = _key(root, "node", "name|label")
-        labels = [_data(node, key) or node.findtext(".//{*}NodeLabel", "").strip() for node in elements]
-        if all(labels) and len(set(labels)) == len(labels):
-            names = dict(zip(ids, labels, strict=True))
-    key = _key(root, "edge", _WEIGHT.pattern)
-    pairs, cells = [], []
-    for edge in graph.findall("{*}edge"):
-        a, b = edge.get("source", ""), edge.get("target", "")
-        for end in {a, b} - names.keys():
-            raise fault(path, None, f"an edge ends at {shown(end)}, which is not a node. {nearest(end, names)}")
-        between = f"the edge between '{names[a]}' and '{names[b]}'"
-        if edge.get("directed", graph.get("edgedefault", "")).casefold() in ("true", "1", "directed"):
-            raise fault(
-                path,
-                None,
-                f'{between} is directed. {WHY_UNDIRECTED} Write edgedefault="undirected", and no directed="true".',
-            )
-        pairs.append((names[a], names[b]))
-        given = _data(edge, key)
-        cells.append(Cell(None, f"the weight of {between}", "1" if given is None else given))
-    others = [
-        k.get("attr.name", "") for k in root.findall("{*}key[@for='edge']") if k.get("attr.type") in ("double", "float")
-    ]
-    if key is None and others:
-        warn_of_file(path, None, f"the edges' {listed(others)} is not read. If it holds weights, name it weight.")
-    weights = numbers(path, cells, " ", decimal)
-    return dict.fromkeys(names.values()), [_Edge(None, a, b, w) for (a, b), w in zip(pairs, weights, strict=True)]
-
-
-def _xml(path: object, text: str) -> ElementTree.Element:
-    if "<!ENTITY" in text:
-        raise fault(path, None, "the file defines XML entities, which GraphML does not need. Remove its DOCTYPE.")
-    try:
-        # The text is decoded already, so its declaration has done its work, wherever it stands.
-        return ElementTree.fromstring(re.sub(r"<\?xml\s[^>]*\?>", "", text, count=1))
-    except ElementTree.ParseError as error:
-        reason = str(error).partition(":")[0]
-        raise fault(path, error.position[0], f"this is not valid XML ({reason}). Export the graph again.") from None
-
-
-def _key(root: ElementTree.Element, owner: str, name: str) -> list[ElementTree.Element] | None:
-    """The declarations of an attribute. networkx writes one for each type that its values have."""
-    keys = [key for key in root.findall("{*}key") if key.get("for", "all") in (owner, "all")]
-    return [key for key in keys if re.fullmatch(name, _word(key.get("attr.name", key.get("id", ""))))] or None
-
-
-def _data(element: ElementTree.Element, keys: list[ElementTree.Element] | None) -> str | None:
-    ids = {key.get("id") for key in keys or ()}
-    found = [data for data in element.findall("{*}data") if data.get("key") in ids]
-    found += [default for key in keys or () for default in key.findall("{*}default")]
-    return (found[0].text or "").strip() if found else None
+    names = {name: agents.get(name) or name for name in found.nodes}
+    if not found.typed and len(set(names.values())) < len(names):
+        raise fault(path, None, "two nodes stand for one agent. Give each the exact name of its agent.")
+    return names

@@ -11,7 +11,9 @@ import networkx as nx
 from ...base.errors import listed, nearest
 from ...graphs import topology
 from ...graphs.networks.checks import check_graph
-from .schema import MAX_AGENTS, MAX_EDGES, AgentTable, GraphTable, Root
+from ...graphs.networks.files import warn_of_mixed_directions
+from .file_keys import GRAPH_SOURCES, MAX_EDGES, GraphTable
+from .schema import MAX_AGENTS, AgentTable, Root
 from .values import ScenarioError, located, only_keys
 
 
@@ -60,9 +62,6 @@ def agent_names(root: Root) -> AgentNames:
     return AgentNames(names)
 
 
-Roll, roll_of = AgentNames, agent_names
-
-
 def own_tables(root: Root, agents: AgentNames) -> dict[str, AgentTable]:
     """The [[agent]] tables, by the agent's name."""
     names = []
@@ -80,36 +79,45 @@ def communication_graph(root: Root, agents: AgentNames) -> nx.Graph[Any]:
             graph = topology(table.topology, agents.names, **{"seed": root.seed, **table.given("topology", "nodes")})
             check_edge_count(graph.number_of_edges())
         return graph
-    graph = nx.Graph()
+    graph = nx.DiGraph() if table.directed else nx.Graph()
     graph.add_nodes_from(agents.names)
+    pairs: dict[tuple[str, str], None] = {}
     with located("graph.edges"):
         check_edge_count(len(table.edges or ()))
         for k, (first, second, weight) in enumerate(table.edges or ()):
             with located(f"at [{k}]"):
                 a, b = agents.find(first), agents.find(second)
-                if graph.has_edge(a, b) and graph[a][b]["weight"] != weight:
-                    raise ScenarioError(
-                        f"found the edge between '{a}' and '{b}' again with the weight {weight:g}, expected "
-                        f"{graph[a][b]['weight']:g}. The graph is undirected: an edge has one weight for both ways."
-                    )
+                if table.reverse:
+                    a, b = b, a
+                _check_one_weight(graph, a, b, weight)
             graph.add_edge(a, b, weight=weight)
+            pairs[a, b] = None
+        if table.directed is None:
+            warn_of_mixed_directions("graph.edges", pairs)
         return check_graph(graph)
 
 
+def _check_one_weight(graph: nx.Graph[str], a: str, b: str, weight: float) -> None:
+    if not graph.has_edge(a, b) or graph[a][b]["weight"] == weight:
+        return
+    advice = "Keep one of the two."
+    if not graph.is_directed():
+        advice = "The graph is undirected: an edge has one weight for both ways. For two, set graph.directed = true."
+    raise ScenarioError(
+        f"found the edge between '{a}' and '{b}' again with the weight {weight:g}, expected "
+        f"{graph[a][b]['weight']:g}. {advice}"
+    )
+
+
 def check_source(table: GraphTable, needed: bool) -> None:
-    sources = [key for key in ("edges", "topology", "file") if key in table.given()]
+    sources = [key for key in GRAPH_SOURCES if key in table.given()]
     if len(sources) > 1 or (needed and not sources):
         raise ScenarioError(
-            f"graph: found {' and '.join(sources) or 'no edges'}, expected one of edges, topology and file, "
+            f"graph: found {' and '.join(sources) or 'no edges'}, expected one of edges, matrix, topology and file, "
             'as in topology = "ring".'
         )
-    keys = {
-        "edges": ("edges", "nodes"),
-        "file": ("file", "encoding", "decimal"),
-        "topology": ("topology", "nodes", "weight", "degree", "probability", "radius", "rows", "seed"),
-    }
     source = sources[0] if sources else "edges"
-    only_keys(table.given(), keys[source], "graph", f"a graph given by {source}")
+    only_keys(table.given(), GRAPH_SOURCES[source], "graph", f"a graph given by {source}")
 
 
 def check_edge_count(count: int) -> None:

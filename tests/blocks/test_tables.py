@@ -80,7 +80,7 @@ def test_other_forms(tmp_path, text, names, values):
         ("t;u\n0,5;1\n1.5;2\n", "line 3: '1.5' .* another decimal mark than '0,5'"),
         ("t;u\n0,5;1\n1;1.125\n", "line 3: '1.125' .* ambiguous: it can mean 1.125 or 1125"),
         ("t\tu\n0\t1,500\n", "'1,500' .* ambiguous"),
-        ("stamp,u,v\n12:00:01,1,2\n12:00:02,2,3\n", "line 2: expected a time in seconds in column 1"),
+        ("who,u,v\nAnn,1,2\nBob,2,3\n", "line 2: expected a time in column 1.*time_column"),
         ('t,u\n0,"1\n1,2\n', "line 2: a quotation mark is not closed"),
     ],
 )
