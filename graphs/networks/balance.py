@@ -58,4 +58,4 @@ def laplacian_eigenvalues(graph: nx.Graph[Any]) -> NDArray[np.complex128]:
 
 def _sent(graph: nx.Graph[Any]) -> Any:
     """The weight of each edge, in the row of its sender."""
-    return nx.to_scipy_sparse_array(graph, dtype=float)
+    return nx.to_scipy_sparse_array(graph, dtype=np.dtype(float))

@@ -65,7 +65,7 @@ def read_graph_in(data: dict[str, Any], root: Root) -> list[str]:
         if table.directed is None:
             _check_found_direction(graph)
     data["graph"] = {} if names else {"nodes": [_short(node) for node in graph]}
-    data["graph"]["edges"] = [_edge(a, b, weight) for a, b, weight in graph.edges(data="weight")]
+    data["graph"]["edges"] = [_edge(a, b, edge["weight"]) for a, b, edge in graph.edges(data=True)]
     if graph.is_directed():
         data["graph"]["directed"] = True
     return [f"Read {source} as {graph.graph[FORM]}: {describe(graph)}."]

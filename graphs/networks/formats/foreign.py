@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,7 +31,7 @@ def read_foreign_text(request: Request, text: str) -> Found | None:
     """None for a text in none of these formats."""
     if _GML.search(text):
         with _parsing(request.path, "GML"):
-            graph = nx.parse_gml(text, label=None)
+            graph = nx.parse_gml(text, label="id")
         return _from_networkx(request, graph, _gml_names(request, graph), "GML")
     if _PAJEK.search(text):
         return _pajek(request, text)
@@ -107,16 +108,16 @@ def _from_networkx(request: Request, graph: nx.Graph[Any], names: dict[Any, str]
     chosen = weight_name(request, attributes, numeric)
     edges = []
     for a, b, data in links:
-        weight = data.get(chosen, 1.0) if chosen else 1.0
+        given = data.get(chosen, 1.0) if chosen else 1.0
         try:
-            weight = float(weight)
+            weight = float(given)
         except (TypeError, ValueError, OverflowError):
-            weight = None
+            weight = math.nan
         if not is_number(weight):
             raise fault(
                 request.path,
                 None,
-                f"the edge between '{names[a]}' and '{names[b]}' has the weight {shown(str(data[chosen]))}, "
+                f"the edge between '{names[a]}' and '{names[b]}' has the weight {shown(str(given))}, "
                 "which is not a finite number. Correct it.",
             )
         edges.append(Edge(None, names[a], names[b], weight, graph.is_directed()))
@@ -127,7 +128,7 @@ def _mat_variable(request: Request, data: bytes) -> Any:
     from scipy.io import loadmat
 
     with _parsing(request.path, "MAT"):
-        saved = loadmat(io.BytesIO(data))
+        saved = loadmat(io.BytesIO(data))  # type: ignore[arg-type]  # it takes an open file too
     variables = {name: value for name, value in saved.items() if not name.startswith("__")}
     if request.variable is not None:
         if request.variable not in variables:
@@ -152,8 +153,7 @@ def _mat_variable(request: Request, data: bytes) -> Any:
 
 
 def _is_square(value: Any) -> bool:
-    shape = getattr(value, "shape", ())
-    return len(shape) == 2 and shape[0] == shape[1] and value.dtype.kind in "biuf"
+    return getattr(value, "ndim", 0) == 2 and value.shape[0] == value.shape[1] and value.dtype.kind in "biuf"
 
 
 def _checked(request: Request, matrix: Any) -> Any:

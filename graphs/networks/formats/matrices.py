@@ -63,7 +63,9 @@ def read_matrix(request: Request, sheet: Sheet) -> Found | None:
         if (named_alike and not any(map(is_number, block.across or ()))) or is_matrix(request, values):
             names, order = _names(request, block)
             return from_matrix(request, values[:, order], names)
-        break
+        # An empty corner shows that the first column only names the rows.
+        if block.across and not sheet.rows[-size - 1].cells[0]:
+            break
     if request.layout:
         raise fault(
             request.path,
