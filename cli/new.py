@@ -8,6 +8,8 @@ from pathlib import Path
 
 from .common import COMPLETED, Subparsers, add_command
 
+_DEFAULT = "rov-robust"
+
 
 def register(subparsers: Subparsers) -> None:
     parser = add_command(
@@ -24,7 +26,7 @@ def register(subparsers: Subparsers) -> None:
         default="scenario.toml",
         help="the file to write (default: scenario.toml), or a built-in name, which is written to NAME.toml",
     )
-    parser.add_argument("--from", dest="source", metavar="NAME", help="the built-in to copy (default: rov-filtered)")
+    parser.add_argument("--from", dest="source", metavar="NAME", help=f"the built-in to copy (default: {_DEFAULT})")
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -33,7 +35,7 @@ def execute(args: argparse.Namespace) -> int:
     from ..systems.scenarios.catalogue import builtin_name, builtin_text
 
     path = Path(args.file).expanduser()
-    source = args.source or builtin_name(path.stem) or "rov-filtered"
+    source = args.source or builtin_name(path.stem) or _DEFAULT
     text = builtin_text(source)
     if path.name in ("", "..") or args.file.endswith(("/", "\\")):
         path /= "scenario.toml"

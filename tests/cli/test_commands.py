@@ -216,7 +216,7 @@ def test_new_and_list(shoal):
     listed = shoal("list")[1]
     assert all(word in listed for word in (*Scenario.builtins(), "stealthy", "random-regular", "bluerov2-wu"))
     for line, path, source in (
-        ("new", "scenario.toml", "rov-filtered"),
+        ("new", "scenario.toml", "rov-robust"),
         ("new rov-secure", "rov-secure.toml", "rov-secure"),
         ("new a/b --from own-plant", "a/b.toml", "own-plant"),
     ):
