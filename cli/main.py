@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 from .. import __version__
 from ..base.errors import ModelError, did_you_mean
 from ..base.signals import INTERRUPTED, stoppable
-from . import check, compare, derive, export, listing, new, run, sweep
+from . import check, compare, derive, export, listing, new, plot, run, sweep, tune
 from .common import BAD_INPUT, COMPLETED, ENDED_EARLY, drop_output, say
 
-COMMANDS = (run, new, listing, check, derive, compare, sweep, export)
+COMMANDS = (run, new, listing, check, derive, tune, plot, compare, sweep, export)
 _REPEATED = ("--set", "--vary")
 
 _EXAMPLES = """\

@@ -152,7 +152,8 @@ class Choice(ValueType):
         return values.choice(value, self.words, what)
 
     def describe(self) -> str:
-        return f"one of {listed(self.words, 20)}"
+        words = [word if word[:1].isalnum() else f'"{word}"' for word in self.words]
+        return f"one of {listed(words, 20)}"
 
 
 @dataclass(frozen=True)
@@ -188,8 +189,9 @@ class Several(ValueType):
         return entries
 
     def describe(self) -> str:
-        how_many = "" if self.count is None else f" of {self.count}"
-        return f"a list{how_many}, each {self.each.describe()}"
+        if self.count is None:
+            return f"{self.each.describe()}, or a list of those"
+        return f"a list of {self.count}, each {self.each.describe()}"
 
 
 @dataclass(frozen=True, init=False)

@@ -9,13 +9,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..attacks import Attack, Formula, Table
+from ..attacks import ATTACKS, Attack, Formula, Table
 from .building import Scope, arguments
 from .callables import AttackFormula, read_by, states
 from .file_keys import MAX_TABLE
 from .schema import MAX_ATTACKS, AttackTable, RandomTargets, attack_kind
 from .tables import keys_of
-from .undeclared import ATTACKS
 from .values import ScenarioError, check_own_name, located, unexpected
 
 

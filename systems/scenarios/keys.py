@@ -188,6 +188,16 @@ def get_key(data: dict[str, Any], key: str) -> Any:
     return None
 
 
+def unit_of(key: str) -> str:
+    """The declared unit of a dotted key. It is empty if there is none, or no such key."""
+    try:
+        path, holder = _path(re.sub(r"(\[\d+\])+$", "", key))
+    except ScenarioError:
+        return ""
+    declared = holder.find(str(path[-1])) if holder else None
+    return declared.unit if declared else ""
+
+
 def _path(key: str) -> tuple[list[Step], Layout | None]:
     """The steps of a key, checked against the schema, and the table that the last is a key of."""
     matches = list(_PART.finditer("." + key))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ...base.errors import UnknownName, nearest
 from ...base.settings import REQUIRED, Setting
 from .schema import ROOT
-from .tables import Keys, Layout, Tables, as_written
+from .tables import Keys, Layout, OwnNames, Tables, as_written
 from .values import folded, shown
 
 TOP = "top"
@@ -39,8 +39,7 @@ def keys_in(table: str) -> list[KeyEntry]:
     """The keys that a table has whatever its kind. Those of a table inside it are given with a dot."""
     layout = _layout_at(table)
     if layout is ROOT:
-        tables = {"constants", "plants", *table_names()}
-        return list(_entries({key: declared for key, declared in ROOT.keys.items() if key not in tables}))
+        return list(_entries(_TOP_KEYS))
     return list(_entries({**layout.keys, **_shared_by_kinds(layout)}))
 
 
@@ -85,6 +84,13 @@ def _layout_of(declared: Setting) -> Layout | None:
     return written if isinstance(written, Layout) else None
 
 
+_TOP_KEYS = {
+    key: declared
+    for key, declared in ROOT.keys.items()
+    if not isinstance(as_written(declared), Layout | Tables | OwnNames)
+}
+
+
 def _shared_by_kinds(layout: Layout) -> Keys:
     return layout.kinds.keys(layout.kinds.registry.base) if layout.kinds else {}
 
@@ -93,7 +99,9 @@ def _entries(keys: Mapping[str, Setting], prefix: str = "") -> Iterator[KeyEntry
     for key, declared in keys.items():
         written = as_written(declared)
         takes = written.describe() + (f", in {declared.unit}" if declared.unit else "")
-        yield KeyEntry(key=prefix + key, takes=takes, default=_default(declared), meaning=declared.help)
+        follows_the_top = key == "seed" and keys is not _TOP_KEYS and declared.default is not None
+        default = "the scenario's" if follows_the_top else _default(declared)
+        yield KeyEntry(key=prefix + key, takes=takes, default=default, meaning=declared.help)
         inner = _layout_of(declared)
         # An agent's own plant and gains repeat the tables of those names.
         if inner is not None and key not in ROOT.keys:

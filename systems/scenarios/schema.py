@@ -18,8 +18,8 @@ from ...base.settings import Choice, Flag, Number, Several, Table, Text, Whole, 
 from ...blocks.coordination.designs import DESIGNS
 from ...blocks.coordination.designs.design import HIGHEST_ORDER
 from ...compile.runtime.settings import Settings as SolverSettings
+from ..attacks import ATTACKS, SensorNoise
 from ..attacks import Formula as FormulaAttack
-from ..attacks import SensorNoise
 from ..attacks import Table as TableAttack
 from ..fleet.description import Agent, Control, Diagnosis, Fleet
 from ..fleet.plants import PlantModel
@@ -42,7 +42,6 @@ from .tables import (
     keys_of,
     layouts_within,
 )
-from .undeclared import ATTACKS
 from .values import (
     LARGEST,
     ScenarioError,

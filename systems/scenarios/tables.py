@@ -155,12 +155,13 @@ class Layout(FileValue):
             raise unexpected(value, f"a table with keys such as {listed(self.keys, 4)}")
         if self.varying is not None:
             reading = replace(reading, varying=self.varying)
-        for key in value:
-            if self.find(key) is None:
-                raise unknown_key(key, self.every_key(), reading.homes(key))
+        if self.kinds is not None and self.kinds.key not in value:
+            # The kind may be unclear only because one of the keys is misspelt.
+            self._refuse_unknown_keys(value, None, reading)
         keys, owner = self._keys_for(value, reading)
         if keys is None:
             return None
+        self._refuse_unknown_keys(value, keys, reading)
         faults_before = len(reading.faults)
         values = _read_keys(keys, owner, value, reading)
         if len(reading.faults) > faults_before:
@@ -169,6 +170,11 @@ class Layout(FileValue):
             return values
         own = {key: values.pop(key) for key in list(values) if keys[key] is keys_of(self.record).get(key)}
         return self.record(**own, others=values)
+
+    def _refuse_unknown_keys(self, data: Mapping[str, Any], offered: Keys | None, reading: Reading) -> None:
+        for key in data:
+            if self.find(key) is None:
+                raise unknown_key(key, offered or self.every_key(), reading.homes(key))
 
     def _keys_for(self, data: Mapping[str, Any], reading: Reading) -> tuple[Keys | None, str]:
         """The keys of this very table, and what to call their owner. There are none if its kind is at fault."""

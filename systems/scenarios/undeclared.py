@@ -6,13 +6,10 @@ import dataclasses
 from typing import Any
 
 from ...base import settings
-from ...base.registry import Registry
-from ...base.settings import REQUIRED, Choice, Number, Numbers, Setting, ValueType, Whole
-from .. import attacks
+from ...base.settings import Choice, Number, Setting, ValueType, Whole
 
-_VECTOR, _POSITIVE, _COUNT = Numbers(per_coordinate=True), Number(above=0), Whole(least=1, most=10**9)
+_POSITIVE, _COUNT = Number(above=0), Whole(least=1, most=10**9)
 _TYPES: dict[str, ValueType] = {
-    **dict.fromkeys(("size", "slope", "direction", "frequency", "phase", "factor"), _VECTOR),
     **dict.fromkeys(("rtol", "atol", "max_step", "event_resolution"), _POSITIVE),
     **dict.fromkeys(("max_events", "max_steps"), _COUNT),
     "method": Choice("auto", "adams", "bdf"),
@@ -23,21 +20,6 @@ _TYPES: dict[str, ValueType] = {
 def settings_of(owner: Any) -> dict[str, Setting]:
     found = settings.settings_of(owner)
     for field in dataclasses.fields(owner):
-        if field.name in _TYPES and not field.metadata and ".attacks." in owner.__module__:
-            default = REQUIRED if field.default is dataclasses.MISSING else field.default
-            found[field.name] = Setting(type=_TYPES[field.name], default=default)
         if field.name in _TYPES and not field.metadata and ".compile." in owner.__module__:
             found[field.name] = Setting(type=_TYPES[field.name], default=None)
     return found
-
-
-def _attacks(kinds: Any) -> Registry[attacks.Attack]:
-    if isinstance(kinds, Registry):
-        return kinds
-    registry = Registry("attack", "shoal.attacks", attacks.Attack)
-    for kind in kinds.values():
-        registry.built_in(kind)
-    return registry
-
-
-ATTACKS = _attacks(attacks.ATTACKS)

@@ -160,6 +160,7 @@ def test_every_kind_of_attack():
         "stealthy": {"fraction": 0.5, "direction": -1},
         "table": {"times": [0, 1], "values": [0, 2]},
         "formula": {"signal": "u*(t - t0)", "taps": {"u": "agent3.inner.u"}},
+        "jam": {"period": 2, "duty": 0.5},
     }
     assert options.keys() == ATTACKS.keys()
     attacks = fleet(attack=[{"agent": 2, "kind": k, "start": 5, "end": 6, **o} for k, o in options.items()]).attacks

@@ -139,7 +139,7 @@ def test_mending_leaves_text_alone():
         ("start = -0.5", 'start = 0\ncost = "[s, s]"', "agent.2.cost: .* expected one number"),
         ("agent = 2", "agent = 3", "attack.1.agent: found '3', expected the name of an agent"),
         ("size = 1.5", "", "attack.1.size: this key is missing"),
-        ("size", "slope", "attack.1.slope: the attack 'bias' does not take this key"),
+        ("size", "slope", "attack.1.slope: the .*attack 'bias' does not take this key"),
         ("size = 1.5", "size = 1\nstart = 5\nend = 2", "attack.1: .* greater than 5"),
         ("[[attack]]", "[[attacks]]", "Did you mean 'attack'"),
         ("[plant]", "[constants]\nt = 1\n[plant]", "constants.t: 't' has a meaning of its own"),
