@@ -4,10 +4,12 @@ import math
 from functools import cache
 
 import networkx as nx
+import numpy as np
 
-from shoal.systems.attacks import Exponential
+from shoal.systems.attacks import Bias, Exponential, Scaling
+from shoal.systems.fleet.costs import quadratic
 from shoal.systems.fleet.description import Agent, Control, Fleet
-from shoal.systems.fleet.plants import benchmark_plant
+from shoal.systems.fleet.plants import benchmark_plant, strict_feedback
 from shoal.systems.fleet.simulation import compile_fleet
 from shoal.systems.vehicles import vehicle
 
@@ -34,3 +36,24 @@ def scalar_fleet(order=1, design="filtered", cost=None, starts=STARTS, graph=Non
     """The benchmark plant on a ring. `cost` makes an agent's cost from its start."""
     agents = [Agent(benchmark_plant(order), start, cost and cost(start)) for start in starts]
     return Fleet(graph or ring(len(starts)), agents, **{"control": Control(design), **options})
+
+
+IDEAL = strict_feedback([0], 0)
+"""x' = u. Its tracking error stays 0, so that the decision layers follow the optimiser's flow alone."""
+
+
+def ideal_fleet(graph, centres=None, **options):
+    """Ideal agents with the costs (s − centre)², each at its centre. By default agent j has the centre 0.2 j."""
+    centres = 0.2 * np.arange(len(graph)) if centres is None else centres
+    return Fleet(graph, [Agent(IDEAL, centre, quadratic(centre)) for centre in centres], **options)
+
+
+def constant_lie(agent, value, **options):
+    """The agent sends a constant from 20 s on."""
+    options = {"start": 20.0, "target": "message", **options}
+    return [Scaling(agent, factor=0, **options), Bias(agent, size=value, **options)]
+
+
+def references(run):
+    """y_r, by time and agent."""
+    return np.stack([run.signal(agent, "reference")[:, 0] for agent in run.agents], axis=1)

@@ -16,26 +16,14 @@ from ..values import closed, traced
 from .algorithm import Algorithm
 from .view import Neighbour, View
 
+# The names that the view and the block use themselves.
 _TAKEN = {
     *("time", "position", "reference", "gradient", "eta", "demand", "neighbours", "weight", "present", "own"),
     *("y", "r", "isolated", "message", "messages", "coupling", "degree", "neighbour_sum", "balance", "listeners"),
-    *(
-        "start",
-        "cost",
-        "form",
-        "law",
-        "weights",
-        "out_weights",
-        "offset",
-        "low",
-        "high",
-        "settings",
-        "timed",
-        "algorithm",
-    ),
+    *("start", "cost", "form", "law", "weights", "out_weights", "offset", "low", "high", "settings", "timed"),
     *("heard", "gone", "numbers", "disagreement", "equations", "members", "references", "connections", "assertions"),
+    "algorithm",
 }
-"""The names that the view and the block use themselves."""
 
 
 class Shape(NamedTuple):
