@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.chart import with_unit
+from ..systems.scenarios.keys import unit_of
 
 _COLUMNS = {
     "end_time": "end time (s)",
@@ -66,10 +67,6 @@ def axis_label(column: str) -> str:
     if len(name.split(".")) > 1:
         words[-1] = _WORDS.get(words[-1], words[-1])
     return with_unit(" ".join(words).replace("_", " ") + entry, [unit_of(column)])
-
-
-def unit_of(column: str) -> str:
-    return ""
 
 
 def grid_scale(values: NDArray[Any]) -> Literal["linear", "log", "symlog"]:

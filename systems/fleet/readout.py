@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from ...base.chart import Array
 from ...compile import Result
-from ..theory.optimum import TeamCost
 from .description import Fleet
 from .network import block_name
 
@@ -24,6 +23,9 @@ _VECTORS = {
     "measurement": "channel.y",
     "multiplier": "optimizer.multiplier",
     "theta": "inner.theta_hat",
+    "sensor_attack": "sensor.a",
+    "actuator_attack": "actuator.a",
+    "lie": "forger.a",
 }
 _SCALARS = {
     "funnel": "inner.funnel",
@@ -95,6 +97,10 @@ class Readout:
         value = self.final(agent, name)
         return default if value is None else float(value[0])
 
+    def is_watched(self, agent: str, name: str) -> bool:
+        """Whether the run kept the `peak` of a variable."""
+        return f"{self._blocks[agent]}.{name}" in self.result.peaks
+
     def peak(self, agent: str, name: str) -> Array:
         """The largest size of each entry of a watched variable, over the solver's steps."""
         return np.atleast_1d(np.asarray(self.result.peaks.get(f"{self._blocks[agent]}.{name}", 0.0), dtype=float))
@@ -112,18 +118,8 @@ class Readout:
                 found[agent] = np.clip(found[agent], -limits, limits)
         return found
 
-    def team_cost(self, agents: Sequence[str]) -> TeamCost:
-        costs = []
-        for agent in agents:
-            cost = self.fleet.agents[agent].objective
-            run = {name: self.finals(f"cost[{name}]")[agent] for name in cost.parameters}
-            values = {name: np.reshape(run[name], np.shape(value)) for name, value in cost.parameters.items()}
-            costs.append(cost.with_values(**values))
-        return TeamCost(costs, np.array([self.vector(agent, "offset") for agent in agents]))
-
-    def signals(self, rows: Rows | None = None) -> dict[str, Array]:
+    def signals(self, rows: Rows) -> dict[str, Array]:
         """Every signal of a `Run`, agent by agent."""
-        rows = np.arange(len(self.result.t)) if rows is None else rows
         quantities = {
             "input": self.inputs(rows),
             "command": {agent: target[:, : self.size] for agent, target in self.history("outer.target", rows).items()},

@@ -25,6 +25,7 @@ WATCHED = {
 
 # These have one entry for each coordinate of the position, so their columns take the coordinates' names.
 _BY_COORDINATE = {"position", "input", "reference", "command", "tracking_error", "attack", "measurement", "multiplier"}
+_BY_COORDINATE |= {"sensor_attack", "actuator_attack"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

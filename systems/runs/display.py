@@ -23,8 +23,9 @@ MOST_MARKED = 20
 _MOST_GOALS = 5
 
 # The quantities that are measured as a position is, entry by entry, and those that are the size of such a vector.
-_LIKE_POSITIONS = {"position", "reference", "command", "tracking_error", "attack", "measurement"}
+_LIKE_POSITIONS = {"position", "reference", "command", "tracking_error", "attack", "sensor_attack", "measurement"}
 _SIZES = {"funnel", *(f"{side}_{test}" for side in ("residual", "threshold") for test in ("r", "v", "direct"))}
+_LIKE_INPUTS = {"input", "actuator_attack"}
 _STAGE = re.compile(r"x([2-9]|[1-9]\d+)")
 # The first release recorded no units. Only its vehicles had a "velocity".
 _VEHICLE_UNITS = {"position": ("m", "m", "m", "rad"), "input": ("N", "N", "N", "N m")}
@@ -84,11 +85,11 @@ class View:
         is_vehicle = f"{self.run.agents[0]}.velocity" in self.run.signals and len(self.run.coordinates) == 4
         units = self.outcome.units or (_VEHICLE_UNITS if is_vehicle else {})
         stage = 2 if quantity == "velocity" else stage_of(quantity)
-        own = units.get("input" if quantity == "input" else "position", ())
+        own = units.get("input" if quantity in _LIKE_INPUTS else "position", ())
         if stage is not None:
             power = {2: "", 3: "²", 4: "³"}.get(stage, f"^{stage - 1}")
             own = tuple(unit and f"{unit}/s{power}" for unit in own)
-        elif quantity not in {"input", *_LIKE_POSITIONS, *_SIZES}:
+        elif quantity not in {*_LIKE_INPUTS, *_LIKE_POSITIONS, *_SIZES}:
             return ""
         chosen = own if entry is None or quantity in _SIZES else own[entry : entry + 1]
         return ", ".join(dict.fromkeys(unit for unit in chosen if unit))

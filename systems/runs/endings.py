@@ -12,7 +12,7 @@ from ...base.errors import listed
 from ..fleet.readout import Readout, Rows
 from .advice import out_of_steps
 from .matching import WALL_TEST, Alarm
-from .outcome import Ending, Fault
+from .outcome import Ending, Fault, Outcome
 
 # A solver that gives up with the error this far out in the funnel has met its wall.
 _NEAR_WALL = 0.99
@@ -72,7 +72,7 @@ def _escapes(readout: Readout, rows: Rows) -> list[Fault]:
             outside = ~(error < funnels[agent][:, 0])
         else:
             outside = ~(error < _promised_funnel(readout, agent, t))
-            if agent in isolated and not readout.fleet.control.filtered:
+            if agent in isolated and not readout.fleet.design.local_guarantee:
                 # There the command jumps at an isolation, and the funnel is the controller's to widen.
                 outside &= isolated[agent][:, 0] == 0
         if outside.any():
@@ -86,9 +86,9 @@ def _promised_funnel(readout: Readout, agent: str, t: Array) -> Array:
     return np.asarray((floor + excess * np.exp(-rate * t)) / math.sqrt(readout.size))
 
 
-def ending_message(readout: Readout, ending: Ending, at_wall: str | None, fault: Fault | None, cause: str) -> str:
-    """The end in a sentence. `cause` is what `wall_cause` gave."""
-    result = readout.result
+def ending_message(readout: Readout, outcome: Outcome, at_wall: str | None) -> str:
+    """The end in a sentence. `at_wall` is what `ending_of` gave."""
+    result, ending, fault = readout.result, outcome.ending, outcome.first_fault
     at = f"at t = {result.end_time:.6g} s"
     if ending == "completed":
         return f"The run completed {at}."
@@ -107,16 +107,17 @@ def ending_message(readout: Readout, ending: Ending, at_wall: str | None, fault:
         return f"{first}The run ended {at} because a swapped block stopped it at the wall of a funnel."
     return (
         f"{first}The run ended {at} because the tracking error of agent {at_wall} reached the wall of its funnel, "
-        f"where the control law asks for an unbounded input{cause}."
+        f"where the control law asks for an unbounded input{_wall_cause(readout, outcome, at_wall)}."
     )
 
 
-def wall_cause(readout: Readout, agent: str | None, limited: Sequence[str], at_large: Sequence[str]) -> str:
-    """Why an agent reached its wall, where that is known, as the end of a sentence."""
-    if agent in limited:
-        return ": its input limits did not let it keep up"
-    if readout.result.end_time == 0:
+def _wall_cause(readout: Readout, outcome: Outcome, agent: str) -> str:
+    """What is known of why an agent reached its wall, as the end of a sentence."""
+    design = readout.fleet.design
+    if outcome.end_time == 0:
         return ": it started outside the funnel"
-    if at_large and not readout.fleet.control.filtered:
-        return f": the attack on agent {listed(at_large)} drove the command faster than the plant could follow"
+    if agent in outcome.limits_hit and not design.covers_limits(readout.fleet.agents[agent].plant.dynamics):
+        return "; it had run into its input limits"
+    if outcome.at_large and not design.local_guarantee:
+        return f": the attack on agent {listed(outcome.at_large)} drove the command faster than the plant could follow"
     return ""

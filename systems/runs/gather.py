@@ -15,7 +15,7 @@ from .data import WATCHED
 from .outcome import Outcome
 from .run import FORMAT, Run
 from .sampling import Sampling
-from .summary import outcome_of
+from .summary import summarise
 
 # The first so many alarms can be shown up close.
 _MOST_CLOSE_UPS = 8
@@ -38,7 +38,7 @@ def gather_run(
     # The probes alone make the verdict the same for every output step. They are laid out for the whole duration, so
     # a shorter run needs all the rows that it has.
     judged = np.append(readout.rows(sampled.probes), every_row[-1]) if result.status == "completed" else every_row
-    outcome = outcome_of(readout, judged, warnings)
+    outcome = summarise(readout, judged, warnings)
     outcome = replace(outcome, duration=float(duration), backend=backend, timings=dict(timings))
 
     output = readout.rows(sampled.output)
@@ -50,6 +50,7 @@ def gather_run(
         signals=readout.signals(output),
         summary={"format": FORMAT, **outcome.as_summary()},
         scenario=scenario,
+        directed=fleet.directed,
         detail=_detail(readout, outcome, every_row, with_routes=len(sampled.probes) > len(sampled.output)),
     )
 

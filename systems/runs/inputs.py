@@ -6,23 +6,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...base.chart import Array
 from ..fleet.readout import Readout, Rows
 from .outcome import Lag, Peak
 from .settling import window_start
 
 
+def _asked(readout: Readout, agent: str) -> Array:
+    """The peak of each entry of the input ahead of the limits, which is after any attack on the actuator."""
+    return readout.peak(agent, _asking(readout, agent))
+
+
+def _asking(readout: Readout, agent: str) -> str:
+    return "actuator.y" if readout.is_watched(agent, "actuator.y") else "inner.u"
+
+
 def limits_hit(readout: Readout) -> tuple[str, ...]:
     """The agents that asked for more than their input limits."""
     limits = readout.finals("plant.limits")
-    return tuple(agent for agent in limits if (readout.peak(agent, "inner.u") >= limits[agent]).any())
+    return tuple(agent for agent in limits if (_asked(readout, agent) >= limits[agent]).any())
 
 
 def peak_input(readout: Readout, rows: Rows) -> tuple[float, Peak]:
     """The largest entry of any input within its limits, and where it was."""
     limits = readout.finals("plant.limits")
-    peaks = {
-        agent: np.minimum(readout.peak(agent, "inner.u"), limits.get(agent, np.inf)) for agent in readout.fleet.names
-    }
+    peaks = {agent: np.minimum(_asked(readout, agent), limits.get(agent, np.inf)) for agent in readout.fleet.names}
     agent = max(peaks, key=lambda name: peaks[name].max())
     entry = int(np.argmax(peaks[agent]))
     mean = None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+from ..attacks.attack import TARGETS
 from .records import optional
 
 WALL_TEST = "funnel"
@@ -104,7 +105,9 @@ class Matching:
     @property
     def dishonest(self) -> tuple[str, ...]:
         """The agents that lied, or whose sensor or actuator was attacked."""
-        return tuple(agent for agent in self.attacked if self.targets(agent) - {MEASUREMENT})
+        return tuple(
+            agent for agent in self.attacked if any(TARGETS[target].corrupts for target in self.targets(agent))
+        )
 
     @property
     def longest_delay(self) -> float | None:

@@ -27,16 +27,20 @@ STATUS_OF: dict[Ending, str] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class LowerMinimum:
-    """A point that costs less than the minimum which the fleet is nearest to.
+class LocalMinimum:
+    """A minimum that the agents ended nearest to, and that costs more than their optimum.
 
     Attributes:
-        point: Where it is.
-        saving: By how much the sum of the costs is lower there.
+        point: Where it is. It is None under allocation.
+        excess: By how much the sum of the costs is higher there.
+        error: The agents' largest distance from it at the end.
+        settled: Whether they stayed there over the last tenth of the run.
     """
 
-    point: Point
-    saving: float
+    point: Point | None
+    excess: float
+    error: float
+    settled: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,9 +58,9 @@ class Part:
         optimum_with_all: With the dishonest members' costs counted too.
         error_with_all: The honest members' largest distance from that, at the end.
         window_with_all: The same over the last tenth of the run.
-        lower: A point that costs less, where `optimum` is only a local minimum.
+        local_minimum: Where the members ended nearest to another minimum than `optimum`, the lowest that was found.
         speed: How fast the optimum moves within the window, per second, where a cost reads the time.
-        harm: Where members lied, the largest entry of an honest member's error at the end.
+        harm: Beside dishonest members, an honest one's largest error at the end, in the entry nearest its bound.
         harm_bound: The optimiser's bound on `harm`, if it has one.
         imbalance: Under allocation, the sum of all members' true positions less their demand, at the end.
         at_bounds: The members whose bounds hold the optimum back.
@@ -73,7 +77,7 @@ class Part:
     optimum_with_all: Point | None = optional()
     error_with_all: float | None = optional()
     window_with_all: Window | None = optional()
-    lower: LowerMinimum | None = optional()
+    local_minimum: LocalMinimum | None = optional()
     speed: float | None = optional()
     harm: float | None = optional()
     harm_bound: float | None = optional()
@@ -93,14 +97,9 @@ class Part:
         return self.optimum is not None or bool(self.shares)
 
     @property
-    def settled(self) -> bool:
-        """Whether the honest members stayed at the minimum that they are nearest to, which may be a local one."""
-        return self.window is not None and self.window.reached
-
-    @property
     def reached(self) -> bool:
-        """Whether the honest members stayed at their optimum, and no lower point is known."""
-        return self.settled and self.lower is None
+        """Whether the honest members stayed at their optimum over the last tenth of the run."""
+        return self.window is not None and self.window.reached
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,10 +170,12 @@ class Outcome:
         ending: The cause: "completed", "stopped" by a block, "interrupted", "wall", "crawl" or "failed".
         message: How the run ended, in a sentence.
         advice: What to change after a failure, or None.
+        remedies: The changes that may mend it, the likeliest first: their "words", and "changes" of `[control]`.
         duration: The time asked for.
         end_time: The time reached.
         design: The control design's name.
         optimizer: The optimiser's kind.
+        optimizer_numbers: Its settings, defaults included.
         defence: Whether alarms were acted on.
         alarms: In the order of time.
         attacks: All that were planned. `matching` says what came of them.
@@ -219,10 +220,12 @@ class Outcome:
     ending: Ending = "completed"
     message: str = ""
     advice: str | None = None
+    remedies: tuple[dict[str, Any], ...] = optional(())
     duration: float | None = None
     end_time: float = 0.0
     design: str = "unknown"
     optimizer: str = "primal-dual"
+    optimizer_numbers: dict[str, Any] = optional({})
     defence: bool = True
     alarms: tuple[Alarm, ...] = ()
     attacks: tuple[AttackRecord, ...] = ()

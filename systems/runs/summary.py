@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import platform
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,41 +13,39 @@ import numpy as np
 
 from ... import __version__
 from ...base.chart import Array
-from ...base.errors import ModelError, listed
-from ...graphs.networks.checks import connectivity, parts
+from ...base.errors import listed
+from ...graphs.networks.checks import connectivity
+from ..fleet.description import Fleet
+from ..fleet.packets import packet_counts
 from ..fleet.readout import Readout, Rows
-from ..theory.hidden_bias import worst_bias
-from .advice import advice
-from .endings import ending_message, ending_of, first_fault, swapped_roles, wall_cause
-from .inputs import limits_hit, peak_input
+from ..theory.hidden_bias import hidden_bias_of_run
+from .advice import NOT_TRIED, advise
+from .endings import ending_message, ending_of, first_fault, swapped_roles
+from .inputs import limits_hit, peak_input, reference_lags
 from .matching import MEASUREMENT, Alarm, AttackRecord
 from .meetings import Meetings, as_point
-from .outcome import STATUS_OF, Outcome, split_warning
+from .outcome import STATUS_OF, Outcome, Packets, split_warning
 
-_GAINS = (
-    *("c", "eta", "gamma_theta", "gamma_pi", "gamma_mu", "gamma_rho", "bandwidth", "inertia_gain"),
-    *("funnel_excess", "funnel_floor", "funnel_rate"),
-)
 # A measurement that differs from the position by less than this share of it differs only by rounding.
 _ROUNDING = 1e-9
 
 
-def summarise(readout: Readout, warnings: Sequence[str]) -> dict[str, Any]:
-    return {"format": 1, **outcome_of(readout, np.arange(len(readout.times)), warnings).as_summary()}
-
-
-def outcome_of(readout: Readout, rows: Rows, warnings: Sequence[str]) -> Outcome:
+def summarise(readout: Readout, rows: Rows, warnings: Sequence[str]) -> Outcome:
     """All of an outcome but the duration, the back end and the timings. The run is judged at `rows`."""
     fleet, names = readout.fleet, readout.fleet.names
     ending, at_wall = ending_of(readout)
     alarms = _alarms(readout)
     gaps = _measurement_gaps(readout, rows)
     peak, where = peak_input(readout, rows)
+    limited = limits_hit(readout)
+    hedging = [name for name in limited if fleet.design.knows_limits(fleet.agents[name].plant.dynamics)]
     events = Outcome(
         status=STATUS_OF[ending],
         ending=ending,
         end_time=readout.result.end_time,
-        design=fleet.control.design,
+        design=fleet.design.name,
+        optimizer=fleet.optimizer.kind,
+        optimizer_numbers=_optimizer_numbers(readout),
         defence=any(readout.number(name, "switch.defence", fleet.defence) for name in names),
         alarms=alarms,
         attacks=tuple(_attacks(readout, readout.times[rows], gaps)),
@@ -58,24 +55,28 @@ def outcome_of(readout: Readout, rows: Rows, warnings: Sequence[str]) -> Outcome
         swapped=swapped_roles(readout),
         peak_input=peak,
         peak=where,
-        limits_hit=limits_hit(readout),
+        limits_hit=limited,
+        reference_lag=reference_lags(readout, rows, hedging),
+        packets=_packets(readout),
+        hidden_bias=_hidden_bias(readout),
         funnel_use={name: float(readout.peak(name, "inner.funnel_use")[0]) for name in names},
         detectable=_detectable(readout),
         suspicion_time=_suspicion_time(readout),
         gains=_gains(readout),
-        graph=connectivity(fleet.graph).as_dict(),
+        graph=_graph(readout),
         units=_units(readout),
         versions=_versions(),
     )
     placed = _with_places(events, readout, rows)
-    message, remedy = _message_and_advice(placed, readout, at_wall)
+    advice = advise(readout, placed)
     attacked = placed.matching.attacked
     return replace(
         placed,
-        message=message,
-        advice=remedy,
+        message=ending_message(readout, placed, at_wall),
+        advice=advice.words or _on_the_optimizer(placed, fleet),
+        remedies=tuple({"words": remedy.words, "changes": dict(remedy.changes)} for remedy in advice.remedies),
         undeclared={agent: float(gap.max()) for agent, gap in gaps.items() if gap.any() and agent not in attacked},
-        warnings=(*warnings, *_notes(placed)),
+        warnings=(*warnings, *_notes(placed, fleet)),
     )
 
 
@@ -83,14 +84,13 @@ def _with_places(outcome: Outcome, readout: Readout, rows: Rows) -> Outcome:
     """Add where the agents ended, and where they should have."""
     fleet, names, isolated = readout.fleet, readout.fleet.names, outcome.isolated
     meetings = Meetings(readout, rows, finished=outcome.completed)
-    at_first = parts(fleet.graph)
-    remaining = parts(fleet.graph, without=isolated) if isolated else at_first
+    at_first = fleet.parts()
+    remaining = fleet.parts(without=isolated) if isolated else at_first
     gone, dishonest = set(isolated), set(outcome.matching.dishonest)
     in_order = {name: place for place, name in enumerate(names)}
     final = {name: readout.vector(name, "plant.x") for name in names}
     safe = {name: readout.vector(name, "safe") for name in names}
     offsets = {name: readout.vector(name, "offset") for name in names}
-    optimum = meetings.optimum(names)
     return replace(
         outcome,
         final={name: as_point(position) for name, position in final.items()},
@@ -98,34 +98,38 @@ def _with_places(outcome: Outcome, readout: Readout, rows: Rows) -> Outcome:
         safe_error={name: float(np.hypot.reduce(np.abs(final[name] - safe[name]))) for name in isolated},
         parking=meetings.parking([name for name in isolated if name not in outcome.lost]),
         offsets={name: as_point(offset) for name, offset in offsets.items()} if np.any([*offsets.values()]) else {},
-        optimum=None if optimum is None else as_point(optimum),
+        optimum=meetings.optimum(names),
         parts=tuple(meetings.part(sorted(part, key=in_order.__getitem__), dishonest) for part in remaining),
         split=len(remaining) > sum(not gone.issuperset(part) for part in at_first),
-        hidden_bias=_hidden_bias(readout, optimum) if len(at_first) == 1 < len(names) else None,
     )
 
 
-def _message_and_advice(outcome: Outcome, readout: Readout, at_wall: str | None) -> tuple[str, str | None]:
-    at_large = outcome.at_large
-    cause = wall_cause(readout, at_wall, outcome.limits_hit, at_large)
-    message = ending_message(readout, outcome.ending, at_wall, outcome.first_fault, cause)
-    if outcome.ending not in ("wall", "crawl", "failed"):
-        return message, None
-    if outcome.first_fault is not None and outcome.first_fault.agent in outcome.swapped:
-        return message, None
-    return message, advice(readout, outcome.ending == "wall", at_large, outcome.limits_hit)
+def _on_the_optimizer(outcome: Outcome, fleet: Fleet) -> str | None:
+    """Agents that end in the wrong place, with nothing else to put them there, are the optimiser's doing."""
+    if outcome.at_large or outcome.swapped or outcome.limits_hit or not fleet.optimizer.advice:
+        return None
+    windows = [part.window for part in outcome.parts if part.window and not part.local_minimum and not part.dishonest]
+    is_stuck = any(window.state == "resting" for window in windows)
+    is_inexact = not fleet.optimizer.exact and not all(window.reached for window in windows)
+    if not (is_stuck or is_inexact):
+        return None
+    return f"The optimiser is {outcome.optimizer}. {fleet.optimizer.advice} {NOT_TRIED}"
 
 
-def _notes(outcome: Outcome) -> Iterator[str]:
+def _notes(outcome: Outcome, fleet: Fleet) -> Iterator[str]:
     """The warnings about the run itself."""
     if outcome.suspicion_time is not None:
         yield f"The energy test showed at {outcome.suspicion_time:.6g} s that someone is attacked, but not who."
     if outcome.split:
         yield split_warning(len(outcome.parts))
     missed = set(outcome.matching.missed)
+    if "direct" in fleet.diagnosis.tests:
+        # That test needs no neighbour.
+        missed.clear()
     if alone := [part.agents[0] for part in outcome.parts if len(part.agents) == 1 and part.agents[0] in missed]:
         yield f"An agent without neighbours does not use its measurement, nor see an attack on it: {listed(alone)}."
-    if unhedged := [agent for agent in outcome.limits_hit if agent not in outcome.reference_lag]:
+    covers = fleet.design.covers_limits
+    if unhedged := [agent for agent in outcome.limits_hit if not covers(fleet.agents[agent].plant.dynamics)]:
         yield f"An input limit was hit (agents: {listed(unhedged)}). From then on no guarantee holds."
 
 
@@ -147,14 +151,20 @@ def _measurement_gaps(readout: Readout, rows: Rows) -> dict[str, Array]:
 
 
 def _attacks(readout: Readout, t: Array, gaps: dict[str, Array]) -> Iterator[AttackRecord]:
-    counts: Counter[str] = Counter()
-    for attack in readout.fleet.attacks:
+    fleet = readout.fleet
+    for attack, block in zip(fleet.attacks, fleet.attack_paths, strict=True):
         agent = str(attack.agent)
-        block = f"channel.attacks[{counts[agent]}]"
-        counts[agent] += 1
         start = readout.number(agent, f"{block}.start", attack.start)
         end = None if attack.end is None else readout.number(agent, f"{block}.end", attack.end)
-        record = AttackRecord(agent=agent, kind=attack.kind, start=start, end=end)
+        record = AttackRecord(
+            agent=agent,
+            kind=attack.kind,
+            start=start,
+            end=end,
+            target=attack.target,
+            field=fleet.field_of(attack),
+            to=None if attack.to is None else tuple(map(str, attack.to)),
+        )
         if record.target == MEASUREMENT and agent in gaps:
             during = (t > start) & (t < (np.inf if end is None else end))
             if during.any() and not gaps[agent][during].any():
@@ -163,7 +173,7 @@ def _attacks(readout: Readout, t: Array, gaps: dict[str, Array]) -> Iterator[Att
 
 
 def _alarms(readout: Readout) -> tuple[Alarm, ...]:
-    tests = readout.fleet.diagnosis.tests
+    tests = readout.fleet.alarm_tests
     alarms = []
     for agent in _flagged(readout, "switch.cause"):
         cause = int(readout.number(agent, "switch.cause"))
@@ -187,27 +197,48 @@ def _suspicion_time(readout: Readout) -> float | None:
 
 def _gains(readout: Readout) -> tuple[dict[str, Any], ...]:
     """Each set of gains that was used, defaults included, with the agents that used it."""
-    sets: dict[str, dict[str, Any]] = {}
-    for agent in readout.fleet.names:
-        values = {name: value for name in _GAINS if (value := readout.final(agent, name)) is not None}
-        gains = {name: value.tolist() if name == "c" else float(value[0]) for name, value in values.items()}
-        sets.setdefault(repr(gains), {"agents": [], **gains})["agents"].append(agent)
+    fleet = readout.fleet
+    names_of: dict[int, list[str]] = {}
+    sets: dict[tuple[object, ...], dict[str, Any]] = {}
+    for agent, member in fleet.agents.items():
+        dynamics = member.plant.dynamics
+        if id(dynamics) not in names_of:
+            names_of[id(dynamics)] = list(fleet.control_of(agent).numbers(dynamics))
+        values = {name: value for name in names_of[id(dynamics)] if (value := readout.final(agent, name)) is not None}
+        key = (*values, *(value.tobytes() for value in values.values()))
+        if key not in sets:
+            # c has an entry a stage, also where there is only one.
+            gains = {name: value.tolist() if name == "c" else _plain(value) for name, value in values.items()}
+            sets[key] = {"agents": [], **gains}
+        sets[key]["agents"].append(agent)
     return tuple(sets.values())
 
 
-def _hidden_bias(readout: Readout, optimum: Array | None) -> dict[str, Any] | None:
-    fleet = readout.fleet
-    roles = set(fleet.blocks).union(*(agent.blocks for agent in fleet.agents.values()))
-    swapped = roles & {"optimizer", "monitor", "threshold"}
-    if optimum is None or swapped or not {"r", "v"} & set(fleet.diagnosis.tests):
-        return None
-    rates = np.array([(1 + readout.number(n, "eta")) * fleet.graph.degree(n, "weight") for n in fleet.names])
-    floors = np.array([readout.number(n, "funnel_floor") + readout.number(n, "noise_bound") for n in fleet.names])
-    try:
-        bias = worst_bias(fleet.names, readout.team_cost(fleet.names), optimum, rates, floors, fleet.diagnosis.tests)
-    except (ModelError, np.linalg.LinAlgError):
+def _optimizer_numbers(readout: Readout) -> dict[str, Any]:
+    first = readout.fleet.names[0]
+    values = {name: readout.final(first, f"law[{name}]") for name in readout.fleet.algorithm.numbers()}
+    return {name: _plain(value) for name, value in values.items() if value is not None}
+
+
+def _plain(value: Array) -> Any:
+    return value.item() if value.size == 1 else value.tolist()
+
+
+def _hidden_bias(readout: Readout) -> dict[str, Any] | None:
+    bias = hidden_bias_of_run(readout.fleet, readout.final)
+    if bias is None:
         return None
     return {"agent": bias.agent, "size": bias.size, "harm": bias.harm, "displacement": bias.displacement}
+
+
+def _graph(readout: Readout) -> dict[str, Any]:
+    fleet = readout.fleet
+    return {"direction": "directed" if fleet.directed else "undirected", **connectivity(fleet.graph).as_dict()}
+
+
+def _packets(readout: Readout) -> Packets | None:
+    counts = packet_counts(readout.fleet, readout.result.final)
+    return None if counts is None else Packets(sent=counts[0], delivered=counts[1])
 
 
 def _units(readout: Readout) -> dict[str, tuple[str, ...]]:

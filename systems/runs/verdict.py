@@ -116,7 +116,7 @@ def _level(outcome: Outcome) -> Level:
 
 def _is_harmed(part: Part) -> bool:
     """Whether dishonest agents kept the honest ones from both optima, by more than a known bound."""
-    if not part.dishonest or part.window is None or part.settled or within_bound(part):
+    if not part.dishonest or part.window is None or part.reached or within_bound(part):
         return False
     return part.window_with_all is None or not part.window_with_all.reached
 

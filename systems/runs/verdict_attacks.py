@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 from ...base.errors import listed
+from ..attacks.attack import TARGETS
 from .data import RunData
-from .matching import ACTUATOR, MEASUREMENT, MESSAGE, SENSOR, WALL_TEST, Alarm, AttackRecord, Matching
+from .matching import ACTUATOR, LINK, MEASUREMENT, MESSAGE, SENSOR, WALL_TEST, Alarm, AttackRecord, Matching
 from .outcome import Outcome
 from .wording import MOST_TOLD, counted, named, named_or_counted, number, seconds, span, was
 
@@ -25,15 +26,10 @@ _STRUCK = {
     ACTUATOR: "had its actuator attacked",
     MESSAGE: "lied",
 }
-_WHY_UNSEEN = {
-    MESSAGE: "No local test can tell a steady liar from an agent with another cost",
-    SENSOR: "No test inside an agent can see a slow drift of its sensor, or a step that stays within its funnel",
-    ACTUATOR: "No test can see a fault of the actuator that the controller absorbs within its funnel",
-}
 _UNSEEN_CLAUSE = {
     MESSAGE: "{} lied, which no test can see",
-    SENSOR: "an attack on the sensor of {} went unseen",
-    ACTUATOR: "an attack on the actuator of {} went unseen",
+    SENSOR: "the sensor of {} was attacked, unseen by any test",
+    ACTUATOR: "the actuator of {} was attacked, unseen by any test",
 }
 
 
@@ -81,7 +77,7 @@ def _quiet_clause(outcome: Outcome) -> Iterator[str]:
 
 
 def _unseen_by_target(found: Matching) -> dict[str, list[str]]:
-    groups = {target: [agent for agent in found.unseen if target in found.targets(agent)] for target in _WHY_UNSEEN}
+    groups = {target: [agent for agent in found.unseen if target in found.targets(agent)] for target in _UNSEEN_CLAUSE}
     return {target: agents for target, agents in groups.items() if agents}
 
 
@@ -120,7 +116,7 @@ def _period(attacks: Sequence[AttackRecord]) -> str:
 def _attack(found: Matching, agent: str) -> str:
     attacks = found.attacked[agent]
     struck = " and ".join(dict.fromkeys(_STRUCK.get(attack.target, _STRUCK[MEASUREMENT]) for attack in attacks))
-    if all(attack.to is not None for attack in attacks):
+    if all(attack.target == MESSAGE and attack.to is not None for attack in attacks):
         struck += f" to {named(dict.fromkeys(name for attack in attacks for name in attack.to or ()))}"
     kinds = listed(attack.kind for attack in attacks if attack.kind)
     text = f"{named([agent])} {struck} {_period(attacks)}"
@@ -175,7 +171,7 @@ def _unseen(found: Matching) -> Iterator[str]:
             told = f"{named(agents)} each {_STRUCK[target]}"
         else:
             told = "; ".join(_attack(found, agent) for agent in agents)
-        yield f"{told}, with no alarm. {_WHY_UNSEEN[target]}"
+        yield f"{told}, with no alarm. {TARGETS[target].why_unseen}"
 
 
 def _unprovoked(found: Matching) -> Iterator[str]:
@@ -212,7 +208,7 @@ def _not_reached(outcome: Outcome) -> Iterator[str]:
 def _jams(found: Matching) -> Iterator[str]:
     if found.jams:
         agents = dict.fromkeys(jam.agent for jam in found.jams)
-        yield f"links of {named(agents)} were jammed {_period(found.jams)}. No test can see jamming"
+        yield f"links of {named(agents)} were jammed {_period(found.jams)}. {TARGETS[LINK].why_unseen}"
 
 
 def swap_findings(outcome: Outcome) -> Iterator[str]:

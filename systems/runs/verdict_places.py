@@ -43,15 +43,15 @@ def _part_clause(outcome: Outcome, part: Part) -> str:
         return "no honest agent is left"
     if not part.has_goal:
         return "the optimum is not known"
-    if part.settled and part.lower is not None:
+    if part.local_minimum is not None and part.local_minimum.settled:
         return f"{who} settled in a local minimum"
-    if part.speed is not None and part.window is not None:
+    if _trails(outcome, part) and part.window is not None:
         return f"{who} trailed {whose} moving {goal} by up to {number(part.window.error, 2)}"
     if part.error is None or not math.isfinite(part.error):
         return f"{who} did not reach {whose} {goal}"
-    if part.window is None or part.window.state == "unchecked" or (outcome.swapped and part.settled):
+    if part.window is None or part.window.state == "unchecked" or (outcome.swapped and part.reached):
         return f"{who} ended {distance} from {whose} {goal}"
-    if part.settled:
+    if part.reached:
         return f"{who} reached {whose} {goal}"
     if part.window_with_all is not None and part.window_with_all.reached:
         return f"{who} settled at the optimum of all costs, {distance} from their own"
@@ -62,13 +62,20 @@ def _part_clause(outcome: Outcome, part: Part) -> str:
     return f"{who} did not reach {whose} {goal}"
 
 
+def _trails(outcome: Outcome, part: Part) -> bool:
+    """Whether a part's optimum was still moving noticeably at the end."""
+    if part.speed is None or part.window is None:
+        return False
+    return part.speed * (outcome.end_time - part.window.start) > part.window.tolerance
+
+
 def place_findings(run: RunData) -> Iterator[str]:
     """Where the isolated agents and each part ended, and what the inputs did."""
     outcome = run.outcome
     yield from _parking(outcome)
     if outcome.lost:
         yield f"lost: {named(outcome.lost)} ran away after leaving, and {was(len(outcome.lost))} held from then on"
-    yield from _parts(outcome, len(run.agents))
+    yield from _parts(outcome, len(run.agents), run.directed)
     yield from _lags(outcome)
     yield from _peak(run)
     if outcome.packets is not None:
@@ -102,13 +109,14 @@ def is_unparked(outcome: Outcome) -> bool:
     return outcome.parking is not None and outcome.parking.state not in ("reached", "unchecked")
 
 
-def _parts(outcome: Outcome, count: int) -> Iterator[str]:
+def _parts(outcome: Outcome, count: int, directed: bool) -> Iterator[str]:
     parts = sorted(outcome.parts, key=lambda part: -len(part.agents))
     if len(parts) == 1:
         yield from _part(outcome, parts[0], _whole_part(outcome, parts[0]))
     elif parts:
         cause = "isolation split the fleet into" if outcome.isolated else "the fleet is in"
-        yield f"{cause} {len(parts):,} parts that cannot talk to each other; each has its own optimum"
+        apart = "that do not all hear each other" if directed else "that cannot talk to each other"
+        yield f"{cause} {len(parts):,} parts {apart}; each has its own optimum"
         for part in parts[:MOST_TOLD]:
             yield from _part(outcome, part, named(part.honest or part.agents))
         if rest := parts[MOST_TOLD:]:
@@ -132,11 +140,16 @@ def _part(outcome: Outcome, part: Part, who: str) -> Iterator[str]:
     if not part.honest:
         yield f"{who} {was(len(part.agents))} not honest, and no honest agent was left with them"
         return
-    yield _meeting(outcome, part, who)
-    if part.lower is not None:
+    local = part.local_minimum
+    if local is None or not local.settled:
+        yield _meeting(outcome, part, who)
+    if local is not None:
+        where = "" if local.point is None else f" {point(local.point)}"
+        lower = "other shares" if part.shares else point(part.optimum)
         yield (
-            f"{point(part.optimum)} is only a local minimum: the sum of the costs is lower by "
-            f"{number(part.lower.saving, 3)} at {point(part.lower.point)}"
+            f"{who} {'settled in' if local.settled else 'ended nearest to'} a local minimum{where}, within "
+            f"{number(local.error, 2)}. The sum of the costs is lower by {number(local.excess, 3)} at {lower}, the "
+            "lowest minimum that was found"
         )
     if part.error_with_all is not None:
         where = "the optimal shares move" if part.shares else f"the optimum is {point(part.optimum_with_all)}"
@@ -147,9 +160,9 @@ def _part(outcome: Outcome, part: Part, who: str) -> Iterator[str]:
     if any(MESSAGE in outcome.matching.targets(agent) for agent in part.dishonest) and part.harm is not None:
         yield _harm(outcome, part, part.harm)
     if part.imbalance is not None:
-        yield f"supply less demand ended at {point(part.imbalance)}"
+        yield f"supply less demand ended at {', '.join(number(entry, 2) for entry in part.imbalance)}"
     if part.at_bounds:
-        yield f"the bounds of {named(part.at_bounds)} hold at the optimum"
+        yield f"at the optimum, {named(part.at_bounds)} {'is' if len(part.at_bounds) == 1 else 'are'} held by a bound"
     if part.beyond_bounds and part.window is not None and part.beyond_bounds > part.window.tolerance:
         yield f"a true position was up to {number(part.beyond_bounds, 2)} outside its bounds {_lately(part.window)}"
 
@@ -157,8 +170,7 @@ def _part(outcome: Outcome, part: Part, who: str) -> Iterator[str]:
 def _meeting(outcome: Outcome, part: Part, who: str) -> str:
     where, error, window = point(part.meeting_point), number(part.error, 2), part.window
     whose = "its own" if len(part.honest) == 1 else "their"
-    name = "optimum" if part.lower is None else "local minimum"
-    goal = f"{whose} optimal shares" if part.shares else f"{whose} {name} {point(part.optimum)}"
+    goal = f"{whose} optimal shares" if part.shares else f"{whose} optimum {point(part.optimum)}"
     ended = "ended" if part.shares else f"ended around {where},"
     if not part.has_goal:
         return f"{who} ended around {where}; the optimum is not known"
@@ -168,8 +180,8 @@ def _meeting(outcome: Outcome, part: Part, who: str) -> str:
         return f"when the run ended, {who} {was(len(part.honest))} up to {error} from {goal}"
     if window is None or window.state == "unchecked":
         return f"{who} {ended} up to {error} from {goal}; the run has too few samples near its end to show rest"
-    if part.speed is not None:
-        behind = f", or {number(window.error / part.speed, 2)} s at its top speed" if part.speed else ""
+    if _trails(outcome, part) and part.speed:
+        behind = f", or {number(window.error / part.speed, 2)} s at its top speed"
         lag = f"a lag of up to {number(window.error, 2)} {_lately(window)}{behind}"
         return f"{who} trailed an optimum that moves, with {lag}; at the end, {error} from {goal}"
     if window.reached:
