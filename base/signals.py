@@ -32,6 +32,9 @@ INTERRUPTED = 130
 PATIENCE = 4.0
 """Seconds that a command may take to reach the saving of its results, once it has been told to stop."""
 
+SECONDS_AFTER_A_STOP = 2.0
+"""How long one piece of `uninterrupted` work may go on in full. A job scheduler kills soon after it has asked."""
+
 _LOOK_EVERY = 0.1
 
 
@@ -72,6 +75,19 @@ class Held:
             self.pending.append(number)
 
 
+class Hurry:
+    """The time that is left for long `uninterrupted` work, which has no end until a signal asks to stop."""
+
+    def __init__(self) -> None:
+        self._deadline: float | None = None
+
+    def is_late(self) -> bool:
+        """Whether the work should be cut short. The time counts from the first call after the signal."""
+        if self._deadline is None and stop_requested():
+            self._deadline = time.monotonic() + SECONDS_AFTER_A_STOP
+        return self._deadline is not None and time.monotonic() >= self._deadline
+
+
 def stop_signals() -> list[int]:
     """The signals by which this platform asks a process to stop."""
     return [getattr(signal, name) for name in _STOP_NAMES if hasattr(signal, name)]
@@ -91,7 +107,7 @@ def deferred() -> AbstractContextManager[Held]:
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold the signals to stop until the block ends. Work that may take long inside must look at `stop_requested`."""
+    """Hold the signals to stop until the block ends. Work that may take long inside must keep a `Hurry`."""
     with _holding(_stop_handlers()):
         on_main_thread = _on_main_thread()
         if on_main_thread:

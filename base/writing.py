@@ -9,8 +9,6 @@ from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
-from .signals import uninterrupted as uninterrupted
-
 PARTIAL = ".shoal-partial-"
 """Starts the name of a file or folder that is still being written. Only a kill leaves one behind."""
 

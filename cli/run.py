@@ -7,7 +7,7 @@ import dataclasses
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -60,6 +60,7 @@ def register(subparsers: Subparsers) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from ..systems.fleet.simulation import FleetInterrupted
+    from ..systems.runs.room import check_room
     from ..systems.runs.verdict import verdict
     from ..systems.theory.checks import fleet_warnings
 
@@ -68,6 +69,7 @@ def execute(args: argparse.Namespace) -> int:
         folder = _claim(stack, args.out, scenario.name)
         for line in scenario.sources:
             show(line)
+        check_room(scenario.to_fleet(), scenario.duration, scenario.output_step, folder.path)
         plotters = None if args.no_report else _start_plotters(stack)
         foreseen = fleet_warnings(scenario.to_fleet())
         for warning in foreseen:
@@ -76,16 +78,20 @@ def execute(args: argparse.Namespace) -> int:
             run = simulate(scenario, args.backend)
         except FleetInterrupted as interruption:
             run = interruption.run
-        with uninterrupted():
-            try:
+        place, as_asked = None, False
+        try:
+            with uninterrupted():
                 place, as_asked = _save(run, folder)
-            finally:
-                # It is shown whatever becomes of the files, and does not wait for the plots.
+            run = _with_advice_tried(scenario, run, place)
+        finally:
+            # It is shown whatever becomes of the files, and does not wait for the plots.
+            with uninterrupted():
                 said = verdict(run)
                 show(dataclasses.replace(said, warnings=tuple(text for text in said.warnings if text not in foreseen)))
-            if place is None:
-                return ENDED_EARLY
-            show(f"Results: {place}")
+                if place:
+                    show(f"Results: {place}")
+        if place is None:
+            return ENDED_EARLY
         if plotters and not _write_report(run, place, scenario.name, plotters):
             return ENDED_EARLY
     return COMPLETED if run.status == "completed" and as_asked else ENDED_EARLY
@@ -129,6 +135,22 @@ def _save(run: Run, folder: Folder) -> tuple[Path | None, bool]:
         return None, False
     say("error", f"{problem} The run is saved in {spare.path} instead.")
     return spare.path, False
+
+
+def _with_advice_tried(scenario: Scenario, run: Run, place: Path | None) -> Run:
+    """The trials take seconds, so the run is saved before them, and its summary is amended after."""
+    if not run.outcome.remedies or stop_requested():
+        return run
+    from ..systems.runs.storage import amend_summary
+    from ..systems.tuner import try_advice
+
+    # Without the trials, or the room to note them, the advice says that it was not tried.
+    with suppress(KeyboardInterrupt, OSError):
+        with progress_bar(1, scenario.name, waiting="trying the advice"):
+            run = try_advice(scenario, run)
+        if place:
+            amend_summary(place, {"advice": run.outcome.advice})
+    return run
 
 
 def _described(error: Exception) -> str:

@@ -15,14 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from ...base import folders
 from ...base.folders import Folder, FolderKind, as_path, claim, claim_new, current_file
 from ...base.folders import FolderError as FolderError
-from ...base.signals import uninterrupted
+from ...base.signals import Hurry, uninterrupted
 from ...base.values import instance
 from ...base.writing import PARTIAL, as_text_cell, write_atomically
 from .data import RunData
-from .storage_tables import Array, Hurry, read_signals, write_csv, write_signals
+from .hurried import thinned
+from .storage_tables import Array, read_signals, write_csv, write_signals
 
 FORMAT = 1
 """The version of the saved-run format that this release writes, and the newest that it reads."""
@@ -57,14 +57,6 @@ def write_columns(path: str | PathLike[str], columns: Mapping[str, Array]) -> Pa
     return target
 
 
-def check_folder(folder: str | PathLike[str], *, fresh: bool = False, own: Iterable[str] = ()) -> None:
-    """Superseded by base.folders."""
-    if fresh:
-        folders.check_place(folder)
-    else:
-        folders.check_folder(folder, FolderKind("comparison", tuple(own)) if own else RUN)
-
-
 def save_run(run: RunData, place: str | PathLike[str]) -> Path:
     """Write a run into a folder, and return the folder that it is in: see `write_run`."""
     with claim(place, RUN) as folder:
@@ -97,6 +89,11 @@ def add_files(folder: Path, files: Iterable[tuple[str, str | bytes]]) -> None:
         with uninterrupted():
             _write_summary(folder, summary)
             Folder(folder, RUN).add(name, data)
+
+
+def amend_summary(folder: Path, changes: Mapping[str, Any]) -> None:
+    """Change entries of a saved run's summary."""
+    _write_summary(folder, {**_read_summary(folder), **changes})
 
 
 def read_run(place: str | PathLike[str]) -> dict[str, Any]:
@@ -154,16 +151,12 @@ def _replace_run(run: RunData, folder: Folder) -> None:
         if run.scenario is not None:
             write_atomically(stage / SCENARIO, run.scenario)
         summary = {**run.summary, "files": names}
-        thinned = [
-            f"{name} has one output time in {step:,}, since there was a signal to stop before all were written."
-            for name, step in steps.items()
-            if step > 1
-        ]
-        if thinned:
-            summary["warnings"] = [*summary.get("warnings", ()), *thinned]
+        remarks = [thinned(name, step) for name, step in steps.items() if step > 1]
+        if remarks:
+            summary["warnings"] = [*summary.get("warnings", ()), *remarks]
         _write_summary(stage, summary)
-        for remark in thinned:
-            warnings.warn(remark, stacklevel=2)
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=2)
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

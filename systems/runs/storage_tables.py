@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import math
-import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,14 +12,12 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ...base.signals import stop_requested
+from ...base.signals import Hurry
 from ...base.writing import replacing
 from .data import RunData
+from .hurried import every
 
 Array = NDArray[np.float64]
-
-SECONDS_AFTER_A_STOP = 3.0
-"""How long the writing may go on once a signal has asked to stop. A job scheduler kills soon after it has asked."""
 
 # About as many numbers as take a third of a second to write.
 _FEW_AS_ARRAYS = 10_000_000
@@ -31,18 +28,6 @@ _DETAIL = "detail_"
 
 class _TooLate(Exception):
     pass
-
-
-class Hurry:
-    """The time that is left for writing, which has no end until a signal asks to stop."""
-
-    def __init__(self) -> None:
-        self._deadline: float | None = None
-
-    def is_late(self) -> bool:
-        if self._deadline is None and stop_requested():
-            self._deadline = time.monotonic() + SECONDS_AFTER_A_STOP
-        return self._deadline is not None and time.monotonic() > self._deadline
 
 
 class _Watched:
@@ -73,7 +58,7 @@ def write_csv(path: Path, header: list[str], rows: Array, hurry: Hurry | None = 
 
     def write(file: Any, step: int) -> None:
         file.write(line.getvalue().encode())
-        kept = _every(step, rows)
+        kept = every(step, rows)
         for first in range(0, len(kept), batch):
             file.write("".join(layout % tuple(row) for row in kept[first : first + batch].tolist()).encode())
 
@@ -95,7 +80,7 @@ def write_signals(path: Path, run: RunData, hurry: Hurry) -> int:
         arrays |= {_DETAIL + key: array for key, array in _as_table(run.detail, 1).items()}
 
     def write(file: Any, step: int) -> None:
-        np.savez(file, t=_every(step, run.t), **_as_table(run.signals, step), **arrays)
+        np.savez(file, t=every(step, run.t), **_as_table(run.signals, step), **arrays)
 
     numbers = sum(np.size(values) for values in run.signals.values())
     return _write_in_time(path, write, math.ceil(numbers / _FEW_AS_ARRAYS), hurry)
@@ -137,20 +122,13 @@ def _write_in_time(path: Path, write: Callable[[Any, int], None], quick_step: in
         return quick_step
 
 
-def _every(step: int, rows: Array) -> Array:
-    """One row in `step`, and the last."""
-    if step == 1:
-        return rows
-    return rows[[*range(0, len(rows) - 1, step), len(rows) - 1]]
-
-
 def _as_table(signals: Mapping[str, Array], step: int) -> dict[str, Any]:
     """One table, column by column: an archive with an entry for each signal is slow for a thousand agents."""
     arrays = {name: np.asarray(values, dtype=float) for name, values in signals.items()}
     # A width of 0 stands for a signal of one dimension, so one that has no entries is left out.
     kept = {name: values for name, values in arrays.items() if values.ndim == 1 or values.shape[1] > 0}
     return {
-        "values": np.concatenate([np.atleast_2d(_every(step, values).T) for values in kept.values()]).T,
+        "values": np.concatenate([np.atleast_2d(every(step, values).T) for values in kept.values()]).T,
         "names": np.array(list(kept), dtype=str),
         "widths": np.array([values.shape[1] if values.ndim > 1 else 0 for values in kept.values()], dtype=np.int64),
     }
