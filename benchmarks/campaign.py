@@ -22,6 +22,7 @@ from shoal.systems.attacks import ATTACKS
 from shoal.systems.vehicles import VEHICLES
 
 GRAPHS = ("ring", "tree", "wheel", "grid", "complete", "erdos-renyi", "small-world", "scale-free", "geometric")
+KINDS = ("bias", "ramp", "sine", "exponential", "scaling", "freeze", "replay", "noise", "stealthy", "table", "formula")
 WATCHED = 120.0
 """How long every fleet runs. One whose attackers were all caught then gets the time to settle."""
 STEP = 0.05
@@ -43,9 +44,14 @@ class Outcome:
 
     @property
     def broken(self):
-        faults = ["did not complete"] * (not self.completed) + ["false alarm"] * bool(self.false_alarms)
-        faults += [f"missed {attack['kind']}" for attack in self.attacks if attack["due"] and attack["delay"] is None]
-        return faults + ["did not settle"] * (self.error is not None and max(self.error, self.safe_error) > TOLERANCE)
+        faults = [f"missed {attack['kind']}" for attack in self.attacks if attack["due"] and attack["delay"] is None]
+        if not self.completed:
+            faults.append("did not complete")
+        if self.false_alarms:
+            faults.append("false alarm")
+        if self.error is not None and max(self.error, self.safe_error) > TOLERANCE:
+            faults.append("did not settle")
+        return faults
 
 
 def random_attack(kind, agent, size, random):
@@ -94,7 +100,7 @@ def random_fleet(seed):
         victims = random.choice(list(graph), size=random.integers(1, 4), replace=False).tolist()
         if all(set(graph[victim]) - set(victims) for victim in victims):
             break
-    kinds = [list(ATTACKS)[(seed + 4 * k) % len(ATTACKS)] for k in range(len(victims))]
+    kinds = [KINDS[(seed + 4 * k) % len(KINDS)] for k in range(len(victims))]
     attacks = [random_attack(kind, victim, size, random) for kind, victim in zip(kinds, victims, strict=True)]
     return Fleet(graph, agents, attacks=attacks)
 
@@ -135,7 +141,7 @@ def report(outcomes):
         "| attack | made | largest | above twice the floor for 1 s | of those caught | others caught | median delay |"
     )
     print("|---|---|---|---|---|---|---|")
-    for kind in (*ATTACKS, "all"):
+    for kind in (*KINDS, "all"):
         own = [attack for attack in attacks if kind in (attack["kind"], "all")]
         delays = [attack["delay"] for attack in own if attack["delay"] is not None]
         count = Counter((bool(attack["due"]), attack["delay"] is not None) for attack in own)

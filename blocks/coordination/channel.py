@@ -59,7 +59,11 @@ class Injection(Block):
         return ca.SX(self.x[: self.a.numel()]) if self.clean is None else self.clean
 
     def value(self) -> ca.SX:
-        """The signal while it is on."""
+        """The signal while it is on.
+
+        Returns:
+            An entry for each coordinate, or one for all.
+        """
         size = self.a.numel()
         if self.signal is None:
             raise ModelError("An Injection needs a signal, such as lambda t, x: sin(t).")

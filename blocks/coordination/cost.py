@@ -50,6 +50,16 @@ def _form(key: str) -> CostForm:
     )
 
 
+def _checked(parameters: dict[str, Any]) -> dict[str, Any]:
+    checked = {}
+    for name, value in parameters.items():
+        held = value if isinstance(value, ca.SX) else numbers(value, f"The cost's '{name}'")
+        if len(held.shape) > 2 or 0 in held.shape:
+            raise ModelError(f"The cost's '{name}' must be a number, a vector or a matrix.")
+        checked[name] = held
+    return checked
+
+
 def _asks_for_time(function: Callable[..., Expression]) -> bool:
     try:
         _, *further = inspect.signature(function).parameters.values()
@@ -81,25 +91,38 @@ class Cost:
         self.function = function
         self.timed = parameters["t"] is time if "t" in parameters else _asks_for_time(function)
         """Whether the cost reads the time."""
-        self.parameters: dict[str, Any] = {}
-        for name, value in parameters.items():
-            if name == "t" and self.timed:
-                continue
-            held = value if isinstance(value, ca.SX) else numbers(value, f"The cost's '{name}'")
-            if len(held.shape) > 2 or 0 in held.shape:
-                raise ModelError(f"The cost's '{name}' must be a number, a vector or a matrix.")
-            self.parameters[name] = held
+        if self.timed:
+            parameters.pop("t", None)
+        self.parameters = _checked(parameters)
         self._forms: dict[Any, CostForm] = {}
 
     def with_values(self, **parameters: Any) -> Cost:
-        """The same formula with other values for some of its parameters."""
+        """The same formula with other numbers.
+
+        Args:
+            **parameters: Values for some of its parameters.
+
+        Returns:
+            A cost that shares this one's code.
+        """
         other = copy.copy(self)
-        clock = {"t": time} if self.timed else {}
-        other.parameters = Cost(self.function, **{**self.parameters, **parameters, **clock}).parameters
+        if self.timed:
+            parameters.pop("t", None)
+        other.parameters = {**self.parameters, **_checked(parameters)}
         return other
 
     def form(self, size: int) -> CostForm:
-        """The formula and its derivatives, for positions with `size` entries."""
+        """The formula with its numbers taken out.
+
+        Args:
+            size: The number of entries of a position.
+
+        Returns:
+            CasADi functions `value`, `gradient` and `hessian`, of the position and of `values`.
+
+        Raises:
+            ModelError: The formula cannot be evaluated, or does not give one number.
+        """
         shapes = tuple((name, (*value.shape, 1, 1)[:2]) for name, value in self.parameters.items())
         if (size, shapes) not in self._forms:
             s = ca.SX.sym("s", size)
@@ -118,7 +141,14 @@ class Cost:
         return self._forms[size, shapes]
 
     def values(self, time: float = 0.0) -> Array:
-        """The parameters as the one vector that the functions of `form` take. It ends with `time` if that is read."""
+        """The numbers for the functions of `form`.
+
+        Args:
+            time: The time, in seconds, for a cost that reads it.
+
+        Returns:
+            The parameters as one vector, and last the time if that is read.
+        """
         columns = [np.ravel(value, order="F") for value in self.parameters.values()]
         if self.timed:
             columns.append(np.array([time]))

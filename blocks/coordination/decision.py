@@ -222,7 +222,7 @@ class Monitor(_Descending):
         algorithm = holding(self.algorithm, self.settings)
         sums = {"position": self.degree * self.reference_hat - self.neighbour_sum, "multiplier": self.coupling}
         known = {"time": time, "gradient": self.gradient, "eta": self.eta, "multiplier": self.multiplier}
-        rates = answer_of(algorithm, algorithm.rates, View(known, lambda: sums))
+        rates = answer_of(algorithm, algorithm.rates, View(known, sums))
         reference_rate = rates["reference"]
         if self.low is not None and self.high is not None:
             reference_rate = projected(reference_rate, self.reference_hat, self.low, self.high)
@@ -289,7 +289,7 @@ class Threshold(Block):
         yield ca.fmin(self.eta, self.noise_bound) >= 0, "eta and noise_bound must be at least 0"
 
     def equations(self) -> Iterator[Eq | When]:
-        excess = {}
+        excess: dict[str, Expression] = {}
         yield Eq(self.radius, funnel_radius(self.funnel_excess, self.funnel_floor, self.funnel_rate))
         if self.reads_residuals:
             healthy = self.radius + self.noise_bound

@@ -206,9 +206,11 @@ class PacketLink(Carrier):
         random = ca.fmod(_RANDOM_MULTIPLIER * self.random, RANDOM_MODULUS)
         survives = self._is_open() * no_event(random >= self.loss * RANDOM_MODULUS)
         packet = ca.if_else(self.quantum, self._rounded(self.message, self.quantum), self.message)
+        memory: list[Set] = []
         if self.trigger is None:
+            assert self.period is not None
             leaves = self.queued * self.period
-            due, memory = time >= leaves, []
+            due = time >= leaves
         else:
             leaves = time
             due, memory = self._triggered(self.trigger, survives)

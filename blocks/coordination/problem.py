@@ -13,7 +13,7 @@ import numpy as np
 from .team_cost import NoOptimum, TeamCost
 from .values import Array
 
-_IPOPT = {
+_IPOPT: dict[str, Any] = {
     "print_time": False,
     "show_eval_warnings": False,
     "calc_lam_p": False,
@@ -72,8 +72,15 @@ class Problem:
         """The bounds on the common point."""
         return (self.low - self.cost.offsets).max(axis=0), (self.high - self.cost.offsets).min(axis=0)
 
+    @property
+    def is_separable(self) -> bool:
+        """Whether every cost is a sum of terms in one coordinate each."""
+        return all(form.hessian.sparsity_out(0).is_subset(ca.Sparsity.diag(self.cost.size)) for form in self.cost.forms)
+
     def part(self, names: Sequence[str]) -> Problem:
         """The problem of some of the agents alone."""
+        if tuple(names) == tuple(self.names):
+            return self
         row_of = {name: row for row, name in enumerate(self.names)}
         rows = [row_of[name] for name in names]
         return Problem(
@@ -100,9 +107,10 @@ class Problem:
                         f"{low.sum():g} to {high.sum():g} in all. Change the demand, or widen the bounds."
                     )
             elif low.max() > high.min():
+                above, below = self.names[int(low.argmax())], self.names[int(high.argmin())]
                 return (
-                    f"The bounds have no point in common{where}: agent {self.names[low.argmax()]} needs at least "
-                    f"{low.max():g}, and agent {self.names[high.argmin()]} at most {high.min():g}. Widen one of them."
+                    f"The bounds have no point in common{where}: agent {above} needs at least "
+                    f"{low.max():g}, and agent {below} at most {high.min():g}. Widen one of them."
                 )
         return None
 
@@ -124,11 +132,33 @@ class Problem:
                 return self._described(found, self._lower_than(found) if search else None)
         raise NoOptimum("The sum of the costs has no minimum that could be found. Is each cost smooth and convex?")
 
-    def tilted(self, force: Array) -> Array | None:
-        """The common point at which the sum of the gradients balances a force, or None if they cannot."""
-        guess = self.optimum.point
-        assert guess is not None
-        return self._programme(guess, force)
+    def tethered(self, ties: Sequence[tuple[int, int, float]], forces: Sequence[Array]) -> list[Array] | None:
+        """Where the agents rest if each tie holds two of them together only up to its strength, in each entry.
+
+        There is one answer, without the offsets, for each of `forces`, which have a row an agent. It is None if the
+        costs cannot balance one of them.
+        """
+        count, size = self.cost.count, self.cost.size
+        points, force = ca.SX.sym("points", size, count), ca.SX.sym("force", size, count)
+        # A tie costs its strength times |gap|. That is smooth in the gap's two parts, which are not negative.
+        stretch, squeeze = ca.SX.sym("stretch", size, len(ties)), ca.SX.sym("squeeze", size, len(ties))
+        value = self.cost.expression(points + self.cost.offsets.T) - ca.dot(force, points)
+        gaps = [ca.SX(0, 1)]
+        for k, (first, second, strength) in enumerate(ties):
+            value += strength * ca.sum1(stretch[:, k] + squeeze[:, k])
+            gaps.append(points[:, first] - points[:, second] - stretch[:, k] + squeeze[:, k])
+        solver = self._ipopt({"x": ca.veccat(points, stretch, squeeze), "p": ca.vec(force), "g": ca.vcat(gaps)}, value)
+        parts = np.zeros(2 * stretch.numel())
+        guess = np.append(self.optimum.positions - self.cost.offsets, parts)
+        low = np.append(self.low - self.cost.offsets, parts)
+        high = np.append(self.high - self.cost.offsets, parts + np.inf)
+        answers = []
+        for pushing in forces:
+            answer = _solution(solver, guess, low, high, p=pushing.ravel())
+            if answer is None:
+                return None
+            answers.append(answer[: count * size].reshape(count, size))
+        return answers
 
     def on_bounds(self, positions: Array) -> Any:
         """For each entry of each agent, whether a bound holds it."""
@@ -181,29 +211,22 @@ class Problem:
     @cached_property
     def _solver(self) -> ca.Function:
         count, size = self.cost.count, self.cost.size
-        force = ca.SX.sym("force", size)
         if self.demand is None:
             point = ca.SX.sym("point", size)
-            value = self.cost.expression(ca.repmat(point, 1, count) + self.cost.offsets.T) - ca.dot(force, point)
-            programme = {"x": point, "p": force, "f": value}
-        else:
-            shares = ca.SX.sym("shares", size, count)
-            shortfall = ca.sum2(shares) - self.demand.sum(axis=0)
-            programme = {"x": ca.vec(shares), "p": force, "f": self.cost.expression(shares), "g": shortfall}
+            return self._ipopt({"x": point}, self.cost.expression(ca.repmat(point, 1, count) + self.cost.offsets.T))
+        shares = ca.SX.sym("shares", size, count)
+        shortfall = ca.sum2(shares) - self.demand.sum(axis=0)
+        return self._ipopt({"x": ca.vec(shares), "g": shortfall}, self.cost.expression(shares))
+
+    def _ipopt(self, programme: dict[str, Any], value: ca.SX) -> ca.Function:
         # IPOPT's tolerance is absolute for small gradients, so costs in small units are scaled up.
         slopes = np.abs(self.cost.each("gradient", self.starts + self._extent))
         typical = np.max(slopes[np.isfinite(slopes)], initial=0.0) * self._extent
-        programme["f"] /= min(typical or 1.0, 1.0)
-        return ca.nlpsol("optimum", "ipopt", programme, _IPOPT)
+        return ca.nlpsol("optimum", "ipopt", {**programme, "f": value / min(typical or 1.0, 1.0)}, _IPOPT)
 
-    def _programme(self, guess: Array, force: Any = 0.0) -> Array | None:
+    def _programme(self, guess: Array) -> Array | None:
         low, high = self.common_bounds if self.demand is None else (self.low.ravel(), self.high.ravel())
-        answer = self._solver(x0=np.clip(guess, low, high), p=force, lbx=low, ubx=high, lbg=0, ubg=0)
-        stats = self._solver.stats()
-        # At this tolerance, rounding may end the search before IPOPT is content.
-        if not (stats["success"] or stats["return_status"] == "Search_Direction_Becomes_Too_Small"):
-            return None
-        return np.asarray(np.clip(answer["x"].full().ravel(), low, high))
+        return _solution(self._solver, guess, low, high)
 
     def _lower_than(self, found: Optimum) -> Optimum | None:
         if self.cost.is_quadratic and self._is_convex_at(found.positions):
@@ -257,3 +280,12 @@ class Problem:
         for step in _KINK_STEP * self._extent * np.eye(self.cost.size):
             kinked |= change(step) > 0.5 * change(100 * step) + noise
         return tuple(name for name, has_kink in zip(self.names, kinked, strict=True) if has_kink)
+
+
+def _solution(solver: ca.Function, guess: Array, low: Array, high: Array, **parameters: Array) -> Array | None:
+    answer = solver(x0=np.clip(guess, low, high), lbx=low, ubx=high, lbg=0, ubg=0, **parameters)
+    stats = solver.stats()
+    # At this tolerance, rounding may end the search before IPOPT is content.
+    if not (stats["success"] or stats["return_status"] == "Search_Direction_Becomes_Too_Small"):
+        return None
+    return np.asarray(np.clip(answer["x"].full().ravel(), low, high))

@@ -139,11 +139,26 @@ class Attack(Settings):
             raise ModelError("to names nobody. Leave it out to strike all of the agent's edges.")
 
     def value(self, now: Moment) -> Expression:
-        """What is added: an entry for each coordinate, or one for all."""
+        """The signal while the attack is on. Here its numbers are CasADi symbols.
+
+        Args:
+            now: What it can read.
+
+        Returns:
+            What is added: an entry for each coordinate, or one for all.
+        """
         raise NotImplementedError
 
     def block(self, dynamics: Dynamics, taps: Mapping[str, int]) -> Injection:
-        """The block that makes the signal. `taps` gives the size of each signal in `sources`."""
+        """Make the block that gives the signal.
+
+        Args:
+            dynamics: The plant of the attacked agent.
+            taps: The size of each signal in `sources`.
+
+        Returns:
+            A new block.
+        """
         if type(self).value is Attack.value:
             raise ModelError(f"{type(self).__name__} has no signal. Give it a method value(self, now).")
 
@@ -154,11 +169,25 @@ class Attack(Settings):
         return block
 
     def sources(self, own: str) -> Mapping[str, str]:
-        """The signals that the attack reads, by their names in the diagram. `own` is that of the attacked agent."""
+        """The signals of the diagram that the attack reads.
+
+        Args:
+            own: The name of the attacked agent's diagram.
+
+        Returns:
+            For each tap, the dotted name of its variable.
+        """
         return {}
 
     def against(self, diagnosis: Diagnosis) -> Attack:
-        """This attack, as it is made against a fleet with these tests."""
+        """Adapt to a fleet's tests.
+
+        Args:
+            diagnosis: The tests.
+
+        Returns:
+            The attack to make against them. By default it is this one.
+        """
         return self
 
     def structure(self) -> tuple[Any, ...]:

@@ -18,10 +18,12 @@ from .attack import ATTACKS, Attack
 class Formula(Attack):
     """a = signal(t, [x_1, .., x_n], **parameters, **taps).
 
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+
     Args:
         signal: The formula, written with CasADi's functions. It reads the plant's states, whatever the target.
         parameters: Numbers by name, which can be changed for a run.
-        taps: For each further argument, the name of any variable of the diagram. The other arguments are `Attack`'s.
+        taps: For each further argument, the name of any variable of the diagram.
 
     Raises:
         ModelError: `signal` is not a function.

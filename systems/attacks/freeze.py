@@ -17,7 +17,10 @@ from .attack import ATTACKS, Attack
 @ATTACKS.built_in
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Freeze(Attack):
-    """The signal stays at its value of the time `start`. The arguments are `Attack`'s."""
+    """The signal stays at its value of the time `start`.
+
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+    """
 
     kind = "freeze"
 

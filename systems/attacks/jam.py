@@ -17,9 +17,11 @@ class Jam(Attack):
 
     What a hearer does meanwhile is set by `Link.on_silence`.
 
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+
     Args:
         period: Seconds from the start of one burst to that of the next. By default there is one burst.
-        duty: The share of each period that is jammed. The other arguments are `Attack`'s.
+        duty: The share of each period that is jammed.
 
     Raises:
         ModelError: There is a `duty` below 1 and no `period`.

@@ -24,10 +24,12 @@ _TONES = 8
 class Noise(Attack):
     """Smooth seeded noise. No entry ever exceeds its `size`.
 
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+
     Args:
         size: One number, or one for each coordinate.
         bandwidth: The highest frequency, in rad/s.
-        seed: Equal seeds give an agent the same noise. The other arguments are `Attack`'s.
+        seed: Equal seeds give an agent the same noise.
     """
 
     kind = "noise"
@@ -62,7 +64,15 @@ class SensorNoise(Settings):
     seed: int = setting(Whole(least=0), 0, label="The seed", help="Equal seeds give the same noise.")
 
     def block(self, dynamics: Dynamics, agent: str) -> Injection:
-        """The block that makes one agent's noise."""
+        """Make one agent's noise.
+
+        Args:
+            dynamics: The agent's plant.
+            agent: Its name.
+
+        Returns:
+            A new block.
+        """
         size = np.full(dynamics.size, self.bound / np.sqrt(dynamics.size))
         return Injection(dynamics, _noise, parameters=_tones(size, self.bandwidth, self.seed, f"sensor {agent}"))
 

@@ -22,9 +22,11 @@ from .attack import ATTACKS, Attack
 class Replay(Attack):
     """The signal repeats the seconds before `start` in a loop.
 
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+
     Args:
         length: The seconds that are recorded.
-        samples: The number of values that are recorded. The rest is interpolated. The other arguments are `Attack`'s.
+        samples: The number of values that are recorded. The rest is interpolated.
 
     Raises:
         ModelError: `start` is earlier than `length`.

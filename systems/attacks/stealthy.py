@@ -39,9 +39,11 @@ class Stealthy(Attack):
 
     On another target than the measurement no test reads it, and it eases in to `fraction` of the funnel.
 
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+
     Args:
         fraction: The share of the threshold.
-        direction: An entry for each coordinate. By default all are 1. The other arguments are `Attack`'s.
+        direction: An entry for each coordinate. By default all are 1.
     """
 
     kind = "stealthy"

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from hashlib import sha256
 from typing import Any
 
 import casadi as ca
@@ -18,6 +20,7 @@ from ...blocks.coordination.values import Array
 from ...blocks.language.equations import Eq, Set, When
 from ...blocks.language.symbols import Discrete, Expression, Parameter, time
 from .attack import ATTACKS, Attack
+from .long_table import MOST_SHORT_ROWS, LongTableInjection
 
 
 @ATTACKS.built_in
@@ -25,10 +28,11 @@ from .attack import ATTACKS, Attack
 class Table(Attack):
     """a runs straight from each row of `values` to the next, and is held outside `times`.
 
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+
     Args:
         times: Seconds since the start of the run. A repeated time is a jump.
-        values: A row for each time, with an entry for each coordinate or one for all. The other arguments are
-            `Attack`'s.
+        values: A row for each time, with an entry for each coordinate or one for all.
     """
 
     kind = "table"
@@ -45,7 +49,18 @@ class Table(Attack):
                 f"values must have a row for each of the {times.size} times, with {dynamics.size} entries (or one for "
                 f"all), but it is {'x'.join(map(str, values.shape))}."
             )
-        return TableInjection(dynamics, times, values * np.ones(dynamics.size), **self.window)
+        kind = LongTableInjection if self._is_long else TableInjection
+        return kind(dynamics, times, values * np.ones(dynamics.size), **self.window)
+
+    def structure(self) -> tuple[Any, ...]:
+        if not self._is_long:
+            return super().structure()
+        data = np.append(numbers(self.times, "times"), numbers(self.values, "values"))
+        return *super().structure(), sha256(data).digest()
+
+    @cached_property
+    def _is_long(self) -> bool:
+        return len(np.unique(numbers(self.times, "times").round(9))) > MOST_SHORT_ROWS
 
 
 class TableInjection(Injection):

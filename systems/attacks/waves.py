@@ -16,8 +16,10 @@ from .attack import ATTACKS, PER_COORDINATE, Attack, Moment
 class Bias(Attack):
     """a = size.
 
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+
     Args:
-        size: One number, or one for each coordinate, in the units of the target. The other arguments are `Attack`'s.
+        size: One number, or one for each coordinate, in the units of the target.
     """
 
     kind = "bias"
@@ -32,8 +34,10 @@ class Bias(Attack):
 class Ramp(Attack):
     """a = slope (t − start).
 
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+
     Args:
-        slope: Per second: one number, or one for each coordinate. The other arguments are `Attack`'s.
+        slope: Per second: one number, or one for each coordinate.
     """
 
     kind = "ramp"
@@ -48,10 +52,12 @@ class Ramp(Attack):
 class Sine(Attack):
     """a = size sin(frequency (t − start) + phase).
 
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+
     Args:
         size: The amplitude. Each of these is one number, or one for each coordinate.
         frequency: In rad/s.
-        phase: In rad. The other arguments are `Attack`'s.
+        phase: In rad.
     """
 
     kind = "sine"
@@ -68,9 +74,11 @@ class Sine(Attack):
 class Exponential(Attack):
     """The paper's attack: a = size e^(rate (t − start) − 1) (sin t, cos t, −sin t, −cos t, sin t, ...).
 
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+
     Args:
         size: One number, or one for each coordinate.
-        rate: In 1/s. The other arguments are `Attack`'s.
+        rate: In 1/s.
     """
 
     kind = "exponential"
@@ -88,8 +96,10 @@ class Exponential(Attack):
 class Scaling(Attack):
     """The signal is multiplied by `factor`. On an actuator, 0 is a dead one and −1 a reversed one.
 
+    It also takes `Attack`'s `agent`, `start`, `end`, `target`, `field` and `to`.
+
     Args:
-        factor: One number, or one for each coordinate. The other arguments are `Attack`'s.
+        factor: One number, or one for each coordinate.
     """
 
     kind = "scaling"

@@ -13,21 +13,56 @@ __all__ = ["Cost", "huber", "log_sum_exp", "quadratic"]
 
 
 def quadratic(center: Expression, weight: Expression = 1.0) -> Cost:
-    """Σ weight (s − center)². `weight` is one number, or one for each coordinate."""
+    """The cost Σ weight (s − center)².
+
+    Args:
+        center: Where it is least.
+        weight: One number, or one for each coordinate.
+
+    Returns:
+        The cost.
+
+    Raises:
+        ModelError: A number is out of range.
+    """
     if (numbers(weight, "The cost's weight") < 0).any():
         raise ModelError(f"The cost's weight cannot be negative, as the cost would not be convex: {weight!r}.")
     return _QUADRATIC.with_values(center=center, weight=weight)
 
 
 def huber(center: Expression, width: float = 1.0, weight: float = 1.0) -> Cost:
-    """Huber's cost in its smooth form: weight ‖s − center‖² near the centre, and linear well beyond `width`."""
+    """Huber's cost in its smooth form: weight ‖s − center‖² near the centre, and linear well beyond `width`.
+
+    Args:
+        center: Where it is least.
+        width: The distance at which it turns linear.
+        weight: Half its curvature at the centre.
+
+    Returns:
+        The cost.
+
+    Raises:
+        ModelError: A number is out of range.
+    """
     scalar(width, "The cost's width", above=0)
     scalar(weight, "The cost's weight", least=0)
     return _HUBER.with_values(center=center, width=width, weight=weight)
 
 
 def log_sum_exp(center: Expression, sharpness: float = 1.0, weight: float = 1.0) -> Cost:
-    """A smooth largest |s_i − center_i|: (weight/k) log Σ 2 cosh k (s_i − center_i), with k the `sharpness`."""
+    """A smooth largest |s_i − center_i|: (weight/k) log Σ 2 cosh k (s_i − center_i).
+
+    Args:
+        center: Where it is least.
+        sharpness: k. The larger it is, the closer the cost is to the largest distance.
+        weight: Its slope far from the centre.
+
+    Returns:
+        The cost.
+
+    Raises:
+        ModelError: A number is out of range.
+    """
     scalar(sharpness, "The cost's sharpness", above=0)
     scalar(weight, "The cost's weight", least=0)
     return _LOG_SUM_EXP.with_values(center=center, sharpness=sharpness, weight=weight)

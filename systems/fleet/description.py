@@ -244,7 +244,8 @@ class Fleet:
         Returns:
             The names in each group, the largest group first.
         """
-        return parts(self.graph, without)
+        gone = [without] if isinstance(without, str) else list(without)
+        return parts(self.graph, gone) if gone else [list(part) for part in self._parts]
 
     def attacks_on(self, agent: Hashable) -> list[Attack]:
         """The attacks on one agent.
@@ -379,6 +380,10 @@ class Fleet:
             return self.control.eta
         highest = max((agent.plant for agent in self.agents.values()), key=lambda plant: plant.order)
         return self.algorithm.default_eta(self.task, self.control.resolved(highest.dynamics).eta)
+
+    @cached_property
+    def _parts(self) -> list[list[str]]:
+        return parts(self.graph)
 
     @cached_property
     def _places(self) -> dict[str, int]:

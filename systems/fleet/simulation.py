@@ -17,6 +17,7 @@ from ...base.values import instance, number
 from ...blocks.coordination.values import Array
 from ...compile import Interrupted, Model, SimulationError, compile_diagram
 from ..runs.gather import gather_run
+from ..runs.room import check_room
 from ..runs.run import Run
 from ..runs.sampling import sampling
 from ..theory.checks import fleet_warnings
@@ -101,6 +102,7 @@ class CompiledFleet:
         for name in {"stop", "times", "peaks"} & set(solver):
             raise ModelError(f"A fleet's run takes a duration and an output_step. For {name}=, use compiled.model.")
         fleet = fleet or self.fleet
+        check_room(fleet, duration, output_step or duration / _USUAL_ROWS)
         solver = with_budgets(solver, fleet, duration)
         sampled = sampling(output, duration, len(self.model.states), (attack.start for attack in fleet.attacks))
         warnings = fleet_warnings(fleet)
@@ -201,6 +203,7 @@ def simulate_fleet(fleet: Fleet, duration: float, *, backend: str = "auto", **op
         [[0.5], [0.5]]
     """
     _grid(duration, options.get("output_step"))
+    check_room(instance(fleet, Fleet, "The fleet"), duration, options.get("output_step") or duration / _USUAL_ROWS)
     return compile_fleet(fleet, backend).simulate(duration, **options)
 
 

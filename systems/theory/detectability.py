@@ -59,7 +59,8 @@ class Detectability(Block):
 
 def add_detectability(diagram: Diagram, setup: AgentSetup, attacks: Sequence[Injection]) -> None:
     """Attach the probe to an agent's diagram."""
-    probe = diagram.add("detectability", Detectability(setup, ca.mmin(ca.vcat([attack.start for attack in attacks]))))
+    onset = ca.SX(ca.mmin(ca.vcat([attack.start for attack in attacks])))
+    probe = diagram.add("detectability", Detectability(setup, onset))
     for source in (
         *("channel.a", "channel.y", "channel.position", "inner.tracking_error", "switch.isolated"),
         *("optimizer.gradient", "optimizer.degree", "monitor.residual_r", "monitor.residual_v"),

@@ -26,7 +26,7 @@ def problem_of(fleet: Fleet, agents: Sequence[str], *, time: float = 0.0, read: 
     """The problem of some agents at one time, with the numbers of a run if there is a `read`."""
     problem = fleet.task.problem.part(agents)
     if read is None:
-        return replace(problem, cost=TeamCost(problem.cost.costs, problem.cost.offsets, time))
+        return replace(problem, cost=TeamCost(problem.cost.costs, problem.cost.offsets, time)) if time else problem
 
     def rows(label: str, described: Array) -> Array:
         values = (read(agent, label) for agent in agents)
@@ -98,4 +98,4 @@ def central_optimum(fleet: Fleet, agents: Iterable[Hashable] | None = None, *, t
     if not names:
         raise ModelError("An optimum needs at least one agent.")
     optimum = problem_of(fleet, names, time=number(time, "The time")).optimum
-    return optimum.positions if optimum.point is None else optimum.point
+    return np.array(optimum.positions if optimum.point is None else optimum.point)

@@ -29,6 +29,7 @@ from shoal.systems import (
     simulate_fleet,
     strict_feedback,
 )
+from shoal.systems.attacks import Jam
 from shoal.systems.fleet.links import Link
 from shoal.systems.theory.harm import harm_bound
 
@@ -170,6 +171,22 @@ def test_clipped_is_exact_again_after_a_lie_ends():
     run = run_of(ideal_fleet(nx.complete_graph(6), optimizer=Clipped(1.0), attacks=constant_lie(5, 1e3, end=40)), 100)
     assert np.abs(run.positions[run.t == 39] - 0.5).max() > 0.3
     np.testing.assert_allclose(run.positions[-1], 0.5, atol=1e-6)
+
+
+def test_the_bound_holds_for_agents_that_a_lie_pulls_apart():
+    # Pulled up by 1 and held back by 1, agent 2 rests at its own minimum. The plain formula would give 1/6.
+    fleet = ideal_fleet(nx.path_graph(4), [0, 0, 0.6, 0.2], optimizer=Clipped(1.0), attacks=constant_lie(3, 50))
+    np.testing.assert_allclose(run_of(fleet, 100).positions[-1, :3, 0], [0.25, 0.25, 0.6], atol=1e-6)
+    assert harm_bound(fleet, fleet.honest, ["3"]) == pytest.approx([0.6 - 0.2])
+
+
+@pytest.mark.parametrize(
+    "change", [{"link": Link(1, quantum=0.1)}, {"attacks": [Jam(0)]}, {"attacks": [Bias(0, size=0.01)]}]
+)
+def test_no_bound_is_claimed_where_honest_agents_mislead_each_other(change):
+    fleet = ideal_fleet(nx.complete_graph(4), optimizer="clipped", link=Link(1, delay=1, loss=0.5))
+    assert harm_bound(fleet, list("012"), ["3"]) is not None
+    assert harm_bound(replace(fleet, **change), list("012"), ["3"]) is None
 
 
 def test_the_harm_of_a_lie_to_coupled_coordinates_is_bounded_in_each_entry():

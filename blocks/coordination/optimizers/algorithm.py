@@ -47,7 +47,14 @@ class Task:
         return np.nan_to_num(self.problem.cost.each("hessian", self.problem.optimum.positions), posinf=0, neginf=0)
 
     def heard_by(self, agent: str) -> Mapping[str, Mapping[str, Any]]:
-        """The edges over which an agent hears, by sender."""
+        """The edges over which an agent hears.
+
+        Args:
+            agent: Its name.
+
+        Returns:
+            For each sender, the attributes of its edge, such as "weight".
+        """
         return self.graph.pred[agent] if isinstance(self.graph, nx.DiGraph) else self.graph[agent]
 
 
@@ -94,15 +101,36 @@ class Algorithm(Settings):
     advice: ClassVar[str] = ""
 
     def rates(self, agent: View) -> Mapping[str, Expression]:
-        """The law: the rate of "reference" and of each state, by name. An edge state has a list, one a neighbour."""
+        """The law.
+
+        Args:
+            agent: The agent, and what it hears.
+
+        Returns:
+            The rate of "reference" and of each state, by name. An edge state has a list, with one rate a neighbour.
+        """
         raise NotImplementedError
 
     def message(self, agent: View) -> Mapping[str, Expression]:
-        """The fields of `sends` that are neither the position nor a state. `agent` has no neighbours here."""
+        """The fields of `sends` that are neither the position nor a state.
+
+        Args:
+            agent: The agent, without its neighbours.
+
+        Returns:
+            Each such field, by name.
+        """
         return {}
 
     def starts(self, agent: View) -> Mapping[str, Expression]:
-        """The states that do not start at 0. `agent` has only its reference, gradient, demand and η here."""
+        """The states that do not start at 0.
+
+        Args:
+            agent: The agent at t = 0, with only its reference, gradient, demand and η.
+
+        Returns:
+            The start of each, by name.
+        """
         return {}
 
     def numbers(self) -> dict[str, Any]:
@@ -121,30 +149,74 @@ class Algorithm(Settings):
         return False
 
     def refusal(self, task: Task) -> str | None:
-        """Why it cannot serve this fleet at all, or None."""
+        """Whether it cannot serve a fleet at all.
+
+        Args:
+            task: The fleet.
+
+        Returns:
+            The cause and the remedy, or None.
+        """
         return None
 
     def with_defaults(self, task: Task) -> Algorithm:
-        """This optimiser, with the settings filled in whose defaults depend on the fleet."""
+        """Fill in the settings whose defaults depend on the fleet.
+
+        Args:
+            task: The fleet.
+
+        Returns:
+            The optimiser to run.
+        """
         return self
 
     def default_eta(self, task: Task, usual: float) -> float:
-        """η for a fleet that gives none. `usual` is the default of the control design."""
+        """Choose η for a fleet that gives none.
+
+        Args:
+            task: The fleet.
+            usual: The default of the control design.
+
+        Returns:
+            η.
+        """
         return usual
 
     def findings(self, task: Task, eta: float) -> Iterable[Finding]:
-        """The checks of its own assumptions."""
+        """Check the optimiser's own assumptions, before every run.
+
+        Args:
+            task: The fleet.
+            eta: The fleet's η.
+
+        Returns:
+            The lines for `shoal check`. Those that are not "ok" are a run's warnings.
+        """
         return ()
 
     def rest(self, task: Task) -> Mapping[str, Any] | None:
-        """Its identity: the states at which the law stands still at the central optimum, or None if none are known.
+        """Its identity: the states at which the law stands still at the central optimum. `check_fleet` tests them.
 
-        A state has a row an agent. An edge state maps (agent, neighbour) to its value. `check_fleet` tests them.
+        Args:
+            task: The fleet.
+
+        Returns:
+            For each state an array with a row an agent, and for each edge state a dict by (agent, neighbour). It is
+            None if no such states are known.
         """
         return None
 
     def harm_bound(self, task: Task, honest: Sequence[str], others: Sequence[str]) -> Array | None:
-        """How far `others` can move the settled `honest` agents from their optimum, in each entry, or None."""
+        """How far agents that are not honest can move the rest from their own optimum, once those have settled.
+
+        Args:
+            task: The fleet.
+            honest: The honest agents of one part.
+            others: The other agents of that part.
+
+        Returns:
+            A bound for each coordinate, or None if none is known.
+        """
         return None
 
 

@@ -45,7 +45,14 @@ class Bounds(Settings):
             raise ModelError(f"The bounds leave no room: low is {self.low} and high is {self.high}. Swap them?")
 
     def arrays(self, size: int) -> tuple[Array, Array]:
-        """`low` and `high` with `size` entries each, infinite where open."""
+        """The bounds as arrays.
+
+        Args:
+            size: The number of coordinates.
+
+        Returns:
+            `low` and `high`, infinite where they are open.
+        """
         return _entries(self.low, -np.inf, size, "low"), _entries(self.high, np.inf, size, "high")
 
 

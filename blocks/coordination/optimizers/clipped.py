@@ -20,6 +20,8 @@ from ..values import Array
 from .algorithm import OPTIMIZERS, Algorithm, Task, required
 from .view import View
 
+_ROUNDING = 1e-12
+_TOGETHER = 1e-6
 _MARGIN = 2.0
 """Of the default cap over the largest pull. The loss of an agent leaves fewer edges to carry the pulls."""
 
@@ -33,7 +35,8 @@ class Clipped(Algorithm):
 
     P_i is this agent's "multiplier" for its edge to i, and P_i' is the one that i sends for the same edge. The flow is
     exact while `cap` exceeds the pull that an edge must carry. However large a lie is, it moves honest agents that stay
-    together by at most cap times the weight of the liars' edges to them, over the sum of their curvatures.
+    together by at most cap times the weight of the liars' edges to them, over the sum of their curvatures. A run's
+    bound is that figure, or a larger one if the lie can pull the honest agents apart.
 
     Args:
         cap: The largest pull of an edge of weight 1, in the units of the costs' gradients. By default it is twice what
@@ -89,24 +92,25 @@ class Clipped(Algorithm):
         return {"multiplier": multipliers}
 
     def harm_bound(self, task: Task, honest: Sequence[str], others: Sequence[str]) -> Array | None:
-        """The honest agents' pulls on each other cancel, so their gradients balance those of the others alone."""
-        problem, outside = task.problem.part(honest), set(others)
-        weights = [edge["weight"] for name in honest for other, edge in task.heard_by(name).items() if other in outside]
-        force = (self.cap or 0.0) * sum(weights)
-        optimum = problem.optimum
-        assert optimum.point is not None
-        hessian = problem.cost.each("hessian", optimum.positions).sum(axis=0)
+        # The worst is that every edge from the others pulls with all of its cap, and all in one direction.
+        problem, cap, outside = task.problem.part(honest), self.cap or 0.0, set(others)
+        rows = {name: row for row, name in enumerate(honest)}
+        ties = [(rows[a], rows[b], cap * w) for a, b, w in task.graph.subgraph(honest).edges(data="weight")]
+        reach = [sum(edge["weight"] for a, edge in task.heard_by(name).items() if a in outside) for name in honest]
+        hessian = problem.cost.each("hessian", problem.optimum.positions).sum(axis=0)
         if not np.isfinite(hessian).all():
             return None
-        # Where the coordinates of a cost are coupled, the worst force for one entry has signs of its own in the others.
-        signs = np.where(np.linalg.pinv(hessian) < 0, -1.0, 1.0)
-        bound = np.zeros(problem.cost.size)
-        for direction in np.unique(np.concatenate([signs, -signs]), axis=0):
-            point = problem.tilted(force * direction)
-            if point is None:
-                return None
-            bound = np.maximum(bound, np.abs(point - optimum.point))
-        return bound
+        # Where a cost couples the coordinates, the worst pull for one entry has signs of its own in the others.
+        inverse = np.linalg.pinv(hessian)
+        signs = np.where(inverse < -_ROUNDING * np.abs(inverse).max(), -1.0, 1.0)
+        directions = np.unique(np.concatenate([signs, -signs]), axis=0)
+        rests = problem.tethered(ties, [cap * np.outer(reach, direction) for direction in directions])
+        if rests is None:
+            return None
+        bound = np.abs(np.array(rests) - problem.optimum.point).max(axis=(0, 1))
+        # Agents that are pulled apart move with the pull only if their costs treat the coordinates apart.
+        stay_together = np.ptp(rests, axis=1).max() <= _TOGETHER * bound.max()
+        return bound if stay_together or problem.is_separable else None
 
 
 def _largest(values: Array) -> float:
@@ -121,9 +125,11 @@ def _least_pulls(task: Task) -> Array:
     if not count:
         return pulls
     incidence = nx.incidence_matrix(task.graph, list(problem.names), oriented=True, weight="weight")
-    balance = scipy.sparse.hstack([incidence, np.zeros((problem.cost.count, 1))])
+    columns: Any = [incidence, np.zeros((problem.cost.count, 1))]
+    balance: Any = scipy.sparse.hstack(columns)
     identity, ones = scipy.sparse.identity(count), np.ones((count, 1))
-    within = scipy.sparse.bmat([[identity, -ones], [-identity, -ones]])
+    rows: Any = [[identity, -ones], [-identity, -ones]]
+    within: Any = scipy.sparse.bmat(rows)
     for entry, column in enumerate(gradients.T):
         if unit := _largest(column):
             answer = scipy.optimize.linprog(

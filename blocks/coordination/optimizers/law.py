@@ -156,7 +156,7 @@ class _Tracer:
         fields = self._fields(own)
         sums = {name: symbols["heard"][self.layout.rows(name), :] @ self.weights for name in fields}
         disagreements = {name: self.degree * fields[name] - sums[name] for name in fields}
-        view = View({**own, "neighbours": self._neighbours()}, lambda: disagreements)
+        view = View({**own, "neighbours": self._neighbours()}, disagreements)
         outputs = {
             "sent": self._messages(fields),
             "degree": self.degree,

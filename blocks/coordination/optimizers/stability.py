@@ -15,7 +15,8 @@ _ROUNDING = 1e-10
 
 def spread(task: Task) -> tuple[Array, Array]:
     """The costs' Hessians and the Laplacian, as matrices on all coordinates of all agents."""
-    return scipy.linalg.block_diag(*task.hessians), np.kron(task.laplacian, np.eye(task.problem.cost.size))
+    laplacian = np.kron(task.laplacian, np.eye(task.problem.cost.size))
+    return scipy.linalg.block_diag(*task.hessians), laplacian.astype(float)
 
 
 def growth_rate(matrix: Array) -> float:

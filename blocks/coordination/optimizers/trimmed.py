@@ -61,7 +61,7 @@ class Trimmed(Algorithm):
                 overtakes = no_event(gap > gaps[k])
                 farther[k] = farther[k] + overtakes
                 farther[i] = farther[i] + 1 - overtakes
-        total = 0
+        total: Expression = 0
         for other, gap, rank in zip(neighbours, gaps, farther, strict=True):
             is_kept = ca.eq(ca.fmax(rank, self.f), rank)
             total = total + other.weight * ca.if_else(is_kept, gap, 0)
@@ -84,11 +84,9 @@ class Trimmed(Algorithm):
             yield Finding("liars", "warning", f"{message} Nothing bounds their harm. Raise optimizer.f.")
 
     def harm_bound(self, task: Task, honest: Sequence[str], others: Sequence[str]) -> Array | None:
-        """The honest agents end between their own minimisers, where each cost treats the coordinates apart."""
+        # The honest agents end between their own minimisers, where each cost treats the coordinates apart.
         problem = task.problem.part(honest)
-        hessians = problem.cost.each("hessian", problem.starts + 1 + np.arange(problem.cost.size))
-        is_coupled = (hessians * (1 - np.eye(problem.cost.size))).any()
-        if is_coupled or self._exposed(task, honest, others):
+        if not problem.is_separable or self._exposed(task, honest, others):
             return None
         try:
             own = np.array([problem.part([name]).optimum.point for name in honest])

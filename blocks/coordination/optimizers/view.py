@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import casadi as ca
@@ -26,6 +26,9 @@ class Neighbour(_Quantities):
 
     It also has an attribute for each name in the optimiser's `sends`, such as `position`.
 
+    Args:
+        quantities: The attributes, by name. A fleet makes these objects.
+
     Attributes:
         weight: The weight of its edge. It is 0 while the neighbour is isolated, unheard or dropped.
         present: 1 while the edge counts, and else 0.
@@ -41,6 +44,10 @@ class View(_Quantities):
     """One agent, as its optimiser's law sees it. All attributes are CasADi expressions.
 
     It also has an attribute for each name in the optimiser's `states`. Positions are without the agent's offset.
+
+    Args:
+        quantities: The attributes, by name. A fleet makes these objects.
+        disagreements: The `disagreement` of each field, by name.
 
     Attributes:
         time: Seconds from the start.
@@ -60,13 +67,20 @@ class View(_Quantities):
     demand: ca.SX
     neighbours: Sequence[Neighbour]
 
-    def __init__(self, quantities: Mapping[str, Any], disagreements: Callable[[], Mapping[str, ca.SX]] = dict) -> None:
+    def __init__(self, quantities: Mapping[str, Any], disagreements: Mapping[str, ca.SX] | None = None) -> None:
         super().__init__(quantities)
-        self._disagreements = disagreements
+        self._disagreements = disagreements or {}
 
     def disagreement(self, field: str = "position") -> ca.SX:
-        """Σ w_i (own − theirs) over the neighbours: this agent's row of the Laplacian times a field of the messages."""
-        known = self._disagreements()
+        """Σ w_i (own − theirs) over the neighbours: this agent's row of the Laplacian times a field of the messages.
+
+        Args:
+            field: One of the optimiser's `sends`, but no edge state.
+
+        Returns:
+            An entry for each coordinate.
+        """
+        known = self._disagreements
         if field not in known:
             raise ModelError(f"'{field}' is not sent to all neighbours alike. {nearest(field, known)}")
         return known[field]
