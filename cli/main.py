@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 from .. import __version__
 from ..base.errors import ModelError, did_you_mean
 from ..base.signals import INTERRUPTED, stoppable
-from . import check, compare, derive, export, listing, new, plot, run, sweep, tune
+from . import check, compare, derive, export, listing, new, plot, run, stress, sweep, tune
 from .common import BAD_INPUT, COMPLETED, ENDED_EARLY, drop_output, say
 
-COMMANDS = (run, new, listing, check, derive, tune, plot, compare, sweep, export)
+COMMANDS = (run, new, listing, check, derive, tune, plot, compare, sweep, stress, export)
 _REPEATED = ("--set", "--vary")
 
 _EXAMPLES = """\
@@ -23,12 +23,25 @@ examples:
   shoal new study.toml                     a commented scenario to edit
   shoal run study.toml --set control.eta=3
   shoal compare rov-secure rov-unprotected
+  shoal stress study.toml                  a scoreboard against the standard threats
 
 `shoal COMMAND --help` has more."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status."""
+    """Run the `shoal` command. It prints its results, and turns a fault of the input into a message.
+
+    Args:
+        argv: The words after `shoal`. By default they are those of this process.
+
+    Returns:
+        The exit status: 0 done, 1 a run ended early or a check failed, 2 bad input, 130 interrupted.
+
+    Example:
+        >>> main(["new", "study.toml"])
+        Wrote study.toml from rov-robust. Edit it, then: shoal run study.toml
+        0
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # θ on a console that lacks it

@@ -1,0 +1,1 @@
+"""A fleet against a standard battery of threats, ending in a scoreboard."""
