@@ -19,7 +19,18 @@ class ValueType(ABC):
 
     @abstractmethod
     def check(self, value: Any, what: str) -> Any:
-        """The value to keep. Raises `ModelError`, with a message that starts with `what`."""
+        """Check a value from Python.
+
+        Args:
+            value: What was given.
+            what: Its name, with which a message starts.
+
+        Returns:
+            The value to keep.
+
+        Raises:
+            ModelError: It is of another type, or out of range.
+        """
 
     @abstractmethod
     def describe(self) -> str:
@@ -66,6 +77,8 @@ class Numbers(Number):
     """A number, or a list or matrix of numbers, each in the range. It is kept as it is given.
 
     Args:
+        above: Each entry must be greater than this. `least`, `below`, `most`, `symbol` and `infinite` too are as for
+            `Number`.
         per_coordinate: Whether a list must have one entry for each coordinate of the agent.
     """
 

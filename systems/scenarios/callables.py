@@ -23,7 +23,6 @@ from .reading import Draw
 from .values import Fault, ScenarioError, evaluate_entries, is_number, unexpected
 
 Array = NDArray[np.float64]
-Numbers = Array
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from importlib.resources import files
 
 from ...base.errors import ModelError, nearest
 
-_FIRST = ("rov-healthy", "rov-unprotected", "rov-secure", "rov-filtered", "rov-robust", "own-plant", "rov-swarm")
+_FIRST = ("rov-healthy", "rov-unprotected", "rov-secure", "rov-filtered", "rov-robust", "rov-swarm", "own-plant")
 _FILES = sorted(file.name.removesuffix(".toml") for file in files(__package__).iterdir() if file.name.endswith(".toml"))
 
 BUILT_IN = tuple(dict.fromkeys([*_FIRST, *_FILES]))

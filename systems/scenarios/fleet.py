@@ -24,7 +24,6 @@ from .formulas import names_in
 from .graph import agent_names, communication_graph, own_tables
 from .plants import plant_model
 from .schema import MAX_OUTPUT, MAX_TIMES, AgentKeys, AgentTable, CostTable, PlantTable, Root
-from .schema import attack_kind as kind_named_in
 from .tables import keys_of
 from .values import ScenarioError, check_own_name, located, only_keys, unexpected
 
@@ -181,10 +180,6 @@ class FleetBuilder:
                 clock = {"t": time} if "t" in names_in(cost) else {}
                 self._costs[form] = Cost(CostFormula(cost), **parameters, **clock)
             return self._costs[form].with_values(**parameters)
-
-
-def attack_kind(table: Any, key: str) -> str:
-    return kind_named_in(table)
 
 
 def _ready_cost(table: CostTable, key: str, scope: Scope) -> Cost:

@@ -218,9 +218,7 @@ class Scenario:
         if tables_read := read_tables_in(data, builder):
             builder = FleetBuilder(*_checked(data))
         fleet = builder.build()
-        found: list[Any] = [graphs_read, tables_read]
-        read = [line for lines in found if isinstance(lines, list) for line in lines]
-        scenario = cls(json.dumps(data), name, (*sources, *read))
+        scenario = cls(json.dumps(data), name, (*sources, *graphs_read, *tables_read))
         scenario.__dict__.update(_root=builder.root, _fleet=fleet)
         return scenario
 

@@ -24,10 +24,7 @@ from ..attacks import Table as TableAttack
 from ..fleet.description import Agent, Control, Diagnosis, Fleet
 from ..fleet.plants import PlantModel
 from ..vehicles import VEHICLES
-from .file_keys import MAX_EDGES as MAX_EDGES
-from .file_keys import MAX_TABLE as MAX_TABLE
-from .file_keys import GraphTable as GraphTable
-from .file_keys import TableFileKeys
+from .file_keys import GraphTable, TableFileKeys
 from .reading import FORMULAS, NAME, Form, Reading, Varying, read_list, read_number, read_value
 from .tables import (
     KIND,
@@ -347,11 +344,8 @@ def validate(data: Mapping[str, Any]) -> tuple[Root, dict[str, ca.DM]]:
     root = ROOT.read(data, reading)
     if reading.faults:
         raise ScenarioError(_summed_up(reading.faults))
-    if root.solver:
-        with located("solver"):
-            standard = {"rtol": 1e-8, "atol": 1e-10, "method": "auto", "linear_solver": "auto", "max_events": 1}
-            unset: dict[str, Any] = {**standard, "max_step": None, "event_resolution": None}
-            SolverSettings(stop=root.duration, **{**unset, **root.solver})
+    with located("solver"):
+        SolverSettings(stop=root.duration, **root.solver)
     return root, constants
 
 

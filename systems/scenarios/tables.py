@@ -10,9 +10,8 @@ from typing import Any, TypeAlias
 
 from ...base.errors import ModelError, did_you_mean, listed, sentences
 from ...base.registry import Registry
-from ...base.settings import REQUIRED, Named, Number, Setting, Several, Table, ValueType
+from ...base.settings import REQUIRED, Named, Number, Setting, Several, Table, ValueType, settings_of
 from .reading import FileValue, Reading, Varying, read_value
-from .undeclared import settings_of
 from .values import ScenarioError, chosen, folded, not_taken, unexpected
 
 Keys: TypeAlias = Mapping[str, Setting]

@@ -53,5 +53,12 @@ def test_every_table_is_in_the_manual():
     assert listed == {("keys", table) for table in tables} | {("kinds", table) for table in tables if kinds_in(table)}
 
 
+def test_every_key_has_its_help():
+    entries = [entry for table in table_names() for entry in keys_in(table)]
+    entries += [entry for table in table_names() for kind in kinds_in(table, built_in=True) for entry in kind.keys]
+    assert len(entries) > 100
+    assert [entry.key for entry in entries if not entry.meaning] == []
+
+
 if __name__ == "__main__":
     PAGE.write_text(current(PAGE.read_text(encoding="utf-8")), encoding="utf-8")

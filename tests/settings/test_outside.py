@@ -66,7 +66,12 @@ def test_entry_points_run_from_a_scenario_file(shoal, tmp_path):
     done = shoal("run study.toml --out out --no-report --backend vm")
     assert done.returncode == 0, done.stderr
     summary = json.loads((tmp_path / "out" / "summary.json").read_text(encoding="utf-8"))
-    assert (summary["design"], summary["attacks"][0]["kind"]) == ("springy", "creep")
+    assert (summary["design"], summary["optimizer"], summary["attacks"][0]["kind"]) == (
+        "springy",
+        "proportional",
+        "creep",
+    )
+    assert summary["gains"][0]["stiffness"] == 2
     assert [summary["final"][name][0] for name in "12"] == rest(3, 0.5)
 
 

@@ -188,6 +188,13 @@ def test_a_generated_fleet():
     assert other.edges != small.edges and other.agents["77"].start[0] != starts[76, 0]
 
 
+def test_a_draw_for_a_size_is_one_a_coordinate_and_for_a_frequency_one_for_all():
+    draw = {"low": 1, "high": 2}
+    table = {"agent": 1, "kind": "sine", "size": draw, "frequency": draw}
+    (attack,) = fleet(plant={"model": "rov"}, attack=table).attacks
+    assert len(set(attack.size)) == 4 and np.ndim(attack.frequency) == 0
+
+
 def test_normal_draws():
     starts = [a.start[0] for a in fleet(agents={"count": 600, "start": {"mean": 5, "std": 2}}).agents.values()]
     assert (np.mean(starts), np.std(starts)) == pytest.approx((5, 2), abs=0.25)
