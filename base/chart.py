@@ -240,7 +240,7 @@ def chart_svg(chart: Chart, *, width: int = 520, height: int = 210) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" class="chart" role="img" viewBox="0 0 {width} {height}" '
         f'width="{width}" height="{height}" font-family="system-ui,sans-serif" font-size="11" fill="currentColor" '
         f'aria-label="{escape(printable(heading))}">',
-        f'<text x="{left}" y="15" font-size="12" font-weight="600">{escape(shortened(heading, width // 8))}</text>',
+        f'<text x="{left}" y="13" font-size="12" font-weight="600">{escape(shortened(heading, width // 8))}</text>',
         f'<path d="{grid}" stroke="currentColor" stroke-opacity=".09"/>',
         f'<path d="M{left} {top}V{bottom}H{right}" fill="none" stroke="currentColor" stroke-opacity=".45"/>',
         '<g opacity=".75" text-anchor="end">',

@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
-import numpy as np
-
-from ..base.chart import COLOURS, GREY, Chart, Line, Mark, chart_svg
+from ..base.chart import COLOURS, GREY, Chart, Line, Mark, chart_svg, with_unit
 from ..base.labels import printable, shortened
+from .plot import MOST_STATES, Signals, curves_of
 
-if TYPE_CHECKING:
-    from . import Result
-
-_MOST_STATES = 6
+_MOST_LINES = 32
 _MOST_EVENTS = 8
 _MOST_MARKS = 40
+
+
+class Shown(Signals, Protocol):
+    """What is needed of a `Result` to show it."""
+
+    @property
+    def events(self) -> Sequence[Any]: ...
+
+    @property
+    def status(self) -> str: ...
+
+    @property
+    def reason(self) -> str: ...
+
+    @property
+    def end_time(self) -> float: ...
 
 
 def card(
@@ -29,7 +41,7 @@ def card(
 ) -> str:
     """A headline, sentences and small charts. Styles are inline, so that nothing leaks into the notebook."""
     items = "".join(f"<div>{escape(printable(sentence))}</div>" for sentence in sentences)
-    pictures = "".join(chart_svg(chart, width=320, height=150) for chart in charts)
+    pictures = "".join(chart_svg(chart, width=320, height=165) for chart in charts)
     keys = "".join(
         f'<span style="color:{paint}">●</span>&nbsp;{escape(shortened(name))}&emsp;'
         for name, paint in (legend or {}).items()
@@ -42,7 +54,7 @@ def card(
     )
 
 
-def result_html(result: Result) -> str:
+def result_html(result: Shown) -> str:
     """The status, the first events and a small plot of each of the first states."""
     events = result.events
     sentences = [result.reason] if result.reason else []
@@ -53,8 +65,8 @@ def result_html(result: Result) -> str:
     # Some marks alone would suggest that there were no others.
     marked = events if len(events) <= _MOST_MARKS else ()
     marks = tuple(Mark(event.time, GREY, event.name, dashed=True) for event in marked)
-    names = list(result.states)[:_MOST_STATES] if len(result.t) else []
-    charts = [Chart(name, _lines(result, name), marks=marks) for name in names]
+    names = list(result.states)[:MOST_STATES] if len(result.t) else []
+    charts = [Chart(with_unit(name, [result.unit(name) or ""]), _lines(result, name), marks=marks) for name in names]
     footer = f"{len(result.t):,} output time{'' if len(result.t) == 1 else 's'}."
     if 0 < len(names) < len(result.states):
         footer += f" The first {len(names)} of {len(result.states):,} states are shown."
@@ -62,9 +74,6 @@ def result_html(result: Result) -> str:
     return card(colour, f"Simulation {result.status} at t = {result.end_time:.6g} s", sentences, charts, footer)
 
 
-def _lines(result: Result, name: str) -> tuple[Line, ...]:
-    columns = np.reshape(result[name], (len(result.t), -1)).T
-    return tuple(
-        Line(result.t, column, COLOURS[k % len(COLOURS)], name if len(columns) == 1 else f"{name}[{k}]")
-        for k, column in enumerate(columns[:32])
-    )
+def _lines(result: Shown, name: str) -> tuple[Line, ...]:
+    curves = curves_of(result, name)[:_MOST_LINES]
+    return tuple(Line(curve.t, curve.y, COLOURS[k % len(COLOURS)], curve.label) for k, curve in enumerate(curves))

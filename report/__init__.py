@@ -4,6 +4,7 @@ from ..systems.runs.verdict import verdict
 from .figures import comparison_figure, figure, figure_names, plot_files
 from .pages import comparison_html, report_html
 from .signal_plot import plot
+from .stress import stress_figure, stress_html
 from .style import figure_bytes
 from .sweep_plot import sweep_figure
 
@@ -16,6 +17,8 @@ __all__ = [
     "plot",
     "plot_files",
     "report_html",
+    "stress_figure",
+    "stress_html",
     "sweep_figure",
     "verdict",
 ]

@@ -69,7 +69,7 @@ def _chart(view: View, alarm: Alarm, t: Array, watched: Array, bound: Array) -> 
         Line(*_within(times, values, span), COLOURS[0], name),
     )
     return Chart(
-        f"agent {shortened(alarm.agent, 16)}, alarm at {seconds(alarm.time)}",
+        f"agent {shortened(alarm.agent, 16)}, {seconds(alarm.time)}",
         lines,
         marks=tuple(marks),
         span=span,

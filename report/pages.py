@@ -121,7 +121,10 @@ def _headline_figures(view: View) -> dict[str, str]:
     names.append("Peak input")
     if view.outcome.packets is not None:
         names.append("Packets sent")
-    return {name: figures[name] for name in names}
+    peak = view.outcome.peak
+    if peak is not None:
+        figures["Peak input"] += f" {view.unit('input', peak.entry)}"
+    return {name: figures[name].strip() for name in names}
 
 
 def comparison_html(runs: Mapping[str, Run], *, title: str | None = None) -> str:

@@ -176,7 +176,10 @@ def residuals(view: View) -> Panel | None:
 
 
 def crossing(view: View) -> Panel | None:
-    caption = "From just before the attack to the alarm. The ring is where the test that raised it crossed its bound."
+    caption = (
+        "From just before the attack to the alarm. The ring is where the test that raised it crossed its bound. "
+        "The curves join the run's samples, of which a large fleet has few."
+    )
     keys = [Key("residual", COLOURS[0]), Key("threshold", COLOURS[0], "dashed"), Key("crossing", ALARM, "ring")]
     panel = _panel("The alarms up close", caption, crossings(view), keys)
     return panel and replace(panel, widest=3)

@@ -17,7 +17,7 @@ from ..chart import LARGEST, Array, Chart, Key, Line, thinned, ticks
 from ..errors import ModelError
 from ..labels import shortened
 from ..values import brief, is_number
-from .style import decade_label, plain, style_axes, styled
+from .style import PLAIN_POWERS, decade_label, plain, style_axes, styled
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -150,7 +150,7 @@ def sheet(
         columns = math.ceil(columns / 2) if columns > 3 else columns - 1
     rows = math.ceil(len(charts) / columns)
     entries = [entry(key) for key in keys]
-    titled = any(chart.title for chart in charts)
+    titled = any(chart.title or _has_factor(chart) for chart in charts)
     # Charts over the same times show those only along the foot.
     same_times = len({chart.time_range() for chart in charts}) == 1
     above = _LINE + 0.02 if titled else 0.11
@@ -182,11 +182,17 @@ def sheet(
     return figure
 
 
+def _has_factor(chart: Chart) -> bool:
+    """Whether a power of ten stands above the vertical axis, in place of long labels."""
+    low, high = PLAIN_POWERS
+    return not chart.log and not 10.0 ** (low + 1) <= max(map(abs, chart.value_range())) < 10.0**high
+
+
 def _room_for_labels(chart: Chart) -> float:
     """Inches to the left of a chart."""
-    digits = 5 if chart.log else min(max((len(text) for _, text in ticks(*chart.value_range(), 6)), default=1), 7)
-    if not chart.log and max(map(abs, chart.value_range())) >= 1e5:
-        digits = 7
+    digits = 5
+    if not chart.log and not _has_factor(chart):
+        digits = max((len(f"{value:.9g}") for value, _ in ticks(*chart.value_range(), 6)), default=1)
     return 0.1 + _DIGIT * digits + (_LINE if chart.measure else 0.0)
 
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 INK = "#20262e"
 TEXT_SIZE, TICK_SIZE = 9.0, 8.0
 """In points. The font is narrow and small for its size, like a journal's own."""
+PLAIN_POWERS = (-4, 6)
+"""Between these powers of ten, ticks are labelled with plain numbers."""
 
 # A Times-like font that comes with matplotlib. It is also far quicker to embed in a PDF than the default one.
 _FONT = "STIXGeneral"
@@ -48,7 +50,7 @@ def styled() -> AbstractContextManager[None]:
         "axes.linewidth": 0.6,
         "axes.edgecolor": _RULE,
         "axes.axisbelow": True,
-        "axes.formatter.limits": (-4, 6),
+        "axes.formatter.limits": PLAIN_POWERS,
         "axes.formatter.useoffset": False,
         "axes.formatter.use_mathtext": False,
         "grid.color": "#e2e5e9",

@@ -70,7 +70,7 @@ class Player {
       return (p) => [MARGIN.left + p[across] * w, MARGIN.top + (1 - p[up]) * h];
     }
     const cos = Math.cos(this.turn), sin = Math.sin(this.turn), depth = Math.sin(this.tilt), rise = 0.8 * Math.cos(this.tilt);
-    const scale = Math.min((width - 130) / Math.SQRT2, (height - 50) / (Math.SQRT2 * depth + rise));
+    const scale = Math.min((width - Math.min(130, 0.27 * width)) / Math.SQRT2, (height - 50) / (Math.SQRT2 * depth + rise));
     return (p) => {
       const x = p[0] - 0.5, y = p[1] - 0.5;
       const up = (y * cos - x * sin) * depth + (p[2] - 0.5) * rise;

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +15,12 @@ from .network import block_name
 
 Rows = NDArray[np.intp]
 
-# The quantities of a run that are a variable of an agent as it stands.
+_AGENTS_AT_ONCE = 1000
+
+# The variable of an agent that each of a run's quantities is read from, but for the plant's states.
 _VECTORS = {
+    "input": "inner.u",
+    "command": "outer.target",
     "reference": "optimizer.reference",
     "tracking_error": "inner.tracking_error",
     "attack": "channel.a",
@@ -27,6 +31,7 @@ _VECTORS = {
     "actuator_attack": "actuator.a",
     "lie": "forger.a",
 }
+_NORMS = {"residual_r": "monitor.residual_r", "residual_v": "monitor.residual_v"}
 _SCALARS = {
     "funnel": "inner.funnel",
     "threshold_r": "threshold.bound_r",
@@ -36,8 +41,9 @@ _SCALARS = {
     "isolated": "switch.isolated",
     "energy": "threshold.energy",
     "detectability": "detectability.margin",
+    "energy_bound": "threshold.energy_bound",
 }
-_NORMS = {"residual_r": "monitor.residual_r", "residual_v": "monitor.residual_v"}
+_SOURCES = _VECTORS | _NORMS | _SCALARS
 
 
 class Readout:
@@ -66,21 +72,14 @@ class Readout:
     def history(self, name: str, rows: Rows, agents: Iterable[str] | None = None) -> dict[str, Array]:
         """A variable at some rows, with a column for each entry, for those of the agents that have it."""
         paths = self._paths(name, agents)
-        on_grid = rows[rows < len(self.result.t)]
-        found = {}
-        for path, values in (self.result.select(paths) if len(on_grid) else dict.fromkeys(paths)).items():
-            final = np.reshape(self.result.final[path], (1, -1)) if len(on_grid) < len(rows) or values is None else None
-            pieces = [] if values is None else [values.reshape(len(values), -1)[on_grid]]
-            found[paths[path]] = np.concatenate(pieces + ([] if final is None else [final]))[: len(rows)]
-        return found
+        found = self.result.select(paths, rows) if paths else {}
+        return {paths[path]: values[:, None] if values.ndim == 1 else values for path, values in found.items()}
 
     def finals(self, name: str) -> dict[str, Array]:
         """A variable or parameter at the end of the run, for each agent that has it."""
         if name not in self._finals:
-            paths = self._paths(name, None)
-            self._finals[name] = {
-                agent: np.atleast_1d(np.asarray(self.result.final[path], dtype=float)) for path, agent in paths.items()
-            }
+            last = np.array([len(self.result.t)])
+            self._finals[name] = {agent: values[0] for agent, values in self.history(name, last).items()}
         return self._finals[name]
 
     def final(self, agent: str, name: str) -> Array | None:
@@ -105,10 +104,20 @@ class Readout:
         """The largest size of each entry of a watched variable, over the solver's steps."""
         return np.atleast_1d(np.asarray(self.result.peaks.get(f"{self._blocks[agent]}.{name}", 0.0), dtype=float))
 
+    def stage(self, number: int, rows: Rows, agents: Iterable[str] | None = None) -> dict[str, Array]:
+        """The true x_i, counted from 1, of those of the agents whose plants have so many stages."""
+        agents = [name for name in self._chosen(agents) if self.fleet.agents[name].plant.order >= number]
+        entries = slice((number - 1) * self.size, number * self.size)
+        found = {}
+        # All stages of a large fleet at once would take as much memory again as the run does.
+        for first in range(0, len(agents), _AGENTS_AT_ONCE):
+            states = self.history("plant.x", rows, agents[first : first + _AGENTS_AT_ONCE])
+            found.update({agent: x[:, entries].copy() for agent, x in states.items()})
+        return found
+
     def positions(self, rows: Rows, agents: Sequence[str]) -> Array:
         """The true positions, indexed by row, agent and coordinate."""
-        states = self.history("plant.x", rows, agents)
-        return np.stack([states[agent][:, : self.size] for agent in agents], axis=1)
+        return np.stack(list(self.stage(1, rows, agents).values()), axis=1)
 
     def inputs(self, rows: Rows, agents: Iterable[str] | None = None) -> dict[str, Array]:
         """The inputs as they reached the plants: after any attack on the actuator, and within the limits."""
@@ -118,46 +127,44 @@ class Readout:
                 found[agent] = np.clip(found[agent], -limits, limits)
         return found
 
-    def signals(self, rows: Rows) -> dict[str, Array]:
-        """Every signal of a `Run`, agent by agent."""
-        quantities = {
-            "input": self.inputs(rows),
-            "command": {agent: target[:, : self.size] for agent, target in self.history("outer.target", rows).items()},
-            **self.quantities([*_NORMS, *_VECTORS, *_SCALARS, "energy_bound"], rows),
-        }
+    def signal_names(self) -> Iterator[str]:
+        """Every signal of a `Run` as "AGENT.QUANTITY", agent by agent."""
+        for agent, block in self._blocks.items():
+            plant = self.fleet.agents[agent].plant
+            quantities = ["position", *(f"x{stage}" for stage in range(2, plant.order + 1))]
+            if plant.body_velocity is not None:
+                quantities.append("velocity")
+            quantities += [quantity for quantity, name in _SOURCES.items() if f"{block}.{name}" in self._known]
+            yield from (f"{agent}.{quantity}" for quantity in quantities)
+
+    def quantity(self, quantity: str, rows: Rows, agents: Sequence[str] | None = None) -> dict[str, Array]:
+        """One of a run's quantities, for those of the agents that have it."""
+        if quantity == "input":
+            return self.inputs(rows, agents)
+        if quantity == "velocity":
+            return self._body_velocities(rows, agents)
+        if quantity not in _SOURCES:
+            return self.stage(1 if quantity == "position" else int(quantity.removeprefix("x")), rows, agents)
+        found = self.history(_SOURCES[quantity], rows, agents)
+        if quantity == "command":
+            return {agent: target[:, : self.size].copy() for agent, target in found.items()}
+        if quantity in _NORMS:
+            return {agent: _norms(values) for agent, values in found.items()}
+        return {agent: values[:, 0] for agent, values in found.items()} if quantity in _SCALARS else found
+
+    def _body_velocities(self, rows: Rows, agents: Sequence[str] | None) -> dict[str, Array]:
         found = {}
-        for agent, x in self.history("plant.x", rows).items():
-            found.update({f"{agent}.{quantity}": values for quantity, values in self._stages(agent, x)})
-            found.update({f"{agent}.{quantity}": each[agent] for quantity, each in quantities.items() if agent in each})
+        for agent, x in self.history("plant.x", rows, agents).items():
+            if (in_own_frame := self.fleet.agents[agent].plant.body_velocity) is not None:
+                found[agent] = in_own_frame(x[:, : self.size], x[:, self.size :])
         return found
 
-    def quantities(
-        self, quantities: Iterable[str], rows: Rows, agents: Sequence[str] | None = None
-    ) -> dict[str, Mapping[str, Array]]:
-        """Some of a run's signals, other than the plant's, by quantity and agent."""
-        found: dict[str, Mapping[str, Array]] = {}
-        for quantity in quantities:
-            if quantity in _VECTORS:
-                found[quantity] = self.history(_VECTORS[quantity], rows, agents)
-            elif quantity in _NORMS:
-                vectors = self.history(_NORMS[quantity], rows, agents)
-                found[quantity] = {agent: _norms(values) for agent, values in vectors.items()}
-            else:
-                name = "threshold.energy_bound" if quantity == "energy_bound" else _SCALARS[quantity]
-                found[quantity] = {agent: values[:, 0] for agent, values in self.history(name, rows, agents).items()}
-        return found
-
-    def _stages(self, agent: str, x: Array) -> Iterator[tuple[str, Array]]:
-        plant, size = self.fleet.agents[agent].plant, self.size
-        yield "position", x[:, :size]
-        for stage in range(1, plant.order):
-            yield f"x{stage + 1}", x[:, stage * size : (stage + 1) * size]
-        if plant.body_velocity is not None:
-            yield "velocity", plant.body_velocity(x[:, :size], x[:, size:])
+    def _chosen(self, agents: Iterable[str] | None) -> Iterable[str]:
+        return self.fleet.names if agents is None else agents
 
     def _paths(self, name: str, agents: Iterable[str] | None) -> dict[str, str]:
         """The agents that have a variable, by its name in the model."""
-        paths = {f"{self._blocks[agent]}.{name}": agent for agent in (self.fleet.names if agents is None else agents)}
+        paths = {f"{self._blocks[agent]}.{name}": agent for agent in self._chosen(agents)}
         return {path: agent for path, agent in paths.items() if path in self._known}
 
 

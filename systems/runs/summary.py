@@ -83,7 +83,7 @@ def summarise(readout: Readout, rows: Rows, warnings: Sequence[str]) -> Outcome:
 def _with_places(outcome: Outcome, readout: Readout, rows: Rows) -> Outcome:
     """Add where the agents ended, and where they should have."""
     fleet, names, isolated = readout.fleet, readout.fleet.names, outcome.isolated
-    meetings = Meetings(readout, rows, finished=outcome.completed)
+    meetings = Meetings(readout, rows if outcome.completed else rows[-1:], finished=outcome.completed)
     at_first = fleet.parts()
     remaining = fleet.parts(without=isolated) if isolated else at_first
     gone, dishonest = set(isolated), set(outcome.matching.dishonest)

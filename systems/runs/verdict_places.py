@@ -232,7 +232,7 @@ def _harm(outcome: Outcome, part: Part, harm: float) -> str:
     bound = f"the {outcome.optimizer} optimiser's bound of {number(part.harm_bound, 3)}"
     if within_bound(part):
         return f"{done}, within {bound}"
-    return f"{done}, above {bound}, which holds only for agents that have settled and stay together"
+    return f"{done}, above {bound}, which holds only once they have come to rest"
 
 
 def _lags(outcome: Outcome) -> Iterator[str]:

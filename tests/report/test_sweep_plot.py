@@ -44,3 +44,31 @@ def test_text_stays_text(tmp_path):
     assert "<b>" not in result._repr_html_()
     with pytest.raises(SweepError, match="'status' holds text"):
         sweep_figure(result, "status")
+
+
+@pytest.mark.parametrize(
+    ("grid", "scale"),
+    [
+        ([1, 2, 4, 8], "log"),
+        ([0.1, 0.3, 1], "log"),
+        ([0.01, 0.02, 0.05, 0.1, 0.2], "log"),
+        ([1, 1.414, 2], "log"),
+        ([0, 0.01, 0.1, 1], "symlog"),
+        ([1, 2, 3, 4], "linear"),
+        (list(range(1, 1001, 111)), "linear"),
+        ([0, 1, 2, 4], "linear"),
+        ([-1, 1, 10, 100], "linear"),
+        ([2, 5], "linear"),
+    ],
+)
+def test_the_axis_suits_the_grid(grid, scale):
+    (axes,) = sweep_figure(table([{"a": value, "y": -k} for k, value in enumerate(grid)], ["a"])).axes
+    assert axes.get_xscale() == scale
+
+
+def test_keys_and_columns_are_put_in_words_with_their_units():
+    rows = [{"attack.start": k, "control.eta": eta, "detection_delay": k + eta} for k in (1, 2, 3) for eta in (1, 2)]
+    (axes,) = sweep_figure(table(rows, ["attack.start", "control.eta"])).axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("attack start (s)", "detection delay (s)")
+    assert list(drawn(axes)) == ["coupling gain η = 1", "coupling gain η = 2"]
+    assert sweep_figure(table([{"R1.R": 1, "C1.v": 2}], ["R1.R"])).axes[0].get_xlabel() == "R1.R"
