@@ -127,7 +127,7 @@ def vehicle(
 @cache
 def _dynamics(hull: _Hull, unknown_inertia: bool) -> Dynamics:
     dynamics = RigidBody(_rotation, _force, size=4, unknowns=13) if unknown_inertia else _known_inertia(hull)
-    shared: dict[str, Any] = {"inertia_gain": hull.scale, "gamma_pi": 1.0}
+    shared: dict[str, Any] = {"c": 2.0, "inertia_gain": hull.scale, "gamma_pi": 1.0}
     paper, filtered = (hull.scale / 5, hull.scale) if unknown_inertia else hull.adaptation
     dynamics.tuning = {
         "paper": {**shared, "gamma_theta": paper, "funnel": Funnel(2.0, 0.8, 0.5)},

@@ -24,7 +24,7 @@ _OUTSIDE_THE_LAW = ("eta", "bandwidth")
 
 def derivation(dynamics: Dynamics, control: Control, cost: Cost | None) -> Derivation:
     """The derivation for an agent. Gains stay symbols, so agents with equal formulas get the same object."""
-    design = design_of(control)
+    design = design_of(control.resolved(dynamics))
     form = None
     if design.reads_cost:
         if cost is None:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from ...base.errors import ModelError, nearest
 from ...base.settings import Named, Number, check_settings, numbers_of, setting, settings_of, structure_of
-from ...base.values import choice, instance
+from ...base.values import instance
 from ..language.symbols import Expression
 from .designs import DESIGNS, Design, Finding
 from .diagnosis import TESTS as TESTS
@@ -19,13 +20,9 @@ from .funnel import Funnel as Funnel
 from .funnel import funnel_radius as funnel_radius
 from .gains import Gains
 
-_NUMERIC = [name for name, declared in settings_of(Gains).items() if isinstance(declared.type, Number)]
 _OPEN_FUNNEL = Funnel()
 _UNREAD = 1.0
 """What a resolved `Control` holds for a gain that its design has no default for."""
-
-
-one_of = choice
 
 
 @dataclass(frozen=True, init=False)
@@ -146,7 +143,7 @@ class Control(Gains):
 
     def with_numbers(self, numbers: Mapping[str, Any]) -> Control:
         """The same settings with other values, or parameters, for some of the `numbers`. Other names are passed by."""
-        known = {*_NUMERIC, *numbers_of(design_of(self))}
+        known = {*_numeric_keys(Gains), *_numeric_keys(type(design_of(self)))}
         funnel = {part: numbers.get(f"funnel_{part}", value) for part, value in vars(self.funnel).items()}
         gains = {name: value for name, value in numbers.items() if name in known}
         return replace(self, funnel=Funnel(**funnel), **gains)
@@ -162,8 +159,7 @@ class Control(Gains):
 
     @cached_property
     def _open_gains(self) -> list[str]:
-        keys = settings_of(design_of(self))
-        numeric = [*_NUMERIC, *(name for name, key in keys.items() if isinstance(key.type, Number))]
+        numeric = [*_numeric_keys(Gains), *_numeric_keys(type(design_of(self)))]
         return [name for name in numeric if getattr(self, name) is None]
 
     @property
@@ -181,7 +177,15 @@ def design_structure(design: Design) -> Hashable:
     """A key that is equal for two designs with the same law. What is not a declared number is built into the law."""
     declared = settings_of(design)
     others = [(name, _key(value)) for name, value in vars(design).items() if name not in declared]
-    return structure_of(design), tuple(others)
+    # A number that is left open gets a default, so it is no other law.
+    filled = copy.copy(design)
+    vars(filled).update({name: _UNREAD for name in _numeric_keys(type(design)) if getattr(design, name) is None})
+    return structure_of(filled), tuple(others)
+
+
+@lru_cache(maxsize=64)
+def _numeric_keys(owner: type) -> list[str]:
+    return [name for name, declared in settings_of(owner).items() if isinstance(declared.type, Number)]
 
 
 def _key(value: Any) -> Hashable:

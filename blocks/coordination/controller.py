@@ -164,7 +164,15 @@ class InnerLoop(Block):
         return values
 
     def until_wall(self, inside: ca.SX, afterwards: Expression) -> ca.SX:
-        """`inside`, until this agent has reached its wall and left the fleet."""
+        """An expression that changes when this agent reaches its wall and leaves the fleet.
+
+        Args:
+            inside: Its value until then.
+            afterwards: Its value from then on.
+
+        Returns:
+            The expression. It is `inside` itself under `on_wall="stop"`.
+        """
         if self.at_wall is None:
             return inside
         # An error that jumps past the wall must not meet the barrier from its far side, even for an instant.
@@ -179,4 +187,8 @@ class InnerLoop(Block):
     def _wall(self) -> When:
         if self.at_wall is None:
             return When(self._is_at_wall(), Stop("funnel"), name="wall", at_start=True)
-        return When(self._is_at_wall(), Set(self.at_wall, 1), Set(self.wall_time, time), name="wall", at_start=True)
+        return When(self._is_at_wall(), *self.leaving(), name="wall", at_start=True)
+
+    def leaving(self) -> tuple[Set, Set]:
+        """The actions by which this agent gives up its funnel, under `on_wall="leave"`."""
+        return Set(self.at_wall, 1), Set(self.wall_time, time)

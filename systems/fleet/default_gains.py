@@ -36,9 +36,6 @@ class DefaultGains:
         return replace(defaults, **design_of(given).fitted(given, defaults, dynamics, self.task))
 
 
-Tuning = DefaultGains
-
-
 def _first_speed(fleet: Network, eta: float) -> float:
     """The largest entry of any y_r' = −∇g − (1+η) d at t = 0."""
     places = {name: a.start if a.offset is None else a.start - a.offset for name, a in fleet.agents.items()}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import casadi as ca
@@ -13,6 +12,7 @@ from ...base.chart import Array
 from ...base.errors import listed, sentences
 from ...blocks.coordination.control import design_of
 from ...blocks.coordination.designs.records import Remedy, Symptoms
+from ...blocks.coordination.designs.robust import RUNAWAY
 from ...blocks.language.symbols import as_expression
 from ..fleet.readout import Readout
 from .outcome import Outcome
@@ -23,6 +23,8 @@ _PRESSED = 0.9
 """The share of its funnel from which an error feels the steep part of the barrier."""
 _START_LASTS = 10
 """A start is over after this many time constants of the command filter."""
+_LEAST_HORIZON = 100.0
+"""Seconds. An input that could move nothing in this time, or in the whole run, has no effect."""
 _CONTROL_ROLES = {"inner", "outer", "plant"}
 
 
@@ -74,7 +76,7 @@ def _beyond_gains(readout: Readout, outcome: Outcome, agent: str, time: float) -
     """A cause that no gain can mend."""
     targets = {attack.target for attack in outcome.attacks if attack.agent == agent and attack.is_on(time)}
     suspect = "Its actuator is under attack." if "actuator" in targets else "Check its actuator, beta and limits."
-    match response(readout, agent, time):
+    match response(readout, agent, time, max(outcome.end_time, _LEAST_HORIZON)):
         case Response.NONE:
             return f"The input of agent {agent} has no effect on its plant, so no gain can help. {suspect}"
         case Response.REVERSED:
@@ -82,6 +84,11 @@ def _beyond_gains(readout: Readout, outcome: Outcome, agent: str, time: float) -
     for target in ("sensor", "actuator"):
         if target in targets and outcome.first_fault is not None:
             return f"Agent {agent} lost its funnel under the attack on its {target}, which no design is proved against."
+    if _outran_its_limits(readout, outcome, agent):
+        return (
+            f"Agent {agent} ran away at its input limits, as its plant's own forces are greater. Raise plant.limits, "
+            f"or keep it nearer to where they can hold it. {NOT_TRIED}"
+        )
     if outcome.ending == "crawl" and outcome.at_large:
         return (
             f"Nothing has stopped the attack on agent {listed(outcome.at_large)}, and following it takes very short "
@@ -89,6 +96,15 @@ def _beyond_gains(readout: Readout, outcome: Outcome, agent: str, time: float) -
             "solver.max_steps."
         )
     return None
+
+
+def _outran_its_limits(readout: Readout, outcome: Outcome, agent: str) -> bool:
+    """Under hedging such a plant keeps its funnel, since the command goes with it."""
+    dynamics = readout.fleet.agents[agent].plant.dynamics
+    if agent not in outcome.limits_hit or not design_of(readout.fleet.control).knows_limits(dynamics):
+        return False
+    states = readout.history("plant.x", np.array([0, len(readout.times) - 1]), [agent])[agent]
+    return bool(np.abs(states[-1]).max() > RUNAWAY * max(np.abs(states[0]).max(), 1))
 
 
 def _symptoms(readout: Readout, outcome: Outcome, agent: str, time: float) -> Symptoms:
@@ -123,55 +139,3 @@ def _moving_start(readout: Readout, agent: str, funnel_radius: float) -> Array |
     target = design_of(readout.fleet.control).first_target(dynamics, ca.DM(dynamics.size, 1), ca.DM(higher_states))
     commanded = ca.evalf(as_expression(target)).full().ravel()[dynamics.size :]
     return higher_states if np.linalg.norm(higher_states - commanded) > funnel_radius else None
-
-
-_FUNNEL = ("funnel_floor", "funnel_excess", "funnel_rate")
-
-
-def advice(
-    readout: Readout, at_wall: bool, attacked: Sequence[str], limited: Sequence[str], agent: str | None = None
-) -> str | None:
-    """`attacked` are under an attack and still in the network at the end, and `limited` have hit an input limit."""
-    fleet, slow = readout.fleet, out_of_steps(readout)
-    if limited:
-        return "Raise the plant's limits, or ask less of it" + (
-            " with a lower control.bandwidth." if fleet.control.filtered else ' with control.design = "filtered".'
-        )
-    if not (at_wall or slow) or readout.result.end_time == 0:
-        return None
-    go_on = " To go on as it is, raise solver.max_steps." if slow else ""
-    if attacked and slow:
-        return (
-            f"Nothing has stopped the attack on agent {listed(attacked)}, and following it takes very short "
-            f"steps. Give the attack an end, or shorten the duration.{go_on}"
-        )
-    if attacked and not fleet.control.filtered:
-        return 'The filtered design (control.design = "filtered") keeps its funnel under an attack.'
-    agent = agent or max(fleet.names, key=lambda name: np.nan_to_num(readout.number(name, "inner.funnel_use")))
-    if at_wall or readout.peak(agent, "inner.funnel_use")[0] > _PRESSED:
-        return (_faster_learning(readout, agent) or _more_room(readout, agent)) + go_on
-    gamma = readout.number(agent, "gamma_theta")
-    return f"The estimates may be ringing: lower control.gamma_theta (now {gamma:g}) a hundredfold.{go_on}"
-
-
-def _faster_learning(readout: Readout, agent: str) -> str | None:
-    """V never grows, so ‖z_1‖² stays below about ‖θ‖²/γ_θ. From order 3 on, such a γ_θ would ring too fast."""
-    dynamics, theta = readout.fleet.agents[agent].plant.dynamics, readout.final(agent, "plant.theta")
-    if theta is None or dynamics.order > 2 or dynamics.tuning:
-        return None
-    gamma, wanted = readout.number(agent, "gamma_theta"), float(f"{theta @ theta:.2g}")
-    if wanted < 4 * gamma:
-        return None
-    return f"Learning is too slow for a theta this large: raise control.gamma_theta from {gamma:g} to {wanted:g}."
-
-
-def _more_room(readout: Readout, agent: str) -> str:
-    """The barrier atanh(z/δ) pushes with no more than 7.3 before the wall, so large forces need room or gain."""
-    floor, excess, rate, c = (readout.number(agent, name) for name in (*_FUNNEL, "c"))
-    radius = readout.number(agent, "inner.funnel") * readout.size**0.5
-    if radius > floor + excess / 4:
-        room = f"raise control.funnel.excess (now {excess:g}) tenfold"
-    else:
-        room = f"raise control.funnel.floor (now {floor:g}), lower control.funnel.rate (now {rate:g})"
-    other = "" if readout.fleet.control.filtered else ' The filtered design (control.design = "filtered") needs less.'
-    return f"The funnel is too narrow for this plant and these starts: {room}, or raise control.c (now {c:g}).{other}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from enum import Enum
 
 import numpy as np
@@ -9,14 +10,12 @@ import numpy as np
 from ...base.chart import Array
 from ...blocks.coordination.plant import disturbance_formula
 from ..fleet.network import block_name
-from ..fleet.readout import Readout
+from ..fleet.readout import Readout, Rows
 
 _ROWS = 5
 """How many samples, from the time of the fault on, are looked at."""
 _NO_EFFECT = 0.01
 """The share of the effect that the plant's own model promises, below which the input counts as having none."""
-_NEGLIGIBLE_LIMIT = 1e-4
-"""The share of the input that was usually asked for, below which a limit lets nothing through to speak of."""
 
 
 class Response(Enum):
@@ -25,31 +24,34 @@ class Response(Enum):
     REVERSED = "reversed"
 
 
-def response(readout: Readout, agent: str, time: float) -> Response:
-    """How the last stage of an agent's plant took the input that its controller asked for, from `time` on."""
-    lost_time = readout.number(agent, "plant.lost_time", -1.0)
-    moving = readout.times < lost_time if lost_time >= 0 else np.ones(len(readout.times), dtype=bool)
-    if _limits_let_nothing_through(readout, agent, np.flatnonzero(moving)):
+def response(readout: Readout, agent: str, time: float, duration: float) -> Response:
+    """How the last stage of an agent's plant took the input that its controller asked for, at about `time`."""
+    if _limits_let_nothing_through(readout, agent, duration):
         return Response.NONE
-    rows = np.flatnonzero(moving & (readout.times >= time))[:_ROWS]
+    lost_time = readout.number(agent, "plant.lost_time", -1.0)
+    moving = np.flatnonzero(readout.times < (lost_time if lost_time >= 0 else np.inf))
+    rows = moving[readout.times[moving] >= time][:_ROWS]
+    if not len(rows):
+        # The plant was lost before the next sample.
+        rows = moving[-1:]
     share = _share_of_effect(readout, agent, rows) if len(rows) else np.nan
     if abs(share) < _NO_EFFECT:
         return Response.NONE
     return Response.REVERSED if share < 0 else Response.ORDINARY
 
 
-def _limits_let_nothing_through(readout: Readout, agent: str, rows: np.ndarray) -> bool:
-    limits = readout.final(agent, "plant.limits")
-    asked = readout.history("inner.u", rows, [agent]).get(agent)
-    # The last sample is left out, since at the wall any law asks for an input without bound.
-    if limits is None or asked is None or len(asked) < 2:
+def _limits_let_nothing_through(readout: Readout, agent: str, duration: float) -> bool:
+    """Whether the full input, held for the whole duration, would move the plant by next to nothing."""
+    limits, member = readout.final(agent, "plant.limits"), readout.fleet.agents[agent]
+    if limits is None:
         return False
-    usual = np.quantile(np.abs(asked[:-1]), 0.5, axis=0)
-    return bool((limits < _NEGLIGIBLE_LIMIT * usual).any() and limits.max() < _NEGLIGIBLE_LIMIT)
+    push = (np.abs(member.plant.dynamics.input_gain(member.state)) @ limits).max()
+    reach = push * duration**member.plant.order / math.factorial(member.plant.order)
+    return bool(reach < _NO_EFFECT * readout.number(agent, "funnel_floor"))
 
 
 @np.errstate(all="ignore")
-def _share_of_effect(readout: Readout, agent: str, rows: np.ndarray) -> float:
+def _share_of_effect(readout: Readout, agent: str, rows: Rows) -> float:
     """The effect that the input had on x', as a multiple of that in the plant's model. NaN where it cannot be told."""
     plant, size = readout.fleet.agents[agent].plant, readout.size
     path = f"der({block_name(agent)}.plant.x)"

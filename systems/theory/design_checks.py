@@ -11,7 +11,7 @@ from ...blocks.coordination.control import design_of, unread_keys
 from ...blocks.coordination.designs import Finding
 from ...blocks.coordination.funnel import Funnel
 from ..fleet.description import Fleet
-from .identity import identity_error
+from .identity import evaluate_identity
 from .lyapunov import member_of
 
 IDENTITY_TOLERANCE = 1e-9
@@ -31,10 +31,15 @@ def design_findings(fleet: Fleet) -> Iterator[Finding]:
 def identity_finding(fleet: Fleet) -> Finding:
     """Whether the compiled equations give V the rate that the design promises."""
     try:
-        error = identity_error(fleet)
+        identity = evaluate_identity(fleet)
     except ModelError as reason:
         return Finding("identity", "warning", f"The Lyapunov identity could not be evaluated. {reason}")
-    subject = _subject(fleet)
+    subject, error = _subject(fleet), identity.error
+    if identity.can_grow:
+        message = (
+            "A term of the design's V_p' is positive. Its barrier and its damping must have the sign of the error."
+        )
+        return Finding("identity", "failed", message)
     if error <= IDENTITY_TOLERANCE:
         return Finding("identity", "ok", f"{subject} is as designed, to a relative {error:.1e} at random states.")
     return Finding(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,8 +34,24 @@ _Sides: TypeAlias = tuple[Array, Array]
 """The terms of V', and those of its promised value."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Identity:
+    """`error` is the largest relative difference between V' along the compiled equations and its designed value.
+
+    `can_grow` says that an agent's own V was designed to grow somewhere, with no disturbance to drive it.
+    """
+
+    error: float
+    can_grow: bool
+
+
 def identity_error(fleet: Fleet, *, samples: int = 2, seed: int = 0) -> float:
-    """The largest relative difference between V' along the compiled equations and its designed value.
+    """The `error` of `evaluate_identity`."""
+    return evaluate_identity(fleet, samples=samples, seed=seed).error
+
+
+def evaluate_identity(fleet: Fleet, *, samples: int = 2, seed: int = 0) -> Identity:
+    """Hold V' along the compiled equations against its designed value.
 
     For each stage, `samples` states are drawn around the start. Where each agent has an identity of its own, every
     agent is put under an attack. Currents are left out, and so are input limits unless the design covers them.
@@ -50,7 +66,7 @@ def identity_error(fleet: Fleet, *, samples: int = 2, seed: int = 0) -> float:
                 errors.append(abs(actual.sum() - promised.sum()) / (np.abs(actual).sum() + np.abs(promised).sum()))
     if not np.isfinite(errors).all():
         raise ModelError(_UNDEFINED)
-    return float(max(errors))
+    return Identity(error=float(max(errors)), can_grow=probe.can_grow)
 
 
 def _covered(fleet: Fleet) -> Fleet:
@@ -61,7 +77,7 @@ def _covered(fleet: Fleet) -> Fleet:
         limits = agent.plant.limits if design.covers_limits(agent.plant.dynamics) else None
         agents[name] = replace(agent, plant=replace(agent.plant, limits=limits, current=None))
     attacks = [Sine(name, size=3.0, phase=1.0) for name in agents] if design.local_guarantee else []
-    return replace(fleet, agents=agents, attacks=attacks, noise=None, diagnosis=Diagnosis())
+    return replace(fleet, agents=agents, attacks=attacks, noise=None, link=None, diagnosis=Diagnosis())
 
 
 class _Probe:
@@ -73,6 +89,7 @@ class _Probe:
         self.size = len(fleet.coordinates)
         self.random = random
         self.time = 0.0
+        self.can_grow = False
         self.model = compile_diagram(build_diagram(fleet), "vm")
         self.known = set(self.model.variables)
 
@@ -175,7 +192,15 @@ class _Probe:
         moving = {f"{symbol}_rate": rate for symbol, rate in self._symbols(rates).items()}
         moving["delta_rate"] = self._funnel(name)[1]
         true = {"theta": self.fleet.agents[name].plant.theta, "disturbance": self._disturbance(name, own["plant.x"])}
-        sides = balance(derive(self.fleet, name))(**given, **moving, **true)
+        law = derive(self.fleet, name)
+        if self.design.filters_command:
+            # V holds no r⁽ⁿ⁾, but the regressor of a body of unknown inertia does. Such a body has no limits here.
+            order = law.dynamics.order
+            moving[f"r_{order}"] = moving[f"r_{order - 1}_rate"]
+        sides = balance(law)(**given, **moving, **true)
+        if self.design.local_guarantee:
+            undisturbed = balance(law)(**given, **moving, theta=true["theta"])["promised"]
+            self.can_grow |= bool((undisturbed.full() > 0).any())
         return sides["actual"].full().ravel(), sides["promised"].full().ravel()
 
     def _disturbance(self, name: str, state: Array) -> Any:

@@ -50,6 +50,7 @@ def balance(law: Derivation) -> ca.Function:
     is known.
     """
     design = law.rules
+    design.check_identity(law)
     true = {name: ca.SX.sym(name, size) for name, size in design.identity_constants(law.dynamics).items()}
     halves = ca.vcat(design.storage(law, true)) / 2
     command = design.command_symbols(law.dynamics, law.symbols["cost"].numel() if design.reads_cost else 0)
@@ -64,6 +65,7 @@ def balance(law: Derivation) -> ca.Function:
 @lru_cache(maxsize=64)
 def _initial_storage(law: Derivation) -> ca.Function:
     """The most that the errors and θ can add to V when nothing has been learnt yet."""
+    law.rules.check_identity(law)
     bound = ca.SX.sym("theta_bound")
     storage = law.rules.largest_storage(law, bound) / 2
     return ca.Function("storage", [*law.symbols.values(), bound], [storage], [*law.symbols, "theta_bound"], ["storage"])

@@ -9,6 +9,7 @@ from dataclasses import replace
 from ...base.errors import ModelError
 from ...base.pools import Lost, Workers
 from ...base.values import instance, number, whole
+from ...compile.toolchain.compilers import find_compiler
 from ..fleet.description import Fleet
 from ..runs.advice import step_budget
 from ..scenarios.scenario import Scenario
@@ -27,6 +28,7 @@ _PATIENCE = 3
 _SHARE_OF_TIME = 0.2
 """The most of the search's time that one trial may take."""
 _MORE_STEPS = 4
+_HIGHEST_ORDER_IN_C = 5
 
 
 def tune(
@@ -81,7 +83,7 @@ def tune(
         raise ModelError(f"progress must be a function of the number of runs made, such as print, not {progress!r}.")
 
     deadline = time.monotonic() + seconds
-    bench = Bench(source, duration, backend)
+    bench = Bench(source, duration, _backend(source, backend))
     proposals = Proposals(bench.fleet, seed)
     with Workers(bench, workers) as pool:
         search = _Search(pool, proposals, duration, trials=trials, deadline=deadline, progress=progress)
@@ -99,6 +101,13 @@ def tune(
         trials=len(search.made),
         ran_out_of_time=time.monotonic() >= deadline,
     )
+
+
+def _backend(source: Scenario | Fleet, asked: str) -> str:
+    """Over many runs C pays even for a small fleet, unless the law is so large that compiling takes the time."""
+    fleet = source.to_fleet() if isinstance(source, Scenario) else source
+    order = max(agent.plant.order for agent in fleet.agents.values())
+    return "c" if asked == "auto" and order <= _HIGHEST_ORDER_IN_C and find_compiler() else asked
 
 
 class _Search:

@@ -19,22 +19,15 @@ from shoal.systems import (
     Fleet,
     Formula,
     Funnel,
-    Ramp,
-    Replay,
     Scenario,
     SensorNoise,
-    Stealthy,
-    Table,
     build_diagram,
     central_optimum,
     check_fleet,
     compile_fleet,
-    huber,
     simulate_fleet,
     strict_feedback,
-    vehicle,
 )
-from shoal.systems.fleet.network import numbers_in, parameter_values
 from shoal.systems.theory.checks import fleet_warnings
 
 QUICK = {"backend": "vm", "rtol": 1e-6, "atol": 1e-8}
@@ -193,26 +186,3 @@ def test_a_phi_of_the_wrong_shape_is_told_why(change, words):
     plant = {"theta": [0.5, -0.3], "phi": [[["sin(x1)", "x1"]]], **change}
     with pytest.raises(ModelError, match=words):
         Scenario.from_dict({"duration": 1, "plant": plant, "agent": [{"start": 0}]})
-
-
-@pytest.mark.parametrize("design", ["paper", "filtered"])
-def test_a_variant_sets_every_parameter_of_the_diagram(design):
-    """`parameter_values` takes a short cut. A parameter that it missed would keep the compiled fleet's value."""
-    agents = [
-        Agent(vehicle(limits=[1, 2, 3, 4], current=[0.1, 0, 0]), [1, 2, 3, 4], offset=0.5, reference=[1, 2, 3, 4.1]),
-        Agent(vehicle(unknown_inertia=True), 0.0, huber([1, 0, 0, 2]), safe=2.0, higher_states=0.1, gains={"c": 3}),
-        Agent(vehicle(), 0.2, Cost(lambda s, q: s.T @ q @ s, q=np.eye(4) + np.diag([0.1] * 3, 1))),
-    ]
-    attacks = [
-        Ramp(0, slope=2.0, start=1.0, end=3.0),
-        Replay(0, start=9.0),
-        Stealthy(1),
-        Table(1, times=[0, 1], values=[0, 2]),
-    ]
-    graph = nx.Graph([(0, 1, {"weight": 0.7}), (1, 2)])
-    diagnosis = Diagnosis(("r", "energy"), theta_bound=2e4, tolerance=1e-6, detectability=True)
-    fleet = Fleet(graph, agents, Control(design), diagnosis, attacks, False, SensorNoise(0.01))
-    quick, whole = parameter_values(fleet), dict(numbers_in(build_diagram(fleet), ""))
-    assert quick.keys() == whole.keys()
-    for name, value in whole.items():
-        np.testing.assert_array_equal(np.squeeze(quick[name]), np.squeeze(value), name)

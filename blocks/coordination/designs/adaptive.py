@@ -167,6 +167,11 @@ class Backstepping(Design):
 
     # The identity
 
+    def check_identity(self, law: Law) -> None:
+        # A subclass may have put another law in the place of the recursion.
+        if f"tau_{law.dynamics.order}" not in law:
+            raise self._no_identity()
+
     def errors(self, law: Law) -> list[ca.SX]:
         """z_1 .. z_n, with s in the place of z_2 where the inertia is unknown."""
         if isinstance(law.dynamics, RigidBody):

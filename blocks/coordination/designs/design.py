@@ -180,6 +180,10 @@ class Design(Settings, ABC):
 
     # The identity
 
+    def check_identity(self, law: Law) -> None:
+        """Raise a `ModelError` if the methods below do not describe this law."""
+        return
+
     def identity_constants(self, dynamics: Dynamics) -> dict[str, int]:
         """The sizes of what V and its rate hold beside the law's symbols: the truth that the controller lacks."""
         return {"theta": dynamics.unknowns, "disturbance": dynamics.size}

@@ -125,6 +125,8 @@ class FilteredDesign(Backstepping):
         return (*super().searched(dynamics), "bandwidth")
 
     def trials(self, dynamics: Dynamics) -> Iterable[Mapping[str, float]]:
+        if dynamics.tuning:
+            return
         yield {"c": 15.0, "gamma_theta": 1e-3, "gamma_pi": 110.0, "funnel.floor": 0.5}
         yield {"c": 40.0, "gamma_theta": 1e-5, "gamma_pi": 800.0, "funnel.floor": 0.5}
 
