@@ -67,7 +67,7 @@ def test_trials_are_ranked_by_what_matters_most():
         replace(good, faults=1, end_time=30),
         Trial(ending="wall", end_time=2),
     ]
-    assert sorted(reversed(in_order), key=lambda trial: rank(trial, 60, 0.1)) == in_order
+    assert sorted(in_order[::-1], key=lambda trial: rank(trial, 60, 0.1)) == in_order
 
 
 def test_a_run_that_needs_many_steps_is_given_them(monkeypatch):
