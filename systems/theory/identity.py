@@ -16,7 +16,7 @@ from ...blocks.coordination.diagnosis import Diagnosis
 from ...blocks.coordination.plant import disturbance_formula
 from ...blocks.coordination.values import Array
 from ...compile import compile_diagram
-from ..attacks.kinds import Sine
+from ..attacks import Sine
 from ..fleet.description import Fleet
 from ..fleet.network import block_name, build_diagram
 from .derivation import derive

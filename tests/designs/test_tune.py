@@ -1,5 +1,6 @@
 import tomllib
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -67,7 +68,8 @@ def test_trials_are_ranked_by_what_matters_most():
         replace(good, faults=1, end_time=30),
         Trial(ending="wall", end_time=2),
     ]
-    assert sorted(in_order[::-1], key=lambda trial: rank(trial, 60, 0.1)) == in_order
+    ranks = [rank(trial, 60, 0.1) for trial in in_order]
+    assert all(better < worse for better, worse in pairwise(ranks))
 
 
 def test_a_run_that_needs_many_steps_is_given_them(monkeypatch):
@@ -116,5 +118,5 @@ def test_wrong_arguments_are_refused(arguments, words):
 
 def test_the_flexible_joint_arrives_on_the_designs_first_alternative():
     scenario = Scenario.load(reference("../cases/fleets/flexible-joint.toml"), {"control.design": "robust"})
-    tuned = tune(scenario.override({"solver.max_steps": 8000}), trials=2, seconds=3600, workers=0)
+    tuned = tune(scenario, trials=2, seconds=3600, workers=0)
     assert tuned.after.error < 1e-3
