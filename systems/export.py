@@ -5,26 +5,16 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from ..base.errors import ModelError
-from ..base.values import choice
-from ..blocks.language.symbols import Input
-from ..compile.export.errors import ExportError, positive
-from ..compile.export.fmu import build_command, check_fmu, write_fmu
-from ..compile.export.folders import check_folder
-from ..compile.export.function import write_functions
-from ..compile.export.interface import Interface
-from ..compile.export.program import write_program
-from ..compile.export.unit import Unit, write_units
-from ..compile.pipeline import build_system
-from ..compile.runtime.routines import Routines
-from ..compile.runtime.settings import Settings
-from ..graphs.diagram import Diagram
+from ..base.values import number
+from ..compile.export import ExportError
+from ..compile.export.diagrams import UnitPlan, check_target, export_diagram, export_units, write_functions
+from .fleet.budgets import with_budgets
 from .fleet.description import Fleet
 from .fleet.network import block_name, build_diagram, controller_diagram, decision_diagram
 from .runs.storage import position_columns
@@ -32,6 +22,8 @@ from .scenarios.scenario import Scenario
 from .theory.derivation import derive
 
 __all__ = ["export_agent", "export_fleet", "export_terms"]
+
+_USUAL_STEPS = 400
 
 
 def export_fleet(
@@ -44,37 +36,43 @@ def export_fleet(
     duration: float | None = None,
     output_step: float | None = None,
 ) -> Path:
-    """Write the whole fleet: `to="c"` a folder with the program `simulate`, and `to="fmu"` an FMU.
+    """Write the whole fleet, with its links and attacks, as a C program or an FMU.
 
-    The outputs are the columns of positions.csv, unless `outputs` names others. A scenario brings its duration, its
-    output step and its tolerances; a `Fleet` needs `duration`.
+    Args:
+        source: A scenario, which brings its duration, output step and tolerances, or a fleet.
+        path: The folder for the program `simulate`, or the file of the FMU.
+        to: "c" or "fmu".
+        name: What the model is called there.
+        outputs: Variables of the diagram, or a label for each. By default they are the columns of positions.csv.
+        duration: In seconds. A `Fleet` needs one.
+        output_step: The seconds between two rows.
+
+    Returns:
+        The path that was written.
+
+    Raises:
+        ExportError: The place holds other files, or the fleet has something that cannot be exported, which it names.
     """
-    choice(to, ("c", "fmu"), "The format")
     fleet, solver = _fleet(source), {}
     if isinstance(source, Scenario):
         duration = source.duration if duration is None else duration
         output_step = source.output_step if output_step is None else output_step
         solver = source.simulation_options
-    duration = positive("duration", duration)
-    output_step = duration / 400 if output_step is None else output_step
-    # What can be refused is refused before the wait for a large diagram.
-    if to == "c":
-        check_folder(path)
-    else:
-        check_fmu(path)
-        build_command()
-    # The exported solver has one method, so a scenario's choice of method and of linear solver does not apply.
-    settings = replace(Settings(duration, 1e-8, 1e-10, "auto", "auto", None, None, 100_000), **solver)
-
-    routines = Routines(build_system(build_diagram(fleet), {}))
-    # Each holds one end of its edges, so a change would make the graph directed.
-    weights = [
-        label for agent in fleet.names if (label := f"{block_name(agent)}.weights") in routines.system.quantities
-    ]
-    interface = Interface(routines, name, _positions(fleet) if outputs is None else outputs, None, weights)
-    if to == "c":
-        return write_program(interface, path, settings, output_step)
-    return write_fmu(interface, path, duration, output_step, settings.rtol)
+    check_target(path, to)
+    duration = number(duration, "duration", above=0, error=ExportError)
+    # Each of these holds one end of its edges, so a change would set it apart from the other end.
+    weights = [f"{block_name(agent)}.{label}" for agent in fleet.names for label in ("weights", "out_weights")]
+    return export_diagram(
+        build_diagram(fleet),
+        path,
+        to=to,
+        name=name,
+        outputs=_positions(fleet) if outputs is None else outputs,
+        stop=duration,
+        output_step=duration / _USUAL_STEPS if output_step is None else output_step,
+        fixed=weights,
+        solver={"max_events": with_budgets({}, fleet, duration)["max_events"], **solver},
+    )
 
 
 def export_agent(
@@ -86,39 +84,69 @@ def export_agent(
     substeps: int = 1,
     name: str | None = None,
 ) -> Path:
-    """Write one agent's `controller` and `decision` layer (by default the first agent's) as two C units.
+    """Write one agent's `controller` and `decision` layer as two C units, each with an `init` and a `step`.
 
-    Each has `init`, and a `step` to call every `period` seconds. `name` goes before both names, so that the units of
-    different agents can be in one program.
+    They are the agent's own software, so they hold no plant, link or attack.
+
+    Args:
+        source: A scenario or a fleet.
+        directory: The folder to write.
+        agent: The agent. By default it is the first.
+        period: The seconds between two calls of `step`.
+        substeps: The number of equal steps in which a period is integrated.
+        name: It goes before both names, so that the units of different agents can be in one program.
+
+    Returns:
+        The folder.
+
+    Raises:
+        ExportError: The folder holds other files, or an argument is faulty.
     """
     fleet = _fleet(source)
     agent = fleet.names[0] if agent is None else fleet.name_of(agent)
-    check_folder(directory)
-    _warn_if_slow(fleet, agent, positive("period", period))
-    prefix, size = "" if name is None else f"{name}_", len(fleet.coordinates)
-    neighbours = ", ".join(f"neighbours[{k}] from '{other}'" for k, other in enumerate(fleet.neighbours(agent)))
-    passed = "y and the controller's r of the same instant" if fleet.control.filtered else "y"
-    controller = (
+    check_target(directory)
+    _warn_if_slow(fleet, agent, number(period, "period", above=0, error=ExportError))
+    prefix = "" if name is None else f"{name}_"
+    note = (
         f"The controller of agent '{agent}'. x is the plant's state, stage after stage, and u is its input. The other "
         "inputs are the decision layer's latest outputs; until there are any, command is the start followed by zeros."
     )
-    decision = (
-        f"The decision layer of agent '{agent}'. It takes the measurement {passed}, and each neighbour's latest "
-        f"message: {neighbours or 'there are none'}. For one that has not been heard yet, set the message's last entry "
-        f"(number {2 * size}) to 1, which leaves it out."
-    )
-    units = [
+    controller = UnitPlan(
+        block=controller_diagram(fleet, agent),
+        name=f"{prefix}controller",
+        period=period,
+        substeps=substeps,
         # Against a held x the command filter would run ahead, and the adaptation would take that for an error.
-        Unit(_open(controller_diagram(fleet, agent), f"{prefix}controller"), period, ["x"], substeps, [controller]),
-        Unit(_open(decision_diagram(fleet, agent), f"{prefix}decision"), period, [], substeps, [decision]),
-    ]
-    return write_units(units, directory)
+        smooth=["x"],
+        notes=[note],
+    )
+    decision = UnitPlan(
+        block=decision_diagram(fleet, agent),
+        name=f"{prefix}decision",
+        period=period,
+        substeps=substeps,
+        notes=[_decision_note(fleet, agent)],
+    )
+    return export_units([controller, decision], directory)
 
 
 def export_terms(
     source: Scenario | Fleet, directory: str | PathLike[str], terms: Iterable[str], *, agent: Hashable | None = None
 ) -> Path:
-    """Write terms of an agent's derivation, such as "alpha_1" or "dalpha_1/dx_1", each as a C function of its own."""
+    """Write terms of an agent's derivation, each as a C function of its own.
+
+    Args:
+        source: A scenario or a fleet.
+        directory: The folder to write.
+        terms: Names such as "alpha_1" or "dalpha_1/dx_1".
+        agent: The agent. By default it is the first.
+
+    Returns:
+        The folder.
+
+    Raises:
+        ModelError: There is no such term, or the folder holds other files.
+    """
     derivation = derive(_fleet(source), agent)
     wanted = [derivation.spelling(term) for term in ([terms] if isinstance(terms, str) else terms)]
     if not wanted:
@@ -127,9 +155,27 @@ def export_terms(
 
 
 def _fleet(source: Scenario | Fleet) -> Fleet:
-    if not isinstance(source, (Scenario, Fleet)):
+    if not isinstance(source, Scenario | Fleet):
         raise ModelError(f"Expected a Scenario or a Fleet, not {source!r}. Scenario.load reads a file or a built-in.")
     return source.to_fleet() if isinstance(source, Scenario) else source
+
+
+def _decision_note(fleet: Fleet, agent: str) -> str:
+    senders = ", ".join(f"neighbours[{k}] from '{other}'" for k, other in enumerate(fleet.neighbours(agent)))
+    passed = "y and the controller's r of the same instant" if fleet.design.filters_command else "y"
+    sentences = [
+        f"The decision layer of agent '{agent}'. It takes the measurement {passed}, and each neighbour's latest "
+        f"message: {senders or 'there are none'}. For one that has not been heard yet, set the message's last entry "
+        f"(number {fleet.layout.width - 1}) to 1, which leaves it out."
+    ]
+    if fleet.optimizer.edge_states:
+        sentences.append("Send messages[k] to the agent that neighbours[k] comes from.")
+    if fleet.directed:
+        hearers = ", ".join(f"listeners[{k}] for '{other}'" for k, other in enumerate(fleet.listeners(agent)))
+        sentences.append(f"Set an entry of listeners to 1 while that agent does not listen: {hearers}.")
+    if fleet.control.leaves:
+        sentences.append("at_wall is the controller's output of that name.")
+    return " ".join(sentences)
 
 
 def _warn_if_slow(fleet: Fleet, agent: str, period: float) -> None:
@@ -146,21 +192,8 @@ def _warn_if_slow(fleet: Fleet, agent: str, period: float) -> None:
 
 
 def _positions(fleet: Fleet) -> dict[str, str]:
-    size = len(fleet.coordinates)
-    sources = [f"{block_name(agent)}.plant.x[{k}]" for agent in fleet.names for k in range(size)]
-    if size == 1:
-        sources = [
-            name if fleet.agents[agent].plant.order > 1 else name.removesuffix("[0]")
-            for agent, name in zip(fleet.names, sources, strict=True)
-        ]
+    size, sources = len(fleet.coordinates), []
+    for name, agent in fleet.agents.items():
+        state = f"{block_name(name)}.plant.x"
+        sources += [state] if agent.plant.order * size == 1 else [f"{state}[{k}]" for k in range(size)]
     return dict(zip(position_columns(fleet.names, fleet.coordinates), sources, strict=True))
-
-
-def _open(diagram: Diagram, name: str) -> Interface:
-    """A stand-alone diagram, with its own inputs left open and its own outputs as the outputs."""
-    inputs = {label: np.zeros(port.numel()) for label, port in diagram.members().items() if isinstance(port, Input)}
-    system = build_system(diagram, inputs)
-    # The diagram declares all the agent's parameters. One that only the other unit reads would change nothing here.
-    read = set(system.following().needed([*system.assignments, *system.seeds.values()]))
-    idle = [label for label, q in system.quantities.items() if q.kind == "Parameter" and read.isdisjoint(q.slots)]
-    return Interface(Routines(system), name, None, None, idle)

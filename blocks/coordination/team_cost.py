@@ -127,7 +127,7 @@ class TeamCost:
             if not (np.isfinite(gradients).all() and np.isfinite(hessian).all()):
                 return None
             gradient = gradients.sum(axis=0)
-            step = np.linalg.lstsq(hessian, gradient)[0]
+            step = np.linalg.lstsq(hessian, gradient, rcond=None)[0]
             if np.abs(step).max() <= _SETTLED_STEP * (1 + np.abs(point).max()):
                 # Far down a slope without end, the single gradients are huge and their sum only looks small. So what
                 # Newton's step cannot remove is held against the gradients at the origin as well.

@@ -199,15 +199,13 @@ def test_the_harm_of_a_lie_to_coupled_coordinates_is_bounded_in_each_entry():
     np.testing.assert_allclose(run_of(fleet, 150).positions[-1, 0], expected * [1, -1], atol=1e-6)
 
 
-def test_a_lie_moves_the_primal_dual_flow_without_bound_and_trimmed_not_at_all():
+def test_a_lie_moves_the_primal_dual_flow_without_bound_and_trimmed_by_little():
     fleet = ideal_fleet(nx.complete_graph(6), attacks=constant_lie(5, 0))
     plain, trimmed = compile_fleet(fleet, "vm"), compile_fleet(replace(fleet, optimizer="trimmed"), "vm")
-    small, large = honest_error(plain, 10, 100), honest_error(plain, 1000, 100)
-    assert 5 < small < 10
-    assert large > 90 * small
+    assert [honest_error(plain, lie, 400) for lie in (10, 1000)] == pytest.approx([6, 640], abs=0.5)
     errors = [honest_error(trimmed, lie, 400) for lie in (10, 1000)]
     assert errors == pytest.approx([0.10, 0.10], abs=0.005)
-    assert 1e-3 < honest_error(trimmed, None, 400) < 1e-2
+    assert honest_error(trimmed, None, 400) == pytest.approx(0.003, abs=5e-4)
     assert harm_bound(plain.fleet, fleet.honest, ["5"]) is None
     assert harm_bound(trimmed.fleet, fleet.honest, ["5"]) == pytest.approx([0.4])
     assert harm_bound(trimmed.fleet, list("0123"), ["4", "5"]) is None

@@ -113,5 +113,7 @@ class Allocation(Algorithm):
         if problem.demand is None or not free.any(axis=0).all():
             return None
         price = (free * problem.cost.each("gradient", shares)).sum(axis=0) / free.sum(axis=0)
-        imbalance = np.linalg.lstsq(task.laplacian, (problem.demand - shares) / required(self.scale, "scale"))[0]
+        imbalance = np.linalg.lstsq(
+            task.laplacian, (problem.demand - shares) / required(self.scale, "scale"), rcond=None
+        )[0]
         return {"multiplier": np.broadcast_to(price, shares.shape), "imbalance": imbalance}

@@ -72,7 +72,7 @@ class PrimalDual(Algorithm):
             )
 
     def rest(self, task: Task) -> Mapping[str, Any]:
-        return {"multiplier": np.linalg.lstsq(task.laplacian, -task.problem.pulls())[0]}
+        return {"multiplier": np.linalg.lstsq(task.laplacian, -task.problem.pulls(), rcond=None)[0]}
 
 
 def least_eta(task: Task) -> float:
