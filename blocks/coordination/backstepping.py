@@ -89,7 +89,13 @@ class Derivation(Law):
         return f"<Derivation of the {self.design} design for order {self.dynamics.order}, {len(self)} terms>"
 
     def function(self, name: str) -> ca.Function:
-        """One term as a function of the symbols that it depends on, which are its named inputs.
+        """Make one term callable.
+
+        Args:
+            name: The term.
+
+        Returns:
+            A function of the symbols that it depends on, which are its named inputs.
 
         Raises:
             ModelError: There is no such term.

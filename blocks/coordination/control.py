@@ -119,7 +119,13 @@ class Control(Gains):
         return (self.on_wall or design_of(self).default_on_wall) == "leave"
 
     def resolved(self, dynamics: Dynamics | None = None) -> Control:
-        """The same settings with every default filled in for a plant.
+        """Fill in every default for a plant.
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+
+        Returns:
+            The same settings, with no gain left open.
 
         Raises:
             ModelError: A gain is open, and there is no plant to take its default from.
@@ -135,14 +141,28 @@ class Control(Gains):
         return replace(self, funnel=self.funnel.over(defaults["funnel"]), **filled)
 
     def numbers(self, dynamics: Dynamics) -> dict[str, Any]:
-        """The numbers that the design reads for a plant, by their names as parameters of an agent's diagram."""
+        """List the numbers that the design reads for a plant.
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+
+        Returns:
+            The values by their names as parameters of an agent's diagram.
+        """
         design = design_of(self)
         funnel = {f"funnel_{part}": value for part, value in vars(self.funnel).items()}
         gains = {name: getattr(self, name) for name in design.gain_names(dynamics)}
         return {**funnel, **gains, **numbers_of(design)}
 
     def with_numbers(self, numbers: Mapping[str, Any]) -> Control:
-        """The same settings with other values, or parameters, for some of the `numbers`. Other names are passed by."""
+        """Put other values, or parameters, in the place of some of the `numbers`. Other names are passed by.
+
+        Args:
+            numbers: The values by name.
+
+        Returns:
+            The changed settings.
+        """
         known = {*_numeric_keys(Gains), *_numeric_keys(type(design_of(self)))}
         funnel = {part: numbers.get(f"funnel_{part}", value) for part, value in vars(self.funnel).items()}
         gains = {name: value for name, value in numbers.items() if name in known}

@@ -9,8 +9,9 @@ import casadi as ca
 import numpy as np
 
 from ...base.errors import ModelError, listed
+from ...base.values import whole
 from ..language.symbols import Expression
-from .values import Array, closed, traced, whole
+from .values import Array, closed, traced
 
 StateFormula: TypeAlias = "Callable[[list[ca.SX]], Expression] | Expression"
 """A constant, or a function of the list [x_1, .., x_n]."""
@@ -22,8 +23,21 @@ class Dynamics:
         x_i' = x_{i+1} + φ_i(x_1..x_i) θ   for i < n
         x_n' = β(x) u + f(x) + φ_n(x) θ
 
-    `phi` has one m-by-p matrix for each stage. These, `beta` and `drift` (f) are constants or functions of the list
-    [x_1, .., x_n]. Equal dynamics compare equal, so that agents share one derivation.
+    Equal dynamics compare equal, so that agents share one derivation.
+
+    Args:
+        phi: One m-by-p matrix for each stage: a constant, or a function of the list [x_1, .., x_n].
+        size: m.
+        beta: β, a constant or such a function. It is 1 by default.
+        drift: f, a constant or such a function. It is 0 by default.
+
+    Raises:
+        ModelError: The sizes do not fit, φ_i reads a later state, or β is singular everywhere.
+
+    Example:
+        >>> import casadi as ca
+        >>> Dynamics([0, lambda x: [ca.sin(x[0]), x[1]]])
+        <Dynamics of order 2 and size 1, 2 unknowns>
     """
 
     def __init__(
@@ -61,11 +75,25 @@ class Dynamics:
         self._key = self.terms.serialize()
 
     def input_gain(self, state: Array) -> Array:
-        """β at a stacked state."""
+        """Evaluate β.
+
+        Args:
+            state: x_1 .. x_n, stacked.
+
+        Returns:
+            β as a square array.
+        """
         return np.array(self.terms.call([ca.DM(state)])[-2].full())
 
     def is_singular(self, state: Array) -> bool:
-        """Whether β has no inverse at a stacked state."""
+        """Test β.
+
+        Args:
+            state: x_1 .. x_n, stacked.
+
+        Returns:
+            Whether it has no inverse there.
+        """
         gain = self.input_gain(state)
         if not np.isfinite(gain).all():
             return True
@@ -107,7 +135,8 @@ class RigidBody(Dynamics):
         unknowns: int,
     ) -> None:
         super().__init__([ca.DM(size, unknowns)] * 2, size=size)
-        x1, x2, u, velocity, virtual, acceleration = (ca.SX.sym("x", size) for _ in range(6))
+        x1, x2, u = (ca.SX.sym(name, size) for name in ("x1", "x2", "u"))
+        velocity, virtual, acceleration = (ca.SX.sym(name, size) for name in ("nu", "nu_v", "nu_v_rate"))
         sigma = ca.SX.sym("sigma", unknowns)
         turn, needed = rotation(x1), force(velocity, virtual, acceleration, sigma)
         self.rotation = ca.Function("rotation", [x1], [turn])

@@ -56,7 +56,14 @@ class Funnel(Settings):
     )
 
     def over(self, other: Funnel) -> Funnel:
-        """This funnel, with what it leaves open taken from `other`."""
+        """Fill the parts that this funnel leaves open.
+
+        Args:
+            other: The funnel that fills the gaps.
+
+        Returns:
+            The filled funnel.
+        """
         given = {part: value for part, value in vars(self).items() if value is not None}
         return replace(other, **given)
 

@@ -81,7 +81,15 @@ class PlantModel:
         return self.dynamics.order
 
     def block(self, *, limits: Expression = None, **options: Any) -> Plant:
-        """A `Plant` block of this kind. The keywords are that class's, and `limits` stands in for this model's own."""
+        """Make a block of this kind.
+
+        Args:
+            limits: What stands in for this model's own limits.
+            **options: The other keywords of `Plant`.
+
+        Returns:
+            The `Plant`.
+        """
         return Plant(
             self.dynamics,
             self.theta,
@@ -92,7 +100,14 @@ class PlantModel:
         )
 
     def numbers(self, number: int = 1) -> dict[str, Any]:
-        """The parameters that `block` takes from this model, by name. `number` is the i of the disturbance."""
+        """List the parameters that `block` takes from this model.
+
+        Args:
+            number: The i of the disturbance.
+
+        Returns:
+            Their values by name.
+        """
         values = {"theta": self.theta, "limits": self.limits, "current": self.current}
         values |= {"disturbance": self.disturbance} if self._formula is None else {"number": number}
         return {name: value for name, value in values.items() if value is not None}

@@ -32,36 +32,98 @@ class Backstepping(Design):
     # What a design chooses
 
     def barrier(self, share: ca.SX) -> Expression:
-        """The push that keeps z_1 in the funnel, entry by entry, for `share` = z_1/δ. It must have that sign."""
+        """Keep z_1 in the funnel.
+
+        Args:
+            share: z_1/δ, entry by entry.
+
+        Returns:
+            What α_1 subtracts. Each entry must have the sign of `share`.
+        """
         return ca.atanh(share)
 
     def extra_damping(self, error: ca.SX, omega: ca.SX) -> Expression:
-        """What each α_i subtracts beside c_i z_i, for `error` = z_i. It must not point against z_i."""
+        """Add feedback beside c_i z_i.
+
+        Args:
+            error: z_i.
+            omega: ω_i.
+
+        Returns:
+            What α_i subtracts. It must not point against z_i.
+        """
         return 0
 
     def first_gain(self, law: Law) -> Expression:
-        """The gain of z_1 in α_1."""
+        """Choose the feedback of the first step.
+
+        Args:
+            law: The terms so far, and the symbols.
+
+        Returns:
+            The gain of z_1 in α_1.
+        """
         return law.symbols["c"][0]
 
     def direct_rates(self, law: Law) -> dict[str, ca.SX]:
-        """The rates of the estimates that z_1 alone drives."""
+        """Drive the estimates that need no tuning function, by z_1 alone.
+
+        Args:
+            law: The terms so far, and the symbols.
+
+        Returns:
+            Their rates by name.
+        """
         return {"pi_hat": -law.symbols["gamma_pi"] * law["z_1"]}
 
     def extra_columns(self, law: Law, step: int, error: ca.SX) -> Expression:
-        """The columns of ω_i for the entries of λ̂ beyond θ̂."""
+        """Extend ω_i for the entries of λ̂ beyond θ̂.
+
+        Args:
+            law: The terms so far, and the symbols.
+            step: i, from 1.
+            error: z_i.
+
+        Returns:
+            One column for each.
+        """
         return ca.DM(law.dynamics.size, 0)
 
     @abstractmethod
     def outer_part(self, law: Law, step: int) -> Expression:
-        """α_{i,O}, the part of α_i that depends on the command alone."""
+        """Write the part of α_i that depends on the command alone.
+
+        Args:
+            law: The terms so far, and the symbols.
+            step: i, from 1.
+
+        Returns:
+            α_{i,O}.
+        """
 
     @abstractmethod
     def moving_command(self, law: Law, step: int) -> Sequence[str]:
-        """The symbols of the command that α_i is differentiated by."""
+        """Say by which symbols of the command α_i is differentiated.
+
+        Args:
+            law: The terms so far, and the symbols.
+            step: i, from 1.
+
+        Returns:
+            Their names.
+        """
 
     @abstractmethod
     def command_rate(self, law: Law, step: int) -> Expression:
-        """The part of α_i' that comes from the command, as far as the controller is told it."""
+        """Write the part of α_i' that comes from the command.
+
+        Args:
+            law: The terms so far, and the symbols.
+            step: i, from 1.
+
+        Returns:
+            That part, as far as the controller is told it.
+        """
 
     # The recursion
 
@@ -173,13 +235,29 @@ class Backstepping(Design):
             raise self._no_identity()
 
     def errors(self, law: Law) -> list[ca.SX]:
-        """z_1 .. z_n, with s in the place of z_2 where the inertia is unknown."""
+        """List the errors of the steps.
+
+        Args:
+            law: The terms so far, and the symbols.
+
+        Returns:
+            z_1 .. z_n, with s in the place of z_2 where the inertia is unknown.
+        """
         if isinstance(law.dynamics, RigidBody):
             return [law["z_1"], law["s"]]
         return [law[f"z_{i}"] for i in range(1, law.dynamics.order + 1)]
 
     def weighted(self, law: Law, true: Mapping[str, ca.SX], push: ca.SX) -> Expression:
-        """What a term of the last z_i' is in V', once it is multiplied by the last of the `errors`."""
+        """Carry a term of the last z_i' into V'.
+
+        Args:
+            law: The terms so far, and the symbols.
+            true: A symbol for each of the `identity_constants`.
+            push: The term.
+
+        Returns:
+            What multiplies the last of the `errors` there.
+        """
         if isinstance(law.dynamics, RigidBody):
             to_body = law.dynamics.rotation(law.x[0]).T
             return law.dynamics.inertia(true["theta"]) @ to_body @ push / law.symbols["k"]
@@ -225,7 +303,14 @@ class Backstepping(Design):
         yield from self.remedies_of_gain(symptoms)
 
     def remedies_of_gain(self, symptoms: Symptoms) -> Iterator[Remedy]:
-        """The remedies for a fault that a moving start does not explain."""
+        """Propose changes for a fault that a moving start does not explain.
+
+        Args:
+            symptoms: How the agent that went wrong stood.
+
+        Returns:
+            The remedies, the likeliest first.
+        """
         if symptoms.pressed:
             yield from _faster_learning(symptoms)
             yield from _more_room(symptoms)

@@ -79,7 +79,14 @@ class Design(Settings, ABC):
             cls.name = cls.__name__
 
     def with_keys(self, symbols: Mapping[str, Expression]) -> Design:
-        """A copy that holds, for each numeric key, the symbol of that name."""
+        """Put symbols in the place of the numeric keys.
+
+        Args:
+            symbols: The law's symbols by name.
+
+        Returns:
+            A copy of the design.
+        """
         other = copy.copy(self)
         vars(other).update({name: symbols[name] for name in numbers_of(self)})
         return other
@@ -87,27 +94,67 @@ class Design(Settings, ABC):
     # The law
 
     def estimates(self, dynamics: Dynamics) -> dict[str, int]:
-        """The inner loop's states with their sizes. Each starts at 0, and the law gives its rate as "NAME_rate"."""
+        """Name the inner loop's states. Each starts at 0, and the law gives its rate as "NAME_rate".
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+
+        Returns:
+            Their sizes by name.
+        """
         return {"theta_hat": dynamics.unknowns, "pi_hat": dynamics.size}
 
     @abstractmethod
     def command_symbols(self, dynamics: Dynamics, cost_size: int) -> dict[str, int]:
-        """The sizes of the symbols that stand for the command. `cost_size` counts the cost's parameters."""
+        """Name the symbols that stand for the command.
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+            cost_size: How many parameters the agent's cost has.
+
+        Returns:
+            Their sizes by name.
+        """
 
     @abstractmethod
     def derive(self, law: Law) -> None:
-        """Define the terms of the law: at least "z_1", "u" and the rate of each estimate."""
+        """Define the terms of the law: at least "u" and the rate of each estimate.
+
+        Args:
+            law: The terms so far, and the symbols.
+        """
 
     def gain_names(self, dynamics: Dynamics) -> tuple[str, ...]:
-        """The numeric fields of `Control` that the design reads for this plant."""
+        """Say which numeric fields of `Control` the design reads.
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+
+        Returns:
+            Their names.
+        """
         return (*self.gains, "inertia_gain") if isinstance(dynamics, RigidBody) else self.gains
 
     def knows_limits(self, dynamics: Dynamics) -> bool:
-        """Whether the controller is told its plant's input limits."""
+        """Say whether the controller is told its plant's input limits.
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+
+        Returns:
+            True for a design that hedges.
+        """
         return False
 
     def covers_limits(self, dynamics: Dynamics) -> bool:
-        """Whether the identity, and so each guarantee, holds while an input is at its limit."""
+        """Say whether the identity holds while an input is at its limit.
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+
+        Returns:
+            True if the guarantees hold there.
+        """
         return False
 
     # The two blocks
@@ -116,98 +163,259 @@ class Design(Settings, ABC):
     def declare_outer(
         self, loop: Loop, gains: Gains, *, start: Expression, higher_states: Expression, cost: Cost | None
     ) -> None:
-        """Give the outer loop its `target` and whatever else it needs beside `command` and `feedforward`."""
+        """Give the outer loop its `target` and whatever else it needs beside `command` and `feedforward`.
+
+        Args:
+            loop: The block.
+            gains: The settings, with every default filled in.
+            start: x_1 at t = 0.
+            higher_states: x_2 .. x_n at t = 0, stacked.
+            cost: The agent's cost, if one was given.
+        """
 
     def first_target(self, dynamics: Dynamics, start: Expression, higher_states: Expression) -> Expression:
-        """r and its derivatives at t = 0, stacked, for a design that `filters_command`. This is a start at rest."""
+        """Start the filter of a design that `filters_command`. By default it starts at rest.
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+            start: x_1 at t = 0.
+            higher_states: x_2 .. x_n at t = 0, stacked.
+
+        Returns:
+            r and its derivatives at t = 0, stacked.
+        """
         return [start, *np.zeros((dynamics.order - 1) * dynamics.size)]
 
     @abstractmethod
     def outer_equations(self, loop: Loop) -> Iterable[Eq | When]:
-        """The equations of the outer loop."""
+        """Write the outer loop.
+
+        Args:
+            loop: The block.
+
+        Returns:
+            Its equations and events.
+        """
 
     def outer_assertions(self, loop: Loop) -> Iterable[tuple[Expression, str]]:
-        """Conditions on the outer loop's parameters."""
+        """State what the outer loop's parameters must meet.
+
+        Args:
+            loop: The block.
+
+        Returns:
+            Each condition, with what to say if it is false.
+        """
         return ()
 
     @abstractmethod
     def declare_inner(self, loop: Loop, *, cost: Cost | None) -> None:
-        """Give the inner loop its `target` and whatever else this design needs."""
+        """Give the inner loop its `target` and whatever else this design needs.
+
+        Args:
+            loop: The block.
+            cost: The agent's cost, if one was given.
+        """
 
     @abstractmethod
     def command_arguments(self, loop: Loop) -> dict[str, ca.SX]:
-        """What the inner loop puts in for each of the `command_symbols`."""
+        """Read the command from the inner loop's inputs.
+
+        Args:
+            loop: The block.
+
+        Returns:
+            A value for each of the `command_symbols`.
+        """
 
     def extra_room(self, loop: Loop, largest_error: ca.SX) -> tuple[Expression, Sequence[When]]:
-        """What is added to the funnel δ, and the events that this needs."""
+        """Widen the funnel, as after a jump of the command.
+
+        Args:
+            loop: The block.
+            largest_error: The largest entry of z_1, in size.
+
+        Returns:
+            What is added to δ, and the events that this needs.
+        """
         return 0, ()
 
     def inner_equations(self, loop: Loop) -> Iterable[Eq | When]:
-        """The equations of what `declare_inner` added."""
+        """Write what `declare_inner` added.
+
+        Args:
+            loop: The block.
+
+        Returns:
+            Its equations and events.
+        """
         return ()
 
     # Defaults
 
     @abstractmethod
     def defaults(self, dynamics: Dynamics) -> dict[str, Any]:
-        """A value for every gain, by the fields of `Control` and of this design, for a plant of the order of 1."""
+        """Choose gains for a plant whose states and unknowns are of the order of 1.
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+
+        Returns:
+            A value for the funnel and for every gain that the design reads, by the fields of `Control` and its own.
+        """
 
     def fitted(self, given: Gains, defaults: Gains, dynamics: Dynamics, task: Task) -> dict[str, Any]:
-        """Changes to the `defaults` that suit them to a fleet's task. They must leave alone what was `given`."""
+        """Suit the defaults to a fleet's task, leaving alone what the user gave.
+
+        Args:
+            given: The settings as the user gave them.
+            defaults: The same with the plain defaults filled in.
+            dynamics: The plant, as far as the controller knows it.
+            task: The fleet's starts.
+
+        Returns:
+            The fields to change, with their values.
+        """
         return {}
 
     def searched(self, dynamics: Dynamics) -> tuple[str, ...]:
-        """The keys under `[control]` that `shoal tune` varies."""
+        """Say what `shoal tune` varies.
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+
+        Returns:
+            Keys under `[control]`.
+        """
         return ("c", "gamma_theta", "gamma_pi", "funnel.floor", "funnel.excess")
 
     def trials(self, dynamics: Dynamics) -> Iterable[Mapping[str, float]]:
-        """Settings of the `searched` keys that often serve where the defaults do not. They are tried first."""
+        """Offer gains that often serve where the defaults do not. `shoal tune` and the advice try them first.
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+
+        Returns:
+            Settings of the `searched` keys.
+        """
         return ()
 
     # Checks and advice
 
     def refusal(self, gains: Gains, tests: Sequence[str]) -> str | None:
-        """Why this design cannot run with these settings and tests of the diagnosis, if it cannot."""
+        """Say whether the design can run with these settings.
+
+        Args:
+            gains: The settings, with every default filled in.
+            tests: The tests of the diagnosis.
+
+        Returns:
+            Why it cannot, or None.
+        """
         return None
 
     def findings(self, members: Sequence[Member]) -> Iterator[Finding]:
-        """Whether a fleet meets the design's own assumptions."""
+        """Check a fleet against the design's own assumptions.
+
+        Args:
+            members: The agents.
+
+        Returns:
+            Lines for `shoal check`. Those that are not ok are shown before every run.
+        """
         return iter(())
 
     def remedies(self, symptoms: Symptoms) -> Iterator[Remedy]:
-        """What may mend a run that ended early, the likeliest first."""
+        """Propose changes after a run that went wrong.
+
+        Args:
+            symptoms: How the agent that went wrong stood.
+
+        Returns:
+            The remedies, the likeliest first.
+        """
         return iter(())
 
     # The identity
 
     def check_identity(self, law: Law) -> None:
-        """Raise a `ModelError` if the methods below do not describe this law."""
+        """Raise a `ModelError` if `storage` and `promised_rate` do not describe a law.
+
+        Args:
+            law: The terms so far, and the symbols.
+        """
         return
 
     def identity_constants(self, dynamics: Dynamics) -> dict[str, int]:
-        """The sizes of what V and its rate hold beside the law's symbols: the truth that the controller lacks."""
+        """Name what V and its rate hold beside the law's symbols: the truth that the controller lacks.
+
+        Args:
+            dynamics: The plant, as far as the controller knows it.
+
+        Returns:
+            Their sizes by name.
+        """
         return {"theta": dynamics.unknowns, "disturbance": dynamics.size}
 
     def storage(self, law: Law, true: Mapping[str, ca.SX]) -> list[ca.SX]:
-        """The terms of one agent's 2 V. `true` holds the `identity_constants`."""
+        """Write one agent's Lyapunov function.
+
+        Args:
+            law: The terms so far, and the symbols.
+            true: A symbol for each of the `identity_constants`.
+
+        Returns:
+            The terms of 2 V.
+        """
         raise self._no_identity()
 
     def promised_rate(self, law: Law, true: Mapping[str, ca.SX]) -> list[ca.SX]:
-        """The terms that one agent's V' is designed to add up to."""
+        """Write what one agent's V' is designed to be.
+
+        Args:
+            law: The terms so far, and the symbols.
+            true: A symbol for each of the `identity_constants`.
+
+        Returns:
+            Its terms. With a `local_guarantee` and no disturbance, none may be positive.
+        """
         raise self._no_identity()
 
     def largest_storage(self, law: Law, theta_bound: ca.SX) -> ca.SX:
-        """A bound on one agent's 2 V while nothing has been learnt, for the energy test."""
+        """Bound one agent's Lyapunov function while nothing has been learnt, for the energy test.
+
+        Args:
+            law: The terms so far, and the symbols.
+            theta_bound: A bound on ‖θ‖.
+
+        Returns:
+            A bound on 2 V.
+        """
         raise self._no_identity()
 
     def network_balance(self, network: NetworkState) -> NetworkBalance:
-        """The decision layers' share of the identity, for a design without a `local_guarantee`."""
+        """Write the decision layers' share of the identity, for a design without a `local_guarantee`.
+
+        Args:
+            network: The decision layers at one instant.
+
+        Returns:
+            Their terms on both sides, and what each agent's terms read of the network.
+        """
         raise self._no_identity()
 
     def network_storage(self, member: Member, pi: Expression, *, order: int, norm: float, theta_bound: float) -> float:
-        """An agent's share of 2 V(0) beyond `largest_storage`, for a design without a `local_guarantee`.
+        """Bound what `largest_storage` leaves out, for a design without a `local_guarantee`.
 
-        `pi` is its π, `order` the fleet's highest, and `norm` a bound on ‖L‖.
+        Args:
+            member: The agent.
+            pi: Its π.
+            order: The highest order in the fleet.
+            norm: A bound on ‖L‖.
+            theta_bound: A bound on ‖θ‖.
+
+        Returns:
+            The rest of an agent's share of 2 V(0).
         """
         raise self._no_identity()
 

@@ -77,7 +77,14 @@ class FilteredDesign(Backstepping):
         loop.r = Output(dynamics.size)
 
     def correction(self, loop: Loop) -> Expression:
-        """What the filter adds to its nominal r⁽ⁿ⁾, without the inner loop being told."""
+        """Steer the command filter, without the inner loop being told.
+
+        Args:
+            loop: The block.
+
+        Returns:
+            What it adds to its nominal r⁽ⁿ⁾.
+        """
         return 0
 
     def outer_equations(self, loop: Loop) -> Iterator[Eq]:
@@ -114,7 +121,7 @@ class FilteredDesign(Backstepping):
         }
 
     def fitted(self, given: Gains, defaults: Gains, dynamics: Dynamics, task: Task) -> dict[str, Any]:
-        """The estimates ring at about √γ_θ ‖ω‖, and ω grows with φ. Learning more slowly then needs more room."""
+        # The estimates ring at about √γ_θ ‖ω‖, and ω grows with φ. Learning more slowly then needs more room.
         if dynamics.order < 3 or given.gamma_theta is not None:
             return {}
         scale = max(1.0, rounded(_largest_regressor(dynamics, task.starts) / _ORDINARY_REGRESSOR))

@@ -126,7 +126,7 @@ class PaperDesign(Backstepping):
         return {**command, "active": 1 - loop.isolated, "cost": stacked(loop.cost)}
 
     def extra_room(self, loop: Loop, largest_error: ca.SX) -> tuple[Expression, Sequence[When]]:
-        """The command jumps at an isolation, so the funnel is raised by twice the largest entry of z_1."""
+        # The command jumps at an isolation, so the funnel is raised by twice the largest entry of z_1.
         # The wider funnel must hold from the very instant of the jump, before the event has stored it.
         pending = ca.ne(loop.isolated, loop.widened)
         fading = loop.widening * ca.exp(-loop.funnel_rate * (time - loop.widened_at))
@@ -192,7 +192,7 @@ class PaperDesign(Backstepping):
     # The identity
 
     def identity_constants(self, dynamics: Dynamics) -> dict[str, int]:
-        """`Lz`, `Ly` and `LLy` are the agent's entries of L z_1, L y and L² y."""
+        # `Lz`, `Ly` and `LLy` are the agent's entries of L z_1, L y and L² y.
         vectors = dict.fromkeys(("pi", "Lz", "Ly", "LLy"), dynamics.size)
         return {**super().identity_constants(dynamics), "mu": 1, "rho": 1, "eta": 1, **vectors}
 

@@ -61,7 +61,7 @@ class RobustDesign(FilteredDesign):
     # The law
 
     def barrier(self, share: ca.SX) -> Expression:
-        """It pushes with 500 at the wall, where atanh has only 7.3."""
+        # It pushes with 500 at the wall, where atanh has only 7.3.
         return share / (1 - share**2)
 
     def extra_damping(self, error: ca.SX, omega: ca.SX) -> Expression:
@@ -86,11 +86,11 @@ class RobustDesign(FilteredDesign):
         loop.shortfall = Input(dynamics.size)
 
     def first_target(self, dynamics: Dynamics, start: Expression, higher_states: Expression) -> Expression:
-        """Where x = (r, r', ..) and all estimates are 0, α_i is r⁽ⁱ⁾. So this start makes every z_i zero."""
+        # Where x = (r, r', ..) and all estimates are 0, α_i is r⁽ⁱ⁾. So this start makes every z_i zero.
         return start if dynamics.order == 1 else [start, higher_states]
 
     def correction(self, loop: Loop) -> Expression:
-        """Hedging: the filter falls short by just as much as the plant does, so z_n' never notices the limits."""
+        # Hedging: the filter falls short by just as much as the plant does, so z_n' never notices the limits.
         return loop.shortfall
 
     def declare_inner(self, loop: Loop, *, cost: Cost | None) -> None:
