@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from .runs.outcome import Outcome
     from .runs.run import Run
     from .scenarios.scenario import Scenario, ScenarioError
+    from .stress.scoreboard import Score, Scoreboard
+    from .stress.stress import run_stress
     from .sweeps.sweep import (
         Choice,
         Distribution,
@@ -103,6 +105,8 @@ __all__ = [
     "Scaling",
     "Scenario",
     "ScenarioError",
+    "Score",
+    "Scoreboard",
     "SensorNoise",
     "Sine",
     "Stealthy",
@@ -129,6 +133,7 @@ __all__ = [
     "log_sum_exp",
     "quadratic",
     "register",
+    "run_stress",
     "run_sweep",
     "simulate_fleet",
     "strict_feedback",
@@ -160,6 +165,8 @@ _MODULES = (
     ".blocks.coordination.optimizers",
     "fleet.links",
     "tuner",
+    "stress.stress",
+    "stress.scoreboard",
     "export",
 )
 
