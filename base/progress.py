@@ -8,7 +8,7 @@ import threading
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -91,6 +91,7 @@ class _Bar:
         self._estimate = Estimate(total)
         self._done: float | None = None if waiting else 0.0
         self._stage = (waiting, 0, 0)
+        self._stage_at_work = self._stage
         self._drawing = threading.Lock()
         self._closed = threading.Event()
         self._tqdm = tqdm(
@@ -107,6 +108,7 @@ class _Bar:
 
     def update(self, done: float) -> None:
         first = self._done is None
+        self._stage_at_work = self._stage
         self._done = min(done, self._total)
         if first:
             self._draw()
@@ -125,7 +127,7 @@ class _Bar:
 
     def _draw(self) -> None:
         with self._drawing:
-            if self._done is None:
+            if self._done is None or self._stage is not self._stage_at_work:
                 self._lay_out_stage(*self._stage)
             else:
                 self._lay_out_work(self._done)
@@ -154,14 +156,14 @@ def _figure(value: float) -> str:
 def progress_bar(total: float, label: str, unit: str = "", waiting: str = "") -> Iterator[Callable[[float], None]]:
     """Gives a function that takes how much is done. It draws on a terminal or in a notebook only.
 
-    With `waiting`, the bar shows that word, and then each `stage`, until the function is first called.
+    With `waiting`, the bar shows that word, and each `stage` that is begun, until the function is next called.
     """
     if sys.stderr is None or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
         yield lambda done: None
         return
     bar = _Bar(total, label, unit, waiting)
     try:
-        with watching(bar.show_stage):
+        with watching(bar.show_stage) if waiting else nullcontext():
             yield bar.update
     finally:
         bar.close()

@@ -16,7 +16,7 @@ Rows = NDArray[np.intp]
 Table = TypeVar("Table", bound=NDArray[Any])
 
 # A piece takes under a second. It has many rows all the same, as each piece also costs a little for every signal.
-_NUMBERS_A_PIECE = 2_000_000
+_NUMBERS_A_PIECE = 1_000_000
 _FEWEST_ROWS = 500
 
 
