@@ -6,6 +6,7 @@ Results are written aside and then moved in, so a full disk or a kill leaves the
 
 from __future__ import annotations
 
+import json
 import os
 import shutil
 import tempfile
@@ -25,6 +26,9 @@ from .writing import PARTIAL, naming, partial_name, write_atomically
 LOCK = ".shoal-lock"
 READY = ".shoal-ready"
 """The folder of results that are whole and are being moved in. Whoever finds one goes on with the move."""
+
+_OUTDATED = ".shoal-outdated"
+"""In that folder, the list of the earlier files that no new one replaces."""
 
 # A file manager leaves the first four in any folder that it has shown. The others are from Shoal 0.1.
 _PASSED_OVER = (".DS_Store", "Thumbs.db", "desktop.ini", ".directory", ".sweep.lock", ".shoal-exporting-")
@@ -79,10 +83,10 @@ class Folder:
                     stage.mkdir(parents=True)
                     yield stage
                 # The work may have taken hours, in which the user has put something here.
-                earlier = _earlier_results(self.path, self.kind)
-                for path in earlier:
-                    if not (stage / path.relative_to(self.path)).exists():
-                        _remove(path, self.path)
+                earlier = [path.relative_to(self.path).as_posix() for path in _earlier_results(self.path, self.kind)]
+                outdated = [name for name in earlier if not (stage / name).exists()]
+                with naming(self.path):
+                    write_atomically(stage / _OUTDATED, json.dumps(outdated))
                 stage.rename(self.path / READY)
             finally:
                 shutil.rmtree(stage, ignore_errors=True)
@@ -255,6 +259,11 @@ def _finish_move(folder: Path) -> None:
     ready = folder / READY
     if not ready.is_dir() or ready.is_symlink():
         return
+    with suppress(FileNotFoundError, ValueError):
+        outdated = json.loads((ready / _OUTDATED).read_bytes())
+        for path in _sort_contents(folder, folder, outdated)[0]:
+            _remove(path, folder)
+    (ready / _OUTDATED).unlink(missing_ok=True)
     for path in [path for path in ready.rglob("*") if path.is_file()]:
         target = folder / path.relative_to(ready)
         target.parent.mkdir(parents=True, exist_ok=True)

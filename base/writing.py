@@ -38,7 +38,7 @@ def replacing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
     partial = target.parent / partial_name()
     try:
         with naming(target):
-            with partial.open("xb") as file:
+            with partial.open("x+b") as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())

@@ -24,7 +24,9 @@ def _walk(sketch: Sketch) -> tuple[list[Box], dict[Net, Pin]]:
             if (box := queue.popleft()) in reached:
                 continue
             reached[box] = None
-            for pin in box.pins if box.edge != "right" else ():
+            if box.edge == "right":
+                continue
+            for pin in box.pins:
                 if pin.net is None or pin.kind == "sink" or pin.net in entries:
                     continue
                 if pin.net.physical:
@@ -87,8 +89,9 @@ def assign_layers(sketch: Sketch) -> None:
     for box in order:
         box.layer = used[box.layer]
     for box in order:
-        for pin in box.pins if box.blocks else ():
-            pin.right = _faces_right(pin, entries)
+        if box.blocks:
+            for pin in box.pins:
+                pin.right = _faces_right(pin, entries)
         box.pins.sort(key=lambda pin: pin.net is not None and pin.net.rail)
     sketch.boxes = order
 

@@ -8,6 +8,7 @@ from html import escape
 
 from ...base.errors import ModelError
 from ...base.labels import printable, shortened
+from ...base.values import is_whole
 from ...blocks.language.block import Block
 from ...blocks.language.symbols import Symbol
 from .layers import assign_layers
@@ -23,13 +24,21 @@ _COMFORTABLE = 16
 def diagram_svg(diagram: Block, *, depth: int | None = None, most: int = 40) -> str:
     """Draw a diagram, or any block, with signals flowing from left to right.
 
-    `depth` is how many levels of nested diagrams are opened; by default, as many as keep the picture small. Where a
-    level has more than `most` blocks, those alike are drawn once.
+    Args:
+        diagram: What to draw.
+        depth: How many levels of nested diagrams are opened. By default, as many as keep the picture small.
+        most: Where a level has more blocks than this, those alike are drawn once.
+
+    Returns:
+        The text of an SVG picture.
+
+    Raises:
+        ModelError: It is no block, or a number is out of range.
     """
     if not isinstance(diagram, Block):
         raise ModelError(f"diagram_svg draws a Diagram or a Block, not a {type(diagram).__name__}.")
-    if most < 1 or (depth is not None and depth < 0):
-        raise ModelError(f"A drawing needs most >= 1 and depth >= 0, not most={most} and depth={depth}.")
+    if not is_whole(most) or most < 1 or (depth is not None and (not is_whole(depth) or depth < 0)):
+        raise ModelError(f"A drawing needs most >= 1 and depth >= 0, as whole numbers, not {most=} and {depth=}.")
     drawn = _laid_out(diagram, own_ports(diagram), depth, most)
     notes = list(dict.fromkeys(_notes(drawn)))
     width = max([drawn.width, *(_width(note, 11) for note in notes)]) + 2 * _MARGIN
@@ -72,7 +81,7 @@ def _subtitle(box: Box) -> str:
         return f"{len(box.blocks):,} × {kind}" + (", the first shown" if box.inside else "")
     count = len(inner_blocks(box.blocks[0]))
     kind = "" if kind == box.name else kind
-    return f"{kind}, {count:,} block{'s' * (count > 1)}" if count and not box.inside else kind
+    return f"{kind}, {count:,} {'block' if count == 1 else 'blocks'}" if count and not box.inside else kind
 
 
 def _laid_out(block: Block, boundary: list[Pin], depth: int | None, most: int, outside: int = 0) -> Sketch:
@@ -153,8 +162,9 @@ def _block(box: Box) -> Iterator[str]:
     width, height = box.width, box.height
     fill = "#fafbfc" if box.inside else "#fdf6e7" if inner_blocks(box.blocks[0]) else "#eef4fa"
     shape = f'width="{width}" height="{height}" rx="5" fill="{fill}" stroke="#7d8fa1"'
-    for shift in (8, 4) if len(box.blocks) > 1 else ():
-        yield f'<rect x="{shift}" y="{-shift}" {shape}/>'
+    if len(box.blocks) > 1:
+        for shift in (8, 4):
+            yield f'<rect x="{shift}" y="{-shift}" {shape}/>'
     yield f"<rect {shape}/>"
     yield _text(width / 2, 16, shortened(box.name, 32), 12, _INK, extra=' font-weight="bold"')
     yield _text(width / 2, 28, _subtitle(box), 10, _SOFT)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import math
+import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -12,6 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from ...base.errors import ModelError
 from ...base.signals import Hurry
 from ...base.writing import replacing
 from .data import RunData
@@ -76,11 +78,19 @@ def write_signals(path: Path, run: RunData, hurry: Hurry) -> int:
     }
     if run.directed:
         arrays["directed"] = np.array(True)
+    tables = {"": _with_entries(run.signals)}
     if run.detail:
-        arrays |= {_DETAIL + key: array for key, array in _as_table(run.detail, 1).items()}
+        tables[_DETAIL] = _with_entries(run.detail)
+    for prefix, table in tables.items():
+        arrays[prefix + "names"] = np.array(list(table), dtype=str)
+        widths = [values.shape[1] if values.ndim > 1 else 0 for values in table.values()]
+        arrays[prefix + "widths"] = np.array(widths, dtype=np.int64)
 
     def write(file: Any, step: int) -> None:
-        np.savez(file, t=every(step, run.t), **_as_table(run.signals, step), **arrays)
+        np.savez(file, t=every(step, run.t), **arrays)
+        with zipfile.ZipFile(file, "a") as archive:
+            for prefix, table in tables.items():
+                _write_columns(archive, prefix + "values", list(table.values()), 1 if prefix else step)
 
     numbers = sum(np.size(values) for values in run.signals.values())
     return _write_in_time(path, write, math.ceil(numbers / _FEW_AS_ARRAYS), hurry)
@@ -122,16 +132,26 @@ def _write_in_time(path: Path, write: Callable[[Any, int], None], quick_step: in
         return quick_step
 
 
-def _as_table(signals: Mapping[str, Array], step: int) -> dict[str, Any]:
-    """One table, column by column: an archive with an entry for each signal is slow for a thousand agents."""
-    arrays = {name: np.asarray(values, dtype=float) for name, values in signals.items()}
-    # A width of 0 stands for a signal of one dimension, so one that has no entries is left out.
-    kept = {name: values for name, values in arrays.items() if values.ndim == 1 or values.shape[1] > 0}
-    return {
-        "values": np.concatenate([np.atleast_2d(every(step, values).T) for values in kept.values()]).T,
-        "names": np.array(list(kept), dtype=str),
-        "widths": np.array([values.shape[1] if values.ndim > 1 else 0 for values in kept.values()], dtype=np.int64),
-    }
+def _with_entries(signals: Mapping[str, Array]) -> dict[str, Array]:
+    """A width of 0 stands for a signal of one dimension, so one that has no entries is left out."""
+    arrays = {name: np.asarray(values, dtype="<f8") for name, values in signals.items()}
+    return {name: values for name, values in arrays.items() if values.ndim == 1 or values.shape[1] > 0}
+
+
+def _write_columns(archive: zipfile.ZipFile, name: str, signals: list[Array], step: int) -> None:
+    """The signals side by side as one array, which is never made in memory.
+
+    An archive with an entry for each signal would be slow for a thousand agents.
+    """
+    rows = len(every(step, signals[0]))
+    if any(len(values) != len(signals[0]) for values in signals):
+        raise ModelError("The run's signals differ in their numbers of rows, so they cannot be saved.")
+    columns = sum(math.prod(values.shape[1:]) for values in signals)
+    with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+        header = {"descr": "<f8", "fortran_order": True, "shape": (rows, columns)}
+        np.lib.format.write_array_header_1_0(entry, header)
+        for values in signals:
+            entry.write(every(step, values).tobytes(order="F"))
 
 
 def _from_table(saved: Mapping[str, Any], prefix: str) -> dict[str, Array]:

@@ -32,7 +32,14 @@ class Distribution(ABC):
 
     @abstractmethod
     def quantile(self, share: float) -> Any:
-        """The value below which this share of the draws lies, for a share between 0 and 1."""
+        """The inverse of the distribution function.
+
+        Args:
+            share: A number between 0 and 1.
+
+        Returns:
+            The value below which this share of the draws lies.
+        """
 
     def _require(self, holds: bool, what: str) -> None:
         if not holds:

@@ -33,16 +33,18 @@ class SweepResult:
     """One row for each member that has run, in the members' order. Nothing in it depends on where or when they ran.
 
     `run_sweep` and `SweepResult.open` give one. `result["error"]` is a column, and `print(result)` a glimpse.
+
+    Attributes:
+        varied: The keys that the sweep varies.
+        drawn: Those of them that are drawn at random.
+        rows: A dict for each member, with every column. None stands for no value.
+        planned: How many members the whole sweep has.
     """
 
     varied: tuple[str, ...]
-    """The keys that the sweep varies."""
     drawn: tuple[str, ...]
-    """Those of them that are drawn at random."""
     rows: tuple[Row, ...]
-    """Each has every column; None stands for no value."""
     planned: int
-    """How many members the whole sweep has."""
 
     @classmethod
     def open(cls, folder: str | PathLike[str]) -> SweepResult:
