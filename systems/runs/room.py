@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 import shutil
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from ...base.errors import ModelError
 from ...base.folders import nearest_existing
 from ..fleet.description import Fleet
+from ..fleet.plants import PlantModel
 
 _NUMBER = 8
 _NUMBER_AS_TEXT = 20
 # Beside the plant's states, an agent has up to so many signals with an entry for each coordinate, and single ones.
 _VECTORS, _SCALARS = 8, 6
-# The solver's rows, the signals and the table that is written of them are all in memory, and are each about as large.
+# The solver's rows and the signals are about as large, and reading out and drawing need as much again.
 _COPIES = 3
 # An output of fewer bytes needs no look at the memory.
 _SMALL = 100e6
@@ -27,22 +29,25 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 def check_room(fleet: Fleet, duration: float, output_step: float, folder: Path | None = None) -> None:
     """Refuse an output that the memory cannot hold, nor the disk of `folder` if one is given."""
+    plants = [agent.plant for agent in fleet.agents.values()]
     rows = duration / output_step + 1
     shortage = None
-    if (needed := rows * _in_memory(fleet)) > _SMALL and needed > (free := free_memory()):
+    if (needed := rows * _in_memory(plants)) > _SMALL and needed > (free := free_memory()):
         shortage = f"{_size(needed)} of memory, and {_size(free)} is free"
-    elif folder and (needed := rows * _on_disk(fleet)) > (free := _free_disk(folder)):
+    elif folder and (needed := rows * _on_disk(plants)) > (free := _free_disk(folder)):
         shortage = f"{_size(needed)} on the disk of {folder}, and {_size(free)} is free"
     if shortage:
-        advice = step_that_fits(fleet, duration, folder)
+        advice = step_that_fits(plants, duration, folder)
         raise ModelError(f"output_step: the run would keep {rows:,.0f} times, which take about {shortage}. {advice}")
 
 
-def step_that_fits(fleet: Fleet, duration: float, folder: Path | None = None, most_rows: float = math.inf) -> str:
-    """A sentence that offers a round output step."""
-    rows = min(most_rows, _SHARE_OFFERED * free_memory() / _in_memory(fleet))
+def step_that_fits(
+    plants: Sequence[PlantModel], duration: float, folder: Path | None = None, most_rows: float = math.inf
+) -> str:
+    """A sentence that offers a round output step. `plants` has one for each agent."""
+    rows = min(most_rows, _SHARE_OFFERED * free_memory() / _in_memory(plants))
     if folder:
-        rows = min(rows, _SHARE_OFFERED * _free_disk(folder) / _on_disk(fleet))
+        rows = min(rows, _SHARE_OFFERED * _free_disk(folder) / _on_disk(plants))
     if rows < 2:
         return "No output step would fit: make room first."
     least = duration / (rows - 1)
@@ -75,20 +80,19 @@ def _free_disk(folder: Path) -> float:
     return usage.free if usage.total else math.inf
 
 
-def _signals(fleet: Fleet) -> int:
-    plants = [agent.plant for agent in fleet.agents.values()]
+def _signals(plants: Sequence[PlantModel]) -> int:
     return sum((plant.order + _VECTORS) * plant.size + len(plant.theta) + _SCALARS for plant in plants)
 
 
-def _in_memory(fleet: Fleet) -> int:
+def _in_memory(plants: Sequence[PlantModel]) -> int:
     """Bytes for each output time."""
-    return _COPIES * _NUMBER * _signals(fleet)
+    return _COPIES * _NUMBER * _signals(plants)
 
 
-def _on_disk(fleet: Fleet) -> int:
+def _on_disk(plants: Sequence[PlantModel]) -> int:
     """Bytes for each output time."""
-    positions = len(fleet.names) * len(fleet.coordinates)
-    return _NUMBER * (_signals(fleet) + 1) + _NUMBER_AS_TEXT * (positions + 1)
+    positions = sum(plant.size for plant in plants)
+    return _NUMBER * (_signals(plants) + 1) + _NUMBER_AS_TEXT * (positions + 1)
 
 
 def _size(count: float) -> str:
