@@ -17,6 +17,7 @@ from ..attacks import SensorNoise
 from ..fleet.costs import Cost, huber, log_sum_exp, quadratic
 from ..fleet.description import Agent, Control, Diagnosis, Fleet
 from ..fleet.plants import PlantModel
+from ..runs.room import step_that_fits
 from .attacks import attacks_of
 from .building import Scope, arguments, made
 from .callables import Array, CostFormula, frozen, numbers, read_by
@@ -50,7 +51,6 @@ class FleetBuilder:
 
     def build(self) -> Fleet:
         root = self.root
-        self.check_output()
         graph = communication_graph(root, self.agent_names)
         scope = replace(self.scope, size=self.first_plant.size, order=self.first_plant.order)
         given = arguments(Fleet, root.others, "", scope)
@@ -64,19 +64,23 @@ class FleetBuilder:
             self.plant(table, f"plants.{name}")
         attacks = attacks_of(root.attack, scope, scopes)
         with located(""):
-            return Fleet(graph, agents, attacks=attacks, defence=root.defence, **given)
+            fleet = Fleet(graph, agents, attacks=attacks, defence=root.defence, **given)
+        self.check_output(fleet)
+        return fleet
 
     @cached_property
     def first_plant(self) -> PlantModel:
         return self.plant_of(self.agent_names.names[0])
 
-    def check_output(self) -> None:
+    def check_output(self, fleet: Fleet) -> None:
         times = self.root.duration / self.root.step + 1
-        positions = times * len(self.agent_names.names) * self.first_plant.size
+        width = len(fleet.names) * len(fleet.coordinates)
+        positions = times * width
         if times > MAX_TIMES or positions > MAX_OUTPUT:
+            advice = step_that_fits(fleet, self.root.duration, most_rows=min(MAX_TIMES, MAX_OUTPUT / width))
             raise ScenarioError(
                 f"output_step: the run would keep {times:,.6g} times and {positions:,.6g} numbers of position, and the "
-                f"limits are {MAX_TIMES:,} and {MAX_OUTPUT:,}. Take a longer step: it does not change the accuracy."
+                f"limits are {MAX_TIMES:,} and {MAX_OUTPUT:,}. {advice}"
             )
 
     def control(self, scope: Scope) -> Control:
