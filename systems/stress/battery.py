@@ -27,7 +27,9 @@ START_SHARE = 3 / 8
 _BIASES = (0.01, 0.1, 1.0)
 # A lie's harm grows with its size unless the optimiser bounds it, so the largest is beyond the fleet's whole task.
 _LIES = (0.1, 1.0, 10.0)
-# Where a sensor has drifted to by the end; and what an actuator's bias adds to the rate of the last state.
+# Where a drift has got to by the end. The paper's wide funnel hides every bias above, but not a long drift.
+_DRIFTS = {"measurement": (10.0,), "sensor": (0.1, 1.0)}
+# What an actuator's bias adds to the rate of the last state.
 _PUSHES = (0.1, 1.0)
 _ACTUATORS = {"half": 0.5, "dead": 0.0, "reversed": -1.0}
 _JAM_PERIODS = 5
@@ -88,15 +90,11 @@ class Battery:
         yield from (threat for threat in self._all_threats() if threat.family in families)
 
     def _all_threats(self) -> Iterator[Threat]:
-        for target in ("measurement", "sensor"):
+        for target, drifts in _DRIFTS.items():
             for share in _BIASES:
                 yield self._bias(target, share)
-        left = self.duration - self.start
-        for share in _PUSHES:
-            size = share * self.scale
-            yield self._attack(
-                "sensor", f"drift to {size:g}", kind="ramp", target="sensor", slope=self._along(size / left)
-            )
+            for share in drifts:
+                yield self._drift(target, share)
         for share in _PUSHES:
             push = [share * self.scale * entry for entry in self.push]
             length = float(f"{math.hypot(*push):.2g}")
@@ -106,7 +104,7 @@ class Battery:
         for share in _LIES:
             yield self._bias("message", share)
         for strength, duty in _JAMS.items():
-            yield self._attack("jam", strength, kind="jam", period=left / _JAM_PERIODS, duty=duty)
+            yield self._attack("jam", strength, kind="jam", period=self._time_left / _JAM_PERIODS, duty=duty)
         for link in _LINKS:
             changes = {f"link.{key}": value for key, value in {**link, "seed": self.seed}.items()}
             strength = f"{1 / link['period']:g} Hz, {link['delay']:g} s late, {link['loss']:.0%} lost"
@@ -115,6 +113,15 @@ class Battery:
     def _bias(self, target: str, share: float) -> Threat:
         size = share * self.scale
         return self._attack(target, f"bias {size:g}", kind="bias", target=target, size=self._along(size))
+
+    def _drift(self, target: str, share: float) -> Threat:
+        size = share * self.scale
+        slope = self._along(size / self._time_left)
+        return self._attack(target, f"drift to {size:g}", kind="ramp", target=target, slope=slope)
+
+    @property
+    def _time_left(self) -> float:
+        return self.duration - self.start
 
     def _attack(self, family: str, strength: str, **keys: Any) -> Threat:
         table = {"agent": self.agent, "start": self.start, **keys}

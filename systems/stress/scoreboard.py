@@ -224,7 +224,7 @@ class Scoreboard:
         scores = self.scores_of(contender)
         attacks = [score for score in scores if score.ran and score.threat.strikes_a_signal]
         detected = sum(bool(score.detected) for score in attacks)
-        parts = [f"{detected} of {counted(len(attacks), 'attack')} detected"]
+        parts = [f"{detected} of {counted(len(attacks), 'attack')} detected"] if attacks else []
         parts.append(counted(sum(score.false_alarms or 0 for score in scores), "false alarm"))
         completed = sum(score.status == "completed" for score in scores)
         parts.append(f"{completed} of {counted(len(scores), 'run')} completed")
