@@ -51,6 +51,7 @@ class FleetBuilder:
 
     def build(self) -> Fleet:
         root = self.root
+        self.check_output()
         graph = communication_graph(root, self.agent_names)
         scope = replace(self.scope, size=self.first_plant.size, order=self.first_plant.order)
         given = arguments(Fleet, root.others, "", scope)
@@ -64,20 +65,19 @@ class FleetBuilder:
             self.plant(table, f"plants.{name}")
         attacks = attacks_of(root.attack, scope, scopes)
         with located(""):
-            fleet = Fleet(graph, agents, attacks=attacks, defence=root.defence, **given)
-        self.check_output(fleet)
-        return fleet
+            return Fleet(graph, agents, attacks=attacks, defence=root.defence, **given)
 
     @cached_property
     def first_plant(self) -> PlantModel:
         return self.plant_of(self.agent_names.names[0])
 
-    def check_output(self, fleet: Fleet) -> None:
+    def check_output(self) -> None:
         times = self.root.duration / self.root.step + 1
-        width = len(fleet.names) * len(fleet.coordinates)
+        width = len(self.agent_names.names) * self.first_plant.size
         positions = times * width
         if times > MAX_TIMES or positions > MAX_OUTPUT:
-            advice = step_that_fits(fleet, self.root.duration, most_rows=min(MAX_TIMES, MAX_OUTPUT / width))
+            plants = [self.plant_of(name) for name in self.agent_names.names]
+            advice = step_that_fits(plants, self.root.duration, most_rows=min(MAX_TIMES, MAX_OUTPUT / width))
             raise ScenarioError(
                 f"output_step: the run would keep {times:,.6g} times and {positions:,.6g} numbers of position, and the "
                 f"limits are {MAX_TIMES:,} and {MAX_OUTPUT:,}. {advice}"
