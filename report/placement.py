@@ -17,13 +17,9 @@ def layout(count: int, edges: NDArray[np.intp]) -> Array:
     This is pivot MDS (Brandes and Pich, 2006). networkx's force layouts take quadratic time, and its spectral one heaps
     up the nodes of a random graph.
     """
-    from scipy.sparse import coo_array, csgraph
-
     if count < 3:
         return np.array([[0.0, 0.0]] if count == 1 else [[-0.6, 0.0], [0.6, 0.0]])[:count]
-    graph = coo_array((np.ones(len(edges)), tuple(edges.T.astype(np.int32))), shape=(count, count)).tocsr()
-    pivots = np.linspace(0, count, count if count <= _EXACT else _PIVOTS, endpoint=False).astype(int)
-    hops = csgraph.dijkstra(graph, directed=False, indices=pivots, unweighted=True).T
+    hops = _all_hops(count, edges) if count <= _EXACT else _hops_to_pivots(count, edges)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     squares = hops**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
@@ -39,6 +35,24 @@ def layout(count: int, edges: NDArray[np.intp]) -> Array:
         seeds = np.sqrt(rank) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * rank)
         return _fitted(np.column_stack([seeds.real, seeds.imag]))
     return _fitted(_spread(places))
+
+
+def _all_hops(count: int, edges: NDArray[np.intp]) -> Array:
+    """By Floyd and Warshall's method, which for a small graph is done sooner than SciPy is imported."""
+    hops = np.full((count, count), np.inf)
+    hops[edges[:, 0], edges[:, 1]] = hops[edges[:, 1], edges[:, 0]] = 1
+    np.fill_diagonal(hops, 0)
+    for via in range(count):
+        hops = np.minimum(hops, hops[:, [via]] + hops[via])
+    return hops
+
+
+def _hops_to_pivots(count: int, edges: NDArray[np.intp]) -> Array:
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(edges)), tuple(edges.T.astype(np.int32))), shape=(count, count)).tocsr()
+    pivots = np.linspace(0, count, _PIVOTS, endpoint=False).astype(int)
+    return np.asarray(csgraph.dijkstra(graph, directed=False, indices=pivots, unweighted=True).T)
 
 
 def _fitted(places: Array) -> Array:

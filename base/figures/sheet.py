@@ -197,22 +197,24 @@ def _room_for_labels(chart: Chart) -> float:
 
 
 def _frame(axes: Axes, chart: Chart, wide: float, tall: float, left: float, *, timed: bool) -> None:
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+    from matplotlib.ticker import NullLocator
+
+    from .locators import Decades, RoundValues
 
     style_axes(axes)
     axes.set_autoscale_on(False)
     if chart.log:
         axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(numticks=6))
+        axes.yaxis.set_major_locator(Decades(numticks=6))
         axes.yaxis.set_major_formatter(decade_label)
         axes.yaxis.set_minor_locator(NullLocator())
     else:
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(RoundValues(5))
     digits = max((len(text) for _, text in ticks(*chart.time_range())), default=1)
-    axes.xaxis.set_major_locator(MaxNLocator(int(np.clip(wide / (0.12 + _DIGIT * digits), 2, 6)), steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(RoundValues(int(np.clip(wide / (0.12 + _DIGIT * digits), 2, 6))))
     axes.set(xlim=chart.time_range(), ylim=chart.value_range())
-    if not timed:
-        axes.tick_params(labelbottom=False)
+    # The grid stands for the marks of the vertical scale.
+    axes.tick_params(left=False, bottom=timed, labelbottom=timed)
     # Fixed places spare matplotlib measuring every label to find them.
     axes.set_title(plain(shortened(chart.title, int(wide / _LETTER))), y=1.0, pad=4)
     axes.set_ylabel(plain(shortened(chart.measure, int((tall + 0.3) / _LETTER))))

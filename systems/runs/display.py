@@ -8,14 +8,13 @@ from itertools import chain, islice
 
 import numpy as np
 
+from ...base.card import card
 from ...base.chart import ALARM, COLOURS, GREY, Array, Band, Chart, Line, Mark, with_unit
 from ...base.errors import ModelError, nearest
-from ...compile.display import card
 from .data import RunData, as_names
 from .verdict import checked_run, verdict
 from .wording import counted, seconds
 
-LEVEL_COLOURS = {"good": "#2e7d32", "warning": "#b26a00", "bad": ALARM}
 ATTACK = "#6b7683"
 OPTIMUM = "optimum"
 """The label of the line that shows one."""
@@ -190,7 +189,7 @@ def run_html(run: RunData) -> str:
     if view.others:
         footer += f" The grey band holds the {view.others_label}."
     return card(
-        LEVEL_COLOURS[said.level],
+        said.level,
         said.headline,
         [*said.findings, *(f"Warning: {text}" for text in said.warnings)],
         view.charts("position", run.coordinates[:4]),

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from ..attacks.attack import TARGETS
 from .records import optional
 
 WALL_TEST = "funnel"
@@ -101,13 +100,6 @@ class Matching:
     def not_reached(self) -> tuple[str, ...]:
         """The agents whose attack the run did not see through, so that it is neither caught nor missed."""
         return tuple(dict.fromkeys([*self.cut_short, *self.late]))
-
-    @property
-    def dishonest(self) -> tuple[str, ...]:
-        """The agents that lied, or whose sensor or actuator was attacked."""
-        return tuple(
-            agent for agent in self.attacked if any(TARGETS[target].corrupts for target in self.targets(agent))
-        )
 
     @property
     def longest_delay(self) -> float | None:

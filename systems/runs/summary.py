@@ -15,6 +15,7 @@ from ... import __version__
 from ...base.chart import Array
 from ...base.errors import listed
 from ...graphs.networks.checks import connectivity
+from ..attacks.attack import TARGETS
 from ..fleet.description import Fleet
 from ..fleet.packets import packet_counts
 from ..fleet.readout import Readout, Rows
@@ -86,7 +87,9 @@ def _with_places(outcome: Outcome, readout: Readout, rows: Rows) -> Outcome:
     meetings = Meetings(readout, rows if outcome.completed else rows[-1:], finished=outcome.completed)
     at_first = fleet.parts()
     remaining = fleet.parts(without=isolated) if isolated else at_first
-    gone, dishonest = set(isolated), set(outcome.matching.dishonest)
+    gone = set(isolated)
+    begun = (attack for own in outcome.matching.attacked.values() for attack in own)
+    dishonest = {attack.agent for attack in begun if TARGETS[attack.target].corrupts}
     in_order = {name: place for place, name in enumerate(names)}
     final = {name: readout.vector(name, "plant.x") for name in names}
     safe = {name: readout.vector(name, "safe") for name in names}

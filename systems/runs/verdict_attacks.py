@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator, Sequence
 
 from ...base.errors import listed
-from ..attacks.attack import TARGETS
 from .data import RunData
 from .matching import ACTUATOR, LINK, MEASUREMENT, MESSAGE, SENSOR, WALL_TEST, Alarm, AttackRecord, Matching
 from .outcome import Outcome
@@ -165,13 +164,20 @@ def _was_alone(run: RunData, agent: str) -> bool:
     return gone.issuperset(heard)
 
 
+def _why_unseen(target: str) -> str:
+    # The attacks bring CasADi with them, which reading and drawing a saved run can do without.
+    from ..attacks.attack import TARGETS
+
+    return TARGETS[target].why_unseen
+
+
 def _unseen(found: Matching) -> Iterator[str]:
     for target, agents in _unseen_by_target(found).items():
         if len(agents) > MOST_TOLD:
             told = f"{named(agents)} each {_STRUCK[target]}"
         else:
             told = "; ".join(_attack(found, agent) for agent in agents)
-        yield f"{told}, with no alarm. {TARGETS[target].why_unseen}"
+        yield f"{told}, with no alarm. {_why_unseen(target)}"
 
 
 def _unprovoked(found: Matching) -> Iterator[str]:
@@ -208,7 +214,7 @@ def _not_reached(outcome: Outcome) -> Iterator[str]:
 def _jams(found: Matching) -> Iterator[str]:
     if found.jams:
         agents = dict.fromkeys(jam.agent for jam in found.jams)
-        yield f"links of {named(agents)} were jammed {_period(found.jams)}. {TARGETS[LINK].why_unseen}"
+        yield f"links of {named(agents)} were jammed {_period(found.jams)}. {_why_unseen(LINK)}"
 
 
 def swap_findings(outcome: Outcome) -> Iterator[str]:
