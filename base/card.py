@@ -20,6 +20,7 @@ def card(
     legend: Mapping[str, str] | None = None,
 ) -> str:
     """A headline, sentences and small charts. Styles are inline, so that nothing leaks into the notebook."""
+    colour = LEVEL_COLOURS[level]
     items = "".join(f"<div>{escape(printable(sentence))}</div>" for sentence in sentences)
     pictures = "".join(chart_svg(chart, width=320, height=165) for chart in charts)
     keys = "".join(
@@ -27,7 +28,7 @@ def card(
         for name, paint in (legend or {}).items()
     )
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore" style="border-left:4px solid {LEVEL_COLOURS[level]};padding:2px 12px;'
+        f'<div class="tex2jax_ignore mathjax_ignore" style="border-left:4px solid {colour};padding:2px 12px;'
         f'font-family:system-ui,sans-serif;line-height:1.5"><strong>{escape(printable(headline))}</strong>{items}'
         f'<div style="display:flex;flex-wrap:wrap;gap:4px;margin-top:6px">{pictures}</div>'
         f'<div style="font-size:90%">{keys}{escape(printable(footer))}</div></div>'

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..base.chart import GREY, Chart, Key
 from ..base.errors import ModelError, nearest
 from ..base.figures.files import check_format, figure_bytes
 from ..base.figures.sheet import COLUMN_WIDTH, PAGE_WIDTH, inches, sheet
@@ -122,6 +123,13 @@ def files_of(view: View, names: Iterable[str], formats: Sequence[str]) -> Iterat
         if (made := _figure(view, name)) is not None:
             for format in formats:
                 yield f"{name}.{format}", figure_bytes(made, format)
+
+
+def warm_up() -> None:
+    """Load matplotlib, its fonts and its writers, so that the first real figure is as quick as the others."""
+    made = sheet([Chart("warm")], [Key("up", GREY)], columns=1, width=COLUMN_WIDTH)
+    for format in FORMATS:
+        figure_bytes(made, format, dpi=20)
 
 
 def comparison_figure(runs: Mapping[str, Run]) -> Figure:
