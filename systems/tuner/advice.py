@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
-from ...base.errors import counted, sentences
+from ...base.errors import counted, listed, sentences
 from ...base.progress import stage
 from ...base.values import instance, number
 from ...blocks.coordination.designs import Remedy
@@ -50,15 +51,16 @@ def try_advice(source: Scenario | Fleet, run: Run, *, seconds: float = SECONDS) 
                 break
     if all(trial.ending == "timeout" for _, trial in tried):
         return run
-    return replace(run, summary={**run.summary, "advice": _words(tried)})
+    return replace(run, summary={**run.summary, "advice": _words(tried, outcome.at_large)})
 
 
-def _words(tried: list[tuple[Remedy, Trial]]) -> str:
+def _words(tried: list[tuple[Remedy, Trial]], at_large: Sequence[str]) -> str:
     sound = [(remedy, trial) for remedy, trial in tried if trial.is_sound]
     if not sound:
-        return (
-            f"{counted(len(tried), 'change')} of the gains that often help were tried, and none mended the run. "
-            "shoal tune searches further, which was not tried."
+        return sentences(
+            f"Nothing has stopped the attack on agent {listed(at_large)}." if at_large else "",
+            f"The changes that often help were tried, in {counted(len(tried), 'run')}, and none mended the run.",
+            "shoal tune searches further, which was not tried.",
         )
     remedy, trial = sound[-1] if sound[-1][1].arrived else sound[0]
     result = (
