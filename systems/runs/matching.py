@@ -73,6 +73,7 @@ class Matching:
         walled: The alarms at a funnel's wall with no attack before them. These are true: the funnel was lost.
         missed: Attacked in the measurement, which the tests watch, with no alarm.
         unseen: Attacked only in a sensor, an actuator or the messages, with no alarm. No test is sure to see those.
+        overwhelmed: Attacked likewise, and driven into the wall of a funnel, which ended the run with no alarm.
         cut_short: Under an attack, with no alarm yet, when the run ended early.
         late: To be attacked after the end of the run.
         dropped: Named by an attack that a swapped block left out.
@@ -85,6 +86,7 @@ class Matching:
     walled: dict[str, Alarm] = field(default_factory=dict)
     missed: tuple[str, ...] = ()
     unseen: tuple[str, ...] = ()
+    overwhelmed: tuple[str, ...] = ()
     cut_short: tuple[str, ...] = ()
     late: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()
@@ -93,7 +95,7 @@ class Matching:
     @property
     def undetected(self) -> tuple[str, ...]:
         """The agents whose attacks had their chance to be seen, and raised no alarm."""
-        silent = {*self.missed, *self.unseen}
+        silent = {*self.missed, *self.unseen, *self.overwhelmed}
         return tuple(agent for agent in self.attacked if agent in silent)
 
     @property
@@ -156,8 +158,9 @@ def match(
     attacked: dict[str, list[AttackRecord]] = {}
     late, dropped, jams = [], [], []
     for attack in sorted(attacks, key=lambda attack: attack.start):
-        # An attack at the very last instant counts only if it raised an alarm.
-        began = attack.start < end_time or (attack.start == end_time and attack.agent in caught)
+        # An attack at the very last instant counts only if it had an effect: an alarm, or a jump through the wall.
+        took_effect = attack.agent in caught or (attack.agent == at_wall and attack.target == SENSOR)
+        began = attack.start < end_time or (attack.start <= end_time + _ROUNDING and took_effect)
         if not began:
             late.append(attack.agent)
         elif not attack.applied:
@@ -167,7 +170,7 @@ def match(
         else:
             attacked.setdefault(attack.agent, []).append(attack)
 
-    missed, unseen, cut_short = [], [], []
+    missed, unseen, overwhelmed, cut_short = [], [], [], []
     for agent, own in attacked.items():
         if agent in caught or agent in false or agent in walled:
             # An agent raises one alarm only, so an attack after it is not missed.
@@ -177,6 +180,8 @@ def match(
         had_their_chance = {attack.target for attack in own if not (unfinished and attack.is_on(end_time))}
         if MEASUREMENT in had_their_chance:
             missed.append(agent)
+        elif agent == at_wall and had_their_chance & {SENSOR, ACTUATOR}:
+            overwhelmed.append(agent)
         elif had_their_chance:
             unseen.append(agent)
         else:
@@ -189,6 +194,7 @@ def match(
         walled=walled,
         missed=tuple(missed),
         unseen=tuple(unseen),
+        overwhelmed=tuple(overwhelmed),
         cut_short=tuple(cut_short),
         late=tuple(dict.fromkeys(late)),
         dropped=tuple(dict.fromkeys(dropped)),

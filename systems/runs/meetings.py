@@ -28,6 +28,7 @@ class Meetings:
     def __init__(self, readout: Readout, rows: Rows, *, finished: bool) -> None:
         self._readout, self._fleet, self._finished = readout, readout.fleet, finished
         names = readout.fleet.names
+        self._noise = readout.fleet.noise.bound if readout.fleet.noise else 0.0
         self._t = readout.times[rows]
         self._index = {agent: k for k, agent in enumerate(names)}
         self._positions = readout.positions(rows, names)
@@ -144,11 +145,11 @@ class Meetings:
         if not self._finished:
             return last, None, None
         if not self._fleet.timed:
-            return last, judge(self._t, paths - goal.positions[places]), None
+            return last, judge(self._t, paths - goal.positions[places], noise=self._noise), None
         rows, goals = self._moving(counted, goal)
         t, goals = self._t[rows], goals[:, places]
         speeds = np.linalg.norm(np.diff(goals[1:], axis=0), axis=2).max(axis=1) / np.diff(t[1:])
-        return last, judge(t, paths[rows] - goals), float(np.fmax.reduce(speeds, initial=0.0))
+        return last, judge(t, paths[rows] - goals, noise=self._noise), float(np.fmax.reduce(speeds, initial=0.0))
 
     def _moving(self, agents: Sequence[str], goal: Optimum) -> tuple[list[int], Array]:
         """The first row and some of the window, and the goal at each, followed back from the last."""

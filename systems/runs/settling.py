@@ -16,8 +16,8 @@ State = Literal["reached", "closing", "swinging", "resting", "moving", "unchecke
 
 # Agents have arrived when they stay this close, as a share of how far away the farthest started.
 _MET = 0.01
-# Agents that started at their goal may be this far from it, if they have come back to a tenth of their excursion.
-_MET_AFTER_EXCURSION = 1e-3
+# Agents that come no closer have ended somewhere else, unless they are this close, as a share likewise or outright.
+_MET_FOR_GOOD, _ALWAYS_CLOSE = 1e-4, 1e-3
 _SOLVER_NOISE = 1e-7
 _FEWEST_SAMPLES = 3
 # A distance is shrinking if it falls below this share from one window to the next.
@@ -40,8 +40,8 @@ class Window:
         amplitude: Half of the largest movement of an agent's coordinate about its goal, from peak to peak.
         tolerance: The `error` up to which the agents count as having arrived.
         settled_at: The time from which they stayed that close, or None.
-        state: "reached"; or else "swinging", "closing" in, "resting" elsewhere or "moving"; or "unchecked" if the
-            run has too few samples in the window.
+        state: "reached"; or else "swinging", "closing" in, "resting" elsewhere, or nearly so, or "moving"; or
+            "unchecked" if the run has too few samples in the window.
     """
 
     start: float
@@ -63,10 +63,11 @@ def window_start(end_time: float) -> float:
 
 
 @np.errstate(all="ignore")
-def judge(t: Array, errors: Array, *, sent_later: bool = False) -> Window:
+def judge(t: Array, errors: Array, *, noise: float = 0.0, sent_later: bool = False) -> Window:
     """Judge true positions less their goals, indexed by time, agent and coordinate. `t` ends where the run does.
 
-    With `sent_later` the goal was given during the run, so the start's distance from it is no measure.
+    `noise` bounds the sensor noise, which agents follow. With `sent_later` the goal was given during the run, so the
+    start's distance from it is no measure.
     """
     start = window_start(float(t[-1]))
     inside = t >= start
@@ -74,9 +75,13 @@ def judge(t: Array, errors: Array, *, sent_later: bool = False) -> Window:
     by_coordinate = np.abs(errors).max(axis=1)
     farthest = float(np.fmax.reduce(distance))
     first = farthest if sent_later else float(distance[0])
-    tolerance = max(_MET * first, min(_MET_AFTER_EXCURSION, farthest / 10), _SOLVER_NOISE)
+    # Agents that started at their goal must have come back to a tenth of their excursion.
+    tolerance = max(_MET * first, min(_ALWAYS_CLOSE, farthest / 10), _SOLVER_NOISE)
+    is_shrinking = _is_shrinking(t, distance)
+    if not is_shrinking:
+        tolerance = min(tolerance, max(_MET_FOR_GOOD * first, _ALWAYS_CLOSE, noise))
     # Coordinates have units of their own: a long way in metres must not excuse a heading that is wrong.
-    own_tolerance = np.maximum(_MET * np.fmax.reduce(by_coordinate), min(tolerance, _MET_AFTER_EXCURSION))
+    own_tolerance = np.maximum(_MET * np.fmax.reduce(by_coordinate), min(tolerance, _ALWAYS_CLOSE))
     close = np.isfinite(distance) & (distance <= tolerance) & (by_coordinate <= own_tolerance).all(axis=1)
 
     spans = np.ptp(errors[inside], axis=0)
@@ -89,7 +94,7 @@ def judge(t: Array, errors: Array, *, sent_later: bool = False) -> Window:
         state = "reached"
         outside = np.flatnonzero(~close)
         settled_at = float(t[outside[-1] + 1] if len(outside) else t[0])
-    elif amplitude <= _STILL * error and not _is_closing(t, distance):
+    elif amplitude <= _STILL * error and not is_shrinking:
         state = "resting"
     else:
         agent, coordinate = np.unravel_index(np.argmax(spans), spans.shape)
@@ -97,18 +102,20 @@ def judge(t: Array, errors: Array, *, sent_later: bool = False) -> Window:
         if swing is not None and amplitude > _STILL * error:
             state, amplitude = "swinging", max(amplitude, swing)
         else:
-            state = "closing" if _is_closing(t, distance) else "moving"
+            state = "closing" if is_shrinking and distance[-1] < distance[inside][0] else "moving"
     return Window(
         start=start, error=error, amplitude=amplitude, tolerance=tolerance, settled_at=settled_at, state=state
     )
 
 
-def _is_closing(t: Array, distance: Array) -> bool:
-    """Whether the distance was smaller in the window than in as long a time before it, and still fell within it."""
-    start = window_start(float(t[-1]))
-    before = (t >= start - WINDOW * t[-1]) & (t < start)
-    within = distance[t >= start]
-    return bool(before.any() and within.max() < _SHRINKING * distance[before].max() and within[-1] < within[0])
+def _is_shrinking(t: Array, distance: Array) -> bool:
+    """Whether the distance was smaller in the window than in as long a time before it."""
+    start, length = window_start(float(t[-1])), WINDOW * float(t[-1])
+    if ((t >= start - length) & (t < start)).sum() < _FEWEST_SAMPLES:
+        # A large fleet has few samples outside the window, so its two halves are compared.
+        start, length = start + length / 2, length / 2
+    before = (t >= start - length) & (t < start)
+    return bool(before.any() and distance[t >= start].max() < _SHRINKING * distance[before].max())
 
 
 def _swing(t: Array, values: Array, least: float) -> float | None:

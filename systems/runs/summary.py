@@ -109,7 +109,8 @@ def _with_places(outcome: Outcome, readout: Readout, rows: Rows) -> Outcome:
 
 def _on_the_optimizer(outcome: Outcome, fleet: Fleet) -> str | None:
     """Agents that end in the wrong place, with nothing else to put them there, are the optimiser's doing."""
-    if outcome.at_large or outcome.swapped or outcome.limits_hit or not fleet.optimizer.advice:
+    is_disturbed = fleet.link or fleet.noise or any(a.plant.disturbance is not None for a in fleet.agents.values())
+    if is_disturbed or outcome.attacks or outcome.swapped or outcome.limits_hit or not fleet.optimizer.advice:
         return None
     windows = [part.window for part in outcome.parts if part.window and not part.local_minimum and not part.dishonest]
     is_stuck = any(window.state == "resting" for window in windows)

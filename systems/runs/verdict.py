@@ -145,7 +145,7 @@ def key_figures(run: RunData) -> dict[str, str]:
         "Caught": _some(found.caught),
         "Detection delay": f"{span(map(found.delay, found.caught))} s" if found.caught else "none",
         "Missed": _some(found.missed),
-        "Unseen": _some(found.unseen),
+        "Unseen": _some(found.unseen + found.overwhelmed),
         "Not reached": _some(found.not_reached),
         "False alarms": _some(found.false),
         "Isolated": _some(outcome.isolated),

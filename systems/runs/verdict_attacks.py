@@ -86,6 +86,11 @@ def attack_findings(run: RunData) -> Iterator[str]:
     yield from _caught(found)
     yield from _missed(run, found)
     yield from _unseen(found)
+    for agent in found.overwhelmed:
+        yield (
+            f"{_attack(found, agent)}, and reached the wall of its funnel before any alarm. With "
+            'control.on_wall = "leave" the wall raises one, and the others go on'
+        )
     yield from _unprovoked(found)
     yield from _not_reached(outcome)
     yield from _jams(found)
@@ -136,7 +141,9 @@ def _caught(found: Matching) -> Iterator[str]:
             delay = found.delay(agent)
             is_first = math.isclose(alarm.time - delay, found.attacked[agent][0].start, abs_tol=1e-6)
             since = "later" if is_first else f"into the attack from {seconds(alarm.time - delay)}"
-            yield f"{_attack(found, agent)} and caught {number(delay)} s {since}, {_alarm(alarm)}"
+            is_over = not any(attack.is_on(alarm.time + 1e-9) for attack in found.attacked[agent])
+            late = ", when the attack was over" if is_over else ""
+            yield f"{_attack(found, agent)} and caught {number(delay)} s {since}, {_alarm(alarm)}{late}"
     if passed := passed_unseen(found):
         period = f", {_period(list(passed.values()))}," if len(passed) == 1 else ""
         yield f"an earlier attack on {named(passed)}{period} raised no alarm"
@@ -208,7 +215,8 @@ def _not_reached(outcome: Outcome) -> Iterator[str]:
         )
     if found.late:
         prefix = "" if outcome.ending == "completed" else "not reached: "
-        yield f"{prefix}the run ended before an attack on {named(found.late)} began"
+        is_at_once = prefix and any(math.isclose(attack.start, outcome.end_time) for attack in outcome.attacks)
+        yield f"{prefix}the run ended {'as' if is_at_once else 'before'} an attack on {named(found.late)} began"
 
 
 def _jams(found: Matching) -> Iterator[str]:

@@ -57,7 +57,7 @@ def _part_clause(outcome: Outcome, part: Part) -> str:
         return f"{who} settled at the optimum of all costs, {distance} from their own"
     if part.window.state == "swinging":
         return f"{who} {'has' if whose == 'its' else 'have'} not settled"
-    if part.dishonest:
+    if part.dishonest or outcome.swapped:
         return f"{who} ended {distance} from {whose} {goal}"
     return f"{who} did not reach {whose} {goal}"
 
@@ -211,7 +211,7 @@ def _lately(window: Window) -> str:
 
 def _trend(outcome: Outcome, window: Window) -> str:
     if window.state == "resting":
-        return ", and had come to rest there"
+        return f", and hardly moved {_lately(window)}"
     before = f" (up to {number(window.error, 2)} {_lately(window)})"
     if window.state == "closing":
         # An attack that is still on may hold them off, however long they run.
@@ -240,7 +240,9 @@ def _lags(outcome: Outcome) -> Iterator[str]:
     if not lags:
         return
     largest = number(max(lag.largest for lag in lags.values()), 2)
-    text = f"input limits held back {named(lags)}: the filtered reference lagged up to {largest} behind the optimiser's"
+    text = (
+        f"{named(lags)} ran into input limits, and the filtered reference lagged up to {largest} behind the optimiser's"
+    )
     tolerance = min((part.window.tolerance for part in outcome.parts if part.window), default=0.0)
     if behind := [agent for agent, lag in lags.items() if lag.last > tolerance]:
         last = number(max(lags[agent].last for agent in behind), 2)
@@ -276,7 +278,7 @@ def _peak(run: RunData) -> Iterator[str]:
         if 1 < len(run.coordinates) > peak.entry:
             text += f" along {run.coordinates[peak.entry]}"
         if peak.time is not None:
-            text += f" at {seconds(peak.time)}"
+            text += f" near {seconds(peak.time)}"
         if peak.mean:
             text += f", against a mean of {number(peak.mean, 2)}"
     yield f"{text}. Check that the plant can give that, or set plant.limits"

@@ -15,6 +15,7 @@ from shoal.systems.runs.sampling import FEWEST_ROWS, MOST_NUMBERS, sampling
 from shoal.systems.runs.settling import judge
 
 SAVED = ROOT / "tests" / "systems" / "format1" / "saved"
+FATES = ("caught", "false", "walled", "missed", "unseen", "overwhelmed", "not_reached")
 
 
 def test_a_summary_of_the_first_release_is_read_whole():
@@ -38,7 +39,7 @@ def fate(status="completed", end_time=50, alarm=None, test="r", **attack):
         "funnel_use": {"1": 1.0, "2": 0.5},
     }
     found = Outcome.from_summary(summary).matching
-    return [name for name in ("caught", "false", "walled", "missed", "unseen", "not_reached") if getattr(found, name)]
+    return [name for name in FATES if getattr(found, name)]
 
 
 @pytest.mark.parametrize(
@@ -58,6 +59,8 @@ def fate(status="completed", end_time=50, alarm=None, test="r", **attack):
         ({"status": "interrupted", "end_time": 11}, ["not_reached"]),
         ({"status": "interrupted", "end_time": 30, "end": 20}, ["missed"]),
         ({"status": "funnel", "end_time": 11}, ["missed"]),
+        ({"status": "funnel", "end_time": 10, "target": "sensor"}, ["overwhelmed"]),
+        ({"status": "funnel", "end_time": 11, "target": "actuator"}, ["overwhelmed"]),
         ({"status": "funnel", "end_time": 11, "agent": "2"}, ["not_reached"]),
     ],
 )
@@ -87,6 +90,9 @@ def test_a_damaged_summary_is_named(summary, words):
         (lambda t: np.exp(-t / 40), "closing"),
         (lambda t: 1 - t / 100, "closing"),
         (lambda t: 0.2 + 0.8 * np.exp(-t), "resting"),
+        (lambda t: 0.5 + 100 * np.exp(-t), "resting"),
+        (lambda t: 0.5 * np.sin(t) + 100 * np.exp(-t), "swinging"),
+        (lambda t: 100 * np.exp(-t / 17), "reached"),
         (lambda t: np.exp(t / 50), "moving"),
         (lambda t: np.exp(-t) + 0.1 * np.sin(2 * np.pi * t / 5), "swinging"),
         (lambda t: np.exp(-t) + 0.1 * np.sin(2 * np.pi * t * 3.2), "swinging"),
