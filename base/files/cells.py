@@ -13,6 +13,8 @@ from ..values import is_whole
 from .text import fault, shown
 
 LONGEST_LINE = 250_000
+MOST_TITLES = 50
+"""A header is looked for in so many rows."""
 
 MISSING = re.compile(r"|[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#(n/a|\w+(/0)?[!?])", re.IGNORECASE)
 """What programs write in place of a number that they do not have."""
@@ -53,11 +55,14 @@ class Sheet:
     rows: list[Row]
     separator: str
     comments: list[tuple[int, str]]
-    """The comments above the first row, each with its line."""
+    """The comments near the top, each with its line."""
 
-    def headings(self) -> Iterator[Row]:
-        """Each comment as a row of cells, from the last: `numpy.savetxt` and ROS put the columns' names there."""
-        for line, comment in reversed(self.comments):
+    def comments_above(self, row: Row) -> list[tuple[int, str]]:
+        return [(line, text) for line, text in self.comments if line < row.line]
+
+    def headings(self, first: Row) -> Iterator[Row]:
+        """The comments above a row as rows, from the last: `numpy.savetxt` and ROS put the columns' names there."""
+        for line, comment in reversed(self.comments_above(first)):
             text = re.sub(r"^[#%\s]*((columns|fields|format):)?", "", comment.replace('"', ""), flags=re.IGNORECASE)
             # It may have been typed with another separator than the program wrote.
             for separator in dict.fromkeys([self.separator, ",", "\t", " "]):
@@ -83,7 +88,7 @@ def split(path: object, text: str) -> Sheet:
         content, comment = _cut_comment(line)
         if content.strip().strip(',;"\t '):
             lines.append((number, content))
-        elif comment and not lines:
+        elif comment and len(lines) < MOST_TITLES:
             comments.append((number, comment))
     separator = separator or _separator([line for _, line in lines])
     rows = [Row(number, _cells(path, number, line, separator)) for number, line in lines]
@@ -210,13 +215,13 @@ def _decimal_mark(path: object, cells: Sequence[Cell], read: list[dict[str, floa
 
 def counts_rows(texts: Sequence[str]) -> bool:
     """Whether a column is 0, 1, 2, ... or 1, 2, 3, ..."""
-    first = 1 if texts and texts[0] == "1" else 0
-    return all(text == str(number) for number, text in enumerate(texts, first))
+    first = 1 if texts and texts[0].startswith("1") else 0
+    return all(text.removesuffix(".0") == str(number) for number, text in enumerate(texts, first))
 
 
 def is_plain_header(row: Row) -> bool:
     """Whether a row is 0, 1, 2, ..., as pandas heads columns that have no names."""
-    return row.at(0) == "0" and counts_rows(row.cells)
+    return bool(row.cells) and row.cells == [str(number) for number in range(len(row.cells))]
 
 
 def column_of(path: object, header: Row | None, width: int, wanted: object, key: str) -> int:

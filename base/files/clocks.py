@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..errors import ModelError, listed
 from ..values import brief, is_number
-from .cells import Cell, Sheet, readings
+from .cells import MOST_TITLES, Cell, Sheet, readings
 from .headers import Layout, is_nanoseconds, time_column
 from .text import fault, shown, warn_of_file
 from .times import UNITS, Written, is_date, is_time_text, read_heading, read_written, unit_of
@@ -128,10 +128,16 @@ def _unit(path: object, sheet: Sheet, layout: Layout, clock: int) -> str:
         )
         return "s"
     # rostopic echo -p heads its columns %time, field.x, ..., and counts nanoseconds.
-    if any(heading == "field" or heading.startswith("field.") for heading in layout.header.cells):
+    in_a_comment = any(line == layout.header.line for line, _ in sheet.comments)
+    fields = [heading.casefold() for heading in layout.header.cells if heading.casefold().partition(".")[0] == "field"]
+    if fields and layout.header.at(clock).casefold() == "time" and (in_a_comment or "field" not in fields):
         return "ns"
-    titles = [" ".join(row.cells) for row in sheet.rows[:50] if row.line < (layout.header.line or layout.body[0].line)]
-    for remark in [*titles, *(text for _, text in sheet.comments)]:
+    titles = [
+        " ".join(row.cells)
+        for row in sheet.rows[:MOST_TITLES]
+        if row.line < (layout.header.line or layout.body[0].line)
+    ]
+    for remark in [*titles, *(text for _, text in sheet.comments_above(layout.body[0]))]:
         # A remark may speak of another time, such as the time step.
         found = _UNIT_IN_A_REMARK.search(remark)
         if found and not re.search("step|constant|delay", found[0]) and (unit := unit_of(found[1])):

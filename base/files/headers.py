@@ -16,8 +16,8 @@ _ROWS_SAMPLED = 200
 _ROW_LABELS = re.compile(r"|index|idx|unnamed: \d+|row( ?(names?|no|number))?|#|no\.?|nr\.?")
 # These may as well head a signal, so they stand for row numbers only above 1, 2, 3, ...
 _COUNTERS = re.compile(r"n|i|k|id|samples?|step|seq|count|frame|record|line|x|\.\.\.1")
-_ROS_DETAILS = re.compile(r"(.*[./_])?header[./_](seq|frame_id|stamp([./_]\w+)?)")
-_SECONDS = re.compile(r"(.*?)secs?")
+_ROS_DETAILS = re.compile(r"(.*[./_])?header[./_](seq|frame_id|stamp([./_]\w+)?)", re.IGNORECASE)
+_SECONDS = re.compile(r"(.*?)secs?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,15 +64,17 @@ def find_layout(path: object, sheet: Sheet, header: bool | None) -> Layout:
     # A first row with a bad cell is data to be refused, and not a title to be passed over.
     while start and is_damaged(rows[start - 1]):
         start -= 1
-    if start and len(rows[start - 1].cells) == 1 and is_number(rows[start - 1].cells[0]):
+    if start and len(rows[start - 1].cells) == 1 and any(values_in(rows[start - 1])):
         start -= 1
     layout = Layout(header=NOTHING, units=NOTHING, body=rows[start:], filled=filled)
     above = [row for row in rows[:start] if len(row.cells) > 1]
-    if above:
+    commented = _with_commented_header(layout, sheet)
+    # A title may stand above a header that is in a comment.
+    if above and (commented.header.line < above[-1].line or any(map(_names_time, above[-2:]))):
         return _with_header(path, layout, above, sheet.separator)
     if len(layout.body) > 1 and (header or (header is None and _has_numeric_header(path, sheet, layout.body))):
         return replace(layout, header=layout.body[0], body=layout.body[1:])
-    return _with_commented_header(layout, sheet)
+    return commented
 
 
 def too_narrow(path: object, row: Row) -> ModelError:
@@ -137,7 +139,7 @@ def _with_header(path: object, layout: Layout, above: list[Row], separator: str)
 def _with_commented_header(layout: Layout, sheet: Sheet) -> Layout:
     widths = (layout.filled[-1] + 1, len(layout.body[0].cells))
     units = NOTHING
-    for row in sheet.headings():
+    for row in sheet.headings(layout.body[0]):
         # "time in ms" is a remark, and not three names.
         if len(row.cells) not in widths or "in" in row.cells:
             continue
@@ -228,14 +230,16 @@ def _warn_of_other_times(path: object, header: Row, clock: int, namings: list[Na
 def _heads_row_numbers(layout: Layout, column: int) -> bool:
     heading = layout.header.at(column).casefold()
     if _ROW_LABELS.fullmatch(heading) and layout.header.cells:
-        return all(text.isdecimal() for text in layout.texts(column))
+        return all(text.removesuffix(".0").isdecimal() for text in layout.texts(column))
     return bool(_COUNTERS.fullmatch(heading)) and counts_rows(layout.texts(column))
 
 
 def is_nanoseconds(header: Row, column: int) -> bool:
     """ROS writes a stamp as two columns, of seconds and of nanoseconds."""
     seconds = _SECONDS.fullmatch(header.at(column - 1)) if column else None
-    return seconds is not None and re.fullmatch(re.escape(seconds[1]) + "n(ano)?secs?", header.at(column)) is not None
+    if seconds is None:
+        return False
+    return re.fullmatch(re.escape(seconds[1]) + "n(ano)?secs?", header.at(column), re.IGNORECASE) is not None
 
 
 def signal_columns(path: object, layout: Layout, times: list[int]) -> list[int]:
@@ -268,7 +272,7 @@ def _is_no_signal(layout: Layout, column: int, clock: int) -> bool:
     if _ROS_DETAILS.fullmatch(heading) or not (heading or any(layout.texts(column))):
         return True
     if column > clock:
-        return False
+        return bool(heading and _ROW_LABELS.fullmatch(heading.casefold())) and counts_rows(layout.texts(column))
     # An x before the time is a signal, whatever it holds. Only R's capital X is its name for the row names.
     if heading and heading not in ("x", "i"):
         return _heads_row_numbers(layout, column)

@@ -93,6 +93,10 @@ def graph_of(request: Request, found: Found) -> nx.Graph[str]:
     """The graph that a reader has found, on the user's agents."""
     names = _names(request, found)
     edges = [_as_asked(request, edge._replace(a=names[edge.a], b=names[edge.b])) for edge in found.edges]
+    if found.typed and len(edges) > 1 and all(edge.a == edge.b for edge in edges):
+        raise fault(
+            request.path, None, "every edge joins an agent to itself. Set graph.columns to those of the two ends."
+        )
     one_way = _one_way_weights(request, found, edges)
     lopsided = any(one_way.get((b, a)) != weight for (a, b), weight in one_way.items())
     # A file that is directed in name only, with every edge both ways, serves the designs that need an undirected one.

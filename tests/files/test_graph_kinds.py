@@ -96,6 +96,7 @@ def test_forms(tmp_path, text, expected):
     ("text", "warning", "key", "expected"),
     [
         ("0,1,2\n1,2,0.5\n2,3,1.0\n3,1,1.0\n", "read as the header", {"header": True}, "1-2=0.5 1-3 2-3"),
+        ("Links\n0,1\n0,1\n1,2\n", "read as the header", {"header": True}, "0-1 1-2"),
         ("0,1\n0,1\n1,2\n", "read as the header", {"header": True}, "0-1 1-2"),
         ("0,1\n1,2\n2,3\n", "read as an edge", {"header": False}, "0-1 1-2 2-3"),
         ("4 5\n1 2\n2 3\n3 4\n4 1\n1 3\n", "as the numbers", {"header": True}, "1-2 1-3 1-4 2-3 3-4"),
@@ -222,6 +223,8 @@ def test_a_mat_file_with_several_matrices_or_none(tmp_path):
         ("0 1 0 1\n1 0 nan 0\n0 1 0 1\n1 0 1 0\n", "line 2: expected a number for column 3 of the matrix"),
         (",a,b,d\na,0,1,1\nc,1,0,1\nd,1,1,0\n", "a row 'c', and no such column"),
         ("graph [ node [ id 0 ] edge [ source 0 target 1 ] ]", "GML file cannot be read"),
+        (",a,b,c\na,0,1,\nb,1,0,1\nc,1,1,0\n", "line 2: .*column 3 of the matrix, but found an empty cell"),
+        ("edge,u\n1,1\n2,2\n", "every edge joins an agent to itself"),
         ("digraph G {\n a -> b\n}\n", "Graphviz's DOT"),
         ("MATLAB 7.3 MAT-file", "-v7"),
     ],

@@ -46,6 +46,9 @@ def test_the_unit_of_time_however_it_is_spelt(tmp_path, per_second, heading):
         '"t" "x"\n"1" 0 4\n"2" 0.25 5\n"3" 1.5 7\n',
         "Sample,Flight time [ms],x\n0,0,4\n1,250,5\n2,1500,7\n",
         "# trial 3\n# time[ms] x\n# --------\n" + rows([0, 250, 1500], " "),
+        "Trial 3,,\n#time [ms],x\n" + rows([0, 250, 1500]),
+        "t,x,Index\n0,4,1.0\n0.25,5,2.0\n1.5,7,3.0\n",
+        "Pool trial,May\n#time [ms],x\n" + rows([0, 250, 1500]),
         "# time x\n# ms m\n" + rows([0, 250, 1500], " "),
         "# columns: time_ms, x\n" + rows([0, 250, 1500], " "),
         "Time,x\n" + rows(["0 sec", "0.25 sec", "1.5 sec"]),
@@ -126,6 +129,7 @@ def test_signals_with_names_like_a_time_or_a_counter_stay_signals(tmp_path):
     table = read_table(saved(tmp_path, "time,rise time,x_min,i,T,h\n0,1,2,0,3,4\n2,5,6,1,7,8\n"))
     assert table.names == ("time", "rise time", "x_min", "i", "T", "h")
     assert read_table(saved(tmp_path, "x_min,y\n0,1\n2,3\n")).values[1, 0] == 2
+    assert read_table(saved(tmp_path, "time,field\n0,1\n2,3\n")).values[1, 0] == 2
     assert read_table(saved(tmp_path, "h,density\n0,1\n2,3\n")).values[1, 0] == 2
 
 
@@ -143,6 +147,7 @@ def test_the_table_says_what_was_read(tmp_path):
         ("t,x\n" + rows(["00:00", "00:30", "01:00"]), {}, "minutes and seconds, or hours and minutes. Set time_unit"),
         ("t,x\n" + rows(["0 sec", "1", "2 sec"]), {}, "line 3: expected a time such as '0 sec'"),
         ("t,x\n" + rows(["NaT", "1 sec", "2 sec"]), {}, "line 2: .*'NaT'"),
+        ("t,x\n0 sec,\n1 sec,1\n2 sec,1\n", {}, "line 2: .*an empty cell"),
         ("t,x\n0,1\n", {"time_column": "tt"}, "time_column is 'tt'.*Did you mean 't'"),
         ("0,5\n", {"time_column": 3}, "from 1 to 2"),
         ("0,5\n", {"time_unit": "weeks"}, "time_unit cannot be 'weeks'"),

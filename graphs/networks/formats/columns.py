@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 from ....base.files.cells import (
     MISSING,
+    MOST_TITLES,
     Row,
     Sheet,
     column_of,
@@ -35,7 +36,6 @@ _NO_WEIGHT = re.compile(r"(edge |link )?(id|label|type|name|kind|class|colou?r|k
 _UNNAMED_THIRD = ("2", "v3", "var3")
 # A whole number from here up is taken for a time stamp: it is a day in 1973.
 _LEAST_STAMP = 1e8
-_MOST_TITLES = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,7 +137,7 @@ def ends_named(row: Row) -> tuple[int, int] | None:
 
 def _known_header(request: Request, rows: list[Row], is_agent: Callable[[str], bool]) -> tuple[int, Row] | None:
     """The first row of edges and the header above it, where that names the two ends."""
-    for i, row in enumerate(rows[:_MOST_TITLES]):
+    for i, row in enumerate(rows[:MOST_TITLES]):
         ends = ends_named(row)
         # "agent1 agent2" may be an edge.
         if ends is None or any(is_agent(row.cells[c]) for c in ends):
@@ -163,8 +163,10 @@ def _other_header(
             rows[0].line,
             "the header has only one column of agents. An edge list needs a source and a target.",
         )
-    if request.header or (first[0] == "" and len(first) > 2) or _is_pandas_header(request, sheet, rows):
-        return 1, rows[0]
+    if request.header or (first[0] == "" and len(first) > 2):
+        # A title has fewer cells than the edges have.
+        top = next((i for i, row in enumerate(rows) if len(row.cells) > 1), 0)
+        return top + 1, rows[top]
     numbered = all(is_number(cell) for row in rows[len(rows) // 2 :] for cell in row.cells[:2])
     start = 0
     for row in rows[:-1]:
@@ -180,8 +182,10 @@ def _other_header(
             break
         start += 1
     above = rows[start - 1] if start else None
-    fits = above and len(above.cells) == len(rows[start].cells) > 2 and not any(map(is_number, above.cells))
-    return start, above if fits else None
+    fits = above and len(above.cells) == len(rows[start].cells) > 1 and not any(map(is_number, above.cells))
+    if not fits and _is_pandas_header(request, sheet, rows[start:]):
+        return start + 1, rows[start]
+    return start, above if fits and len(rows[start].cells) > 2 else None
 
 
 def _is_pandas_header(request: Request, sheet: Sheet, rows: list[Row]) -> bool:
@@ -211,7 +215,7 @@ def _is_pandas_header(request: Request, sheet: Sheet, rows: list[Row]) -> bool:
 
 def _commented_header(sheet: Sheet, body: list[Row]) -> Row | None:
     width = max(len(row.cells) for row in body)
-    return next((row for row in sheet.headings() if len(row.cells) == width and ends_named(row)), None)
+    return next((row for row in sheet.headings(body[0]) if len(row.cells) == width and ends_named(row)), None)
 
 
 def _as_stated(request: Request, header: Row | None, body: list[Row]) -> Layout:

@@ -71,7 +71,7 @@ def read_edge_list(request: Request, sheet: Sheet) -> Found:
     rows, signs = _without_signs(sheet.rows)
     layout = find_layout(request, replace(sheet, rows=rows))
     directed = any(sign in (*_FORWARD, *_BACKWARD) for sign in signs.values())
-    said_directed = any(_SAYS_DIRECTED.match(text) for _, text in sheet.comments)
+    said_directed = any(_SAYS_DIRECTED.match(text) for _, text in sheet.comments_above(layout.body[0]))
     weights = numbers(
         request.path,
         [_weight_cell(request, sheet, layout, row) for row in layout.body],

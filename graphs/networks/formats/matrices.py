@@ -55,9 +55,14 @@ def read_matrix(request: Request, sheet: Sheet) -> Found | None:
         if block is None:
             continue
         size = len(block.rows)
-        # A spreadsheet's user leaves the cells of missing edges empty.
-        texts = [(row.line, c, row.at(c + named_rows) or "0") for row in block.rows for c in range(size)]
-        cells = [Cell(line, f"column {c + 1} of the matrix", text) for line, c, text in texts]
+        first = 1 if named_rows else 0
+        texts = [(row.line, c, row.at(first + c)) for row in block.rows for c in range(size)]
+        # Whoever leaves the cells of missing edges empty writes no 0. The diagonal may be empty all the same.
+        blank = "" if any(text == "0" for *_, text in texts) else "0"
+        cells = [
+            Cell(line, f"column {c + 1} of the matrix", text or ("0" if c == k // size else blank))
+            for k, (line, c, text) in enumerate(texts)
+        ]
         values = np.reshape(numbers(request.path, cells, sheet.separator, request.decimal), (size, size))
         named_alike = block.across and block.down and set(block.across) == set(block.down)
         if (named_alike and not any(map(is_number, block.across or ()))) or is_matrix(request, values):
@@ -177,14 +182,15 @@ def _block(request: Request, rows: list[Row], named_rows: bool) -> _Block | None
     if not rows:
         return None
     # Empty cells at a row's end are gone, so the header may be wider than every row.
-    size = max(len(row.cells) for row in rows[len(rows) // 2 :]) - named_rows
+    first = 1 if named_rows else 0
+    size = max(len(row.cells) for row in rows[len(rows) // 2 :]) - first
     headers = [row for row in rows[: len(rows) // 2 + 1] if named_rows and row.cells[0] == ""]
     if headers:
         size = max(size, len(headers[-1].cells) - 1)
     if not 2 <= size <= len(rows):
         return None
     above, body = rows[:-size], rows[-size:]
-    across = _names_across(request, above[-1], size, named_rows) if above else None
+    across = _names_across(request, above[-1], size, first) if above else None
     titles = above[:-1] if across else above
     if any(_holds_data(row, size) for row in titles) or (request.header and not across):
         return None
@@ -194,9 +200,9 @@ def _block(request: Request, rows: list[Row], named_rows: bool) -> _Block | None
         return None
     if down and (len(set(down) - {""}) < size or (all(map(is_number, down)) and not across)):
         return None
-    if not (across and down) and any(len(row.cells) != size + named_rows for row in body):
+    if not (across and down) and any(len(row.cells) != first + size for row in body):
         return None
-    entries = {cell for row in body for cell in row.cells[named_rows:]}
+    entries = {cell for row in body for cell in row.cells[first:]}
     if not all(is_number(cell) or MISSING.fullmatch(cell) for cell in entries):
         return None
     if not down and any(not is_number(cell) for cell in entries) and size <= _WIDEST_LIST:
@@ -211,9 +217,9 @@ def _holds_data(row: Row, size: int) -> bool:
     return all(map(is_number, row.cells[-2:]))
 
 
-def _names_across(request: Request, row: Row, size: int, named_rows: bool) -> list[str] | None:
+def _names_across(request: Request, row: Row, size: int, first: int) -> list[str] | None:
     names = row.cells[-size:]
-    if request.header is False or len(set(names) - {""}) != size or len(row.cells) > size + named_rows:
+    if request.header is False or len(set(names) - {""}) != size or len(row.cells) > first + size:
         return None
     if not request.header and any(_IN_A_TITLE.fullmatch(name) for name in names):
         return None
