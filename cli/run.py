@@ -99,8 +99,18 @@ def execute(args: argparse.Namespace) -> int:
 
 def simulate(scenario: Scenario, backend: str) -> Run:
     """Run a scenario, with a bar through its build and its solve."""
-    with progress_bar(scenario.duration, scenario.name, "s", "building") as progress:
-        return scenario.run(backend=backend, progress=progress)
+    from ..systems.fleet.simulation import FleetInterrupted
+
+    run = None
+    try:
+        with progress_bar(scenario.duration, scenario.name, "s", "building") as progress:
+            run = scenario.run(backend=backend, progress=progress)
+    except KeyboardInterrupt:
+        if run is None:
+            raise
+        # It came while the bar was being cleared.
+        raise FleetInterrupted(run) from None
+    return run
 
 
 def _claim(stack: ExitStack, out: Path | None, name: str) -> Folder:
@@ -173,14 +183,16 @@ def _write_report(run: Run, folder: Path, title: str, plotters: Plotters) -> boo
 
 
 def _report_files(run: Run, folder: Path, title: str, plotters: Plotters) -> Iterator[tuple[str, str | bytes]]:
-    from ..report import figure_names, report_html
-    from ..report.figures import FORMATS
+    from ..report.figures import FORMATS, figure_names
+
+    # Who has pressed Ctrl-C does not want to wait for plots. Otherwise the workers draw while the page is made.
+    plots = None if run.status == "interrupted" or stop_requested() else plotters.files(run, folder)
+    from ..report.pages import report_html
 
     yield "report.html", report_html(run, title=title)
-    # Who has pressed Ctrl-C does not want to wait for plots.
-    if run.status == "interrupted" or stop_requested():
+    if plots is None or stop_requested():
         return
     with progress_bar(len(FORMATS) * len(figure_names(run)), "plots") as progress:
-        for done, (name, data) in enumerate(plotters.files(run, folder), 1):
+        for done, (name, data) in enumerate(plots, 1):
             yield f"plots/{name}", data
             progress(done)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import gc
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from functools import lru_cache
-from importlib import import_module
 from pathlib import Path
 from typing import Self
 
 from ..base.pools import Lost, Workers, cores
 from ..systems.runs.display import View
 from ..systems.runs.run import Run
-from .figures import FORMATS, figure_names, files_of
+from .figures import FORMATS, figure_names, files_of, warm_up
 
 File = tuple[str, bytes]
 
@@ -36,16 +36,19 @@ class Plotters:
         self._pool.close()
 
     def files(self, run: Run, folder: Path) -> Iterator[File]:
-        """What `plot_files` gives, in another order, for a run that is saved in `folder`."""
+        """What `plot_files` gives, in another order, for a run that is saved in `folder`. Workers begin at once."""
         names = figure_names(run)
-        view = View(run)
         shared: dict[str, Future[list[File] | Lost]] = {}
         if self._pool.count and sum(values.size for values in run.signals.values()) <= _MOST_NUMBERS_SHARED:
             shared = {name: self._pool.submit((folder.absolute(), name)) for name in names}
-        # The workers start from the first figure, and this process from the last.
-        for name in reversed(names):
-            drawn = _answer(shared[name]) if name in shared else None
-            yield from files_of(view, [name], FORMATS) if drawn is None else drawn
+        return _collected(View(run), names, shared)
+
+
+def _collected(view: View, names: Sequence[str], shared: Mapping[str, Future[list[File] | Lost]]) -> Iterator[File]:
+    # The workers start from the first figure, and this process from the last.
+    for name in reversed(names):
+        drawn = _answer(shared[name]) if name in shared else None
+        yield from files_of(view, [name], FORMATS) if drawn is None else drawn
 
 
 def _answer(future: Future[list[File] | Lost]) -> list[File] | None:
@@ -58,8 +61,9 @@ def _answer(future: Future[list[File] | Lost]) -> list[File] | None:
 
 def _draw(task: tuple[Path, str] | None) -> list[File]:
     if task is None:
-        for module in ("figure", "backends.backend_agg", "backends.backend_pdf"):
-            import_module(f"matplotlib.{module}")
+        warm_up()
+        # Drawing makes much garbage, and each search for it would go through all that was imported.
+        gc.freeze()
         return []
     folder, name = task
     return list(files_of(_view_of(folder), [name], FORMATS))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from os.path import expanduser, lexists
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ from ...graphs.networks.files import FORM, graph_of
 from ...graphs.networks.formats.found import Agents, Request
 from ...graphs.networks.formats.matrices import from_matrix, is_matrix
 from .callables import Array
-from .file_keys import MAX_TABLE, GraphTable, TableFileKeys, as_square
+from .file_keys import GRAPH_SOURCES, MAX_TABLE, GraphTable, TableFileKeys, as_square
 from .fleet import FleetBuilder
 from .graph import check_edge_count, check_source, stated_names
 from .schema import Root
@@ -30,14 +30,39 @@ from .values import ScenarioError, located, unexpected
 
 # A run that uses less than this share of a table's span hints at a wrong unit.
 _LEAST_SHARE_USED = 0.01
+_HOW_TO_READ = {*GRAPH_SOURCES["file"], *settings_of(TableFileKeys)} - {"file"}
 
 
 def anchor_files(data: dict[str, Any], folder: Path) -> None:
     """A path in a file is meant from that file's folder."""
-    attacks = data.get("attack")
-    for table in (data.get("graph"), *(attacks if isinstance(attacks, list) else ())):
-        if isinstance(table, dict) and isinstance(table.get("file"), str):
+    for table in _tables_that_take_files(data):
+        if isinstance(table.get("file"), str):
             table["file"] = str(folder / expanduser(table["file"]))
+
+
+def _tables_that_take_files(data: dict[str, Any]) -> list[dict[str, Any]]:
+    """The graph's, and then each attack's. What is no table is refused later."""
+    attacks = data.get("attack")
+    tables = [data.get("graph"), *attacks] if isinstance(attacks, list) else [data.get("graph")]
+    return [table if isinstance(table, dict) else {} for table in tables]
+
+
+@contextmanager
+def keeping_file_keys(data: dict[str, Any], earlier: Sequence[Mapping[str, Any]]) -> Iterator[list[dict[str, Any]]]:
+    """Round a change of keys, so that another `file` is read as the first was, though `data` has only its contents.
+
+    It gives a list that ends up with the keys that say how to read each table's file: `earlier` for the next change.
+    """
+    before = _tables_that_take_files(data)
+    kept: list[dict[str, Any]] = []
+    yield kept
+    for table in _tables_that_take_files(data):
+        # A table that has been replaced whole starts afresh.
+        keys = next((dict(keys) for old, keys in zip(before, earlier, strict=False) if old is table), {})
+        if "file" in table:
+            table.update(keys | table)
+            keys = {key: value for key, value in table.items() if key in _HOW_TO_READ}
+        kept.append(keys)
 
 
 def read_graph_in(data: dict[str, Any], root: Root) -> list[str]:
