@@ -21,7 +21,7 @@ from ..fleet.description import Fleet
 from ..runs.run import Run
 from .catalogue import BUILT_IN, builtin_name, builtin_text, descriptions
 from .file_keys import MAX_FILE
-from .files import anchor_files, read_graph_in, read_tables_in
+from .files import anchor_files, keeping_file_keys, read_graph_in, read_tables_in
 from .fleet import FleetBuilder
 from .keys import get_key, plain, set_keys, spell_out
 from .schema import FORMAT, Root, validate
@@ -50,6 +50,7 @@ class Scenario:
     _data: str
     name: str = field(default="scenario", compare=False)
     sources: tuple[str, ...] = field(default=(), compare=False)
+    _file_keys: tuple[dict[str, Any], ...] = field(default=(), compare=False)
 
     @classmethod
     def load(cls, source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -154,7 +155,7 @@ class Scenario:
         Raises:
             ScenarioError: A key is unknown, or the changed scenario is at fault.
         """
-        return self._made(self.to_dict(), Path(), changes, self.name, self.sources)
+        return self._made(self.to_dict(), Path(), changes, self.name, self.sources, self._file_keys)
 
     def to_dict(self) -> dict[str, Any]:
         """The tables, as nested dicts and lists that `from_dict` takes."""
@@ -202,13 +203,15 @@ class Scenario:
         changes: Mapping[str, Any] | None,
         name: str,
         sources: tuple[str, ...] = (),
+        earlier_file_keys: tuple[dict[str, Any], ...] = (),
     ) -> Scenario:
         if not isinstance(given, Mapping):
             raise unexpected(given, "a dict of a scenario's keys and tables")
         data = {"format": FORMAT, **plain(given)}
         spell_out(data)
         anchor_files(data, folder)
-        set_keys(data, {} if changes is None else changes)
+        with keeping_file_keys(data, earlier_file_keys) as file_keys:
+            set_keys(data, {} if changes is None else changes)
         if set(data) <= {"format"}:
             raise ScenarioError("the scenario is empty. shoal new writes one to start from.")
         root, constants = _checked(data)
@@ -218,7 +221,7 @@ class Scenario:
         if tables_read := read_tables_in(data, builder):
             builder = FleetBuilder(*_checked(data))
         fleet = builder.build()
-        scenario = cls(json.dumps(data), name, (*sources, *graphs_read, *tables_read))
+        scenario = cls(json.dumps(data), name, (*sources, *graphs_read, *tables_read), tuple(file_keys))
         scenario.__dict__.update(_root=builder.root, _fleet=fleet)
         return scenario
 
@@ -232,7 +235,7 @@ class Scenario:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker must know the kinds that this process registered before it can build the fleet.
-        return type(self), (self._data, self.name, self.sources), {"_registrations": Registrations()}
+        return type(self), (self._data, self.name, self.sources, self._file_keys), {"_registrations": Registrations()}
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self._fleet.names)} agents, {self.duration:g} s>"

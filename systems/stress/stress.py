@@ -27,8 +27,6 @@ from .battery import (
 )
 from .scoreboard import Score, Scoreboard, measures_of
 
-__all__ = ["Score", "Scoreboard", "run_stress"]
-
 CSV, LATEX, REPORT = "scoreboard.csv", "scoreboard.tex", "report.html"
 FIGURES = {"pdf": "scoreboard.pdf", "png": "scoreboard.png"}
 _MEMBERS = "members"

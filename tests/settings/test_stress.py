@@ -6,9 +6,8 @@ import pytest
 
 from shoal.blocks import ModelError
 from shoal.cli import main
-from shoal.report.stress import stress_figure, stress_html
-from shoal.systems import Scenario
-from shoal.systems.stress.stress import run_stress
+from shoal.report import stress_figure, stress_html
+from shoal.systems import Scenario, run_stress
 
 # The costs are (s − 0.2 j)², so the optimum is 0.5, and 0.4 without agent 4. The longest way is 0.3.
 FLEET = """\
