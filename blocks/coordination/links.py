@@ -19,6 +19,8 @@ from .values import Array
 # end loses the same packets.
 RANDOM_MODULUS = 2**31 - 1
 _RANDOM_MULTIPLIER = 48271
+_HYSTERESIS = 0.1
+"""Of a quantum. A fleet comes to rest on the border between two levels, where plain rounding would chatter for ever."""
 
 
 class Jammer(Block):
@@ -95,6 +97,7 @@ class Carrier(Block):
 class ContinuousLink(Carrier):
     """A link that passes the message at all times, `delay` seconds late and rounded to a multiple of `quantum`.
 
+    It is rounded anew when an entry has passed the border between two multiples by a tenth of the quantum.
     For the first `delay` seconds the hearer has the message of t = 0. The other arguments are those of `Carrier`.
     """
 
@@ -111,6 +114,7 @@ class ContinuousLink(Carrier):
         super().__init__(layout, jams, drops, up)
         self.delay = Parameter(delay) if delay else None
         self.quantum = Parameter(quantum) if quantum and layout.payload else None
+        self.level = None if self.quantum is None else Discrete(layout.payload, start=0.0)
         self.held = Discrete(layout.width, start=self._unheard()) if jams and not drops else None
 
     def assertions(self) -> Iterator[tuple[Expression, str]]:
@@ -119,8 +123,12 @@ class ContinuousLink(Carrier):
 
     def equations(self) -> Iterator[Eq | When]:
         latest: ca.SX = self.message
-        if self.quantum is not None:
-            latest = self._rounded(latest, self.quantum)
+        if self.quantum is not None and self.level is not None:
+            payload = self.layout.payload
+            has_moved = ca.norm_inf(latest[:payload] - self.level) > (0.5 + _HYSTERESIS) * self.quantum
+            rounded = self._rounded(latest, self.quantum)[:payload]
+            yield When(has_moved, Set(self.level, rounded), name="round", at_start=True)
+            latest = ca.vertcat(self.level, latest[payload:])
         if self.held is not None:
             yield When(self._is_jammed(), Set(self.held, latest), name="silence")
             latest = ca.if_else(self._is_jammed(), self.held, latest)

@@ -52,9 +52,6 @@ def _links(fleet: Fleet) -> Iterator[Finding]:
     if any(link.trigger and link.period is None and (link.loss or is_jammed) for link in links.values()):
         message = "A link with a trigger and no period does not repeat a lost packet, even the news of an isolation."
         yield Finding("links", "warning", f"{message} Give it a period.")
-    if any(link.quantum and not link.sends_packets for link in links.values()):
-        message = "On a continuous link every step of the quantum is an event, and the run may be slow."
-        yield Finding("links", "warning", f"{message} Give the link a period.")
 
 
 def _attacks(fleet: Fleet) -> Iterator[Finding]:

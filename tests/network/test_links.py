@@ -74,12 +74,15 @@ def test_a_triggered_packet_leaves_when_the_message_has_moved_and_no_sooner_than
 
 
 def test_a_message_is_rounded_to_its_quantum():
-    packets, _ = carried(PacketLink(LAYOUT, period=0.3, quantum=0.8))
-    np.testing.assert_allclose(
-        packets, 0.8 * np.floor(last_of(0.3 * np.arange(34)) / 0.8 + 0.5 + 1e-9), atol=0.8 + 1e-9
-    )
-    np.testing.assert_allclose(packets / 0.8, np.round(packets / 0.8), atol=1e-12)
-    np.testing.assert_allclose(carried(ContinuousLink(LAYOUT, quantum=0.8))[0], 0.8 * np.round(TIMES / 0.8))
+    packets, _ = carried(PacketLink(LAYOUT, period=0.3, quantum=0.7))
+    np.testing.assert_allclose(packets, 0.7 * np.round(last_of(0.3 * np.arange(34)) / 0.7), atol=1e-12)
+    np.testing.assert_allclose(carried(ContinuousLink(LAYOUT, quantum=0.8))[0], 0.8 * np.round(TIMES / 0.8 - 0.1))
+
+
+def test_a_fleet_on_quantised_continuous_links_stays_near_its_optimum_without_chattering():
+    model = compile_fleet(ideal_fleet(ring(), link=Link(quantum=0.05)), "vm").model
+    result = model.simulate(20, max_events=2000)
+    assert max(abs(result.final[f"agent{name}.plant.x"] - 0.3) for name in (1, 2, 3, 4)) < 0.05
 
 
 def is_jammed(t):
