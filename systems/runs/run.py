@@ -72,10 +72,10 @@ class Run(RunData):
             folder: One that is new, empty, or holds only an earlier run, which is then replaced.
 
         Returns:
-            The folder's path.
+            Where it is. A run that got less far than the one in the folder goes beside it, to NAME-unfinished.
 
         Raises:
-            ModelError: If the folder holds other files, or cannot be written.
+            ModelError: If the folder holds other files, is in use, or cannot be written.
         """
         return save_run(self, folder)
 
