@@ -56,7 +56,7 @@ class Table(Attack):
         if not self._is_long:
             return super().structure()
         data = np.append(numbers(self.times, "times"), numbers(self.values, "values"))
-        return *super().structure(), sha256(data).digest()
+        return *super().structure(), sha256(data.tobytes()).digest()
 
     @cached_property
     def _is_long(self) -> bool:

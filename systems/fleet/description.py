@@ -244,7 +244,7 @@ class Fleet:
         Returns:
             The names in each group, the largest group first.
         """
-        gone = [without] if isinstance(without, str) else list(without)
+        gone = [without] if isinstance(without, str) else [str(agent) for agent in without]
         return parts(self.graph, gone) if gone else [list(part) for part in self._parts]
 
     def attacks_on(self, agent: Hashable) -> list[Attack]:

@@ -95,7 +95,8 @@ class Clipped(Algorithm):
         # The worst is that every edge from the others pulls with all of its cap, and all in one direction.
         problem, cap, outside = task.problem.part(honest), self.cap or 0.0, set(others)
         rows = {name: row for row, name in enumerate(honest)}
-        ties = [(rows[a], rows[b], cap * w) for a, b, w in task.graph.subgraph(honest).edges(data="weight")]
+        edges = task.graph.subgraph(honest).edges(data=True)
+        ties = [(rows[first], rows[second], cap * edge["weight"]) for first, second, edge in edges]
         reach = [sum(edge["weight"] for a, edge in task.heard_by(name).items() if a in outside) for name in honest]
         hessian = problem.cost.each("hessian", problem.optimum.positions).sum(axis=0)
         if not np.isfinite(hessian).all():
@@ -107,7 +108,8 @@ class Clipped(Algorithm):
         rests = problem.tethered(ties, [cap * np.outer(reach, direction) for direction in directions])
         if rests is None:
             return None
-        bound = np.abs(np.array(rests) - problem.optimum.point).max(axis=(0, 1))
+        optimum = problem.optimum.positions - problem.cost.offsets
+        bound = np.abs(np.array(rests) - optimum).max(axis=(0, 1))
         # Agents that are pulled apart move with the pull only if their costs treat the coordinates apart.
         stay_together = np.ptp(rests, axis=1).max() <= _TOGETHER * bound.max()
         return bound if stay_together or problem.is_separable else None
