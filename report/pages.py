@@ -229,8 +229,11 @@ def _shown(value: Any) -> str:
 
 def _differences(views: Mapping[str, View]) -> list[tuple[str, list[str]]] | None:
     """The scenario keys whose values are not the same in all runs; None unless all the runs have a scenario."""
+    texts = [view.run.scenario for view in views.values() if view.run.scenario]
+    if len(texts) < len(views):
+        return None
     try:
-        tables = [tomllib.loads(view.run.scenario or "=") for view in views.values()]
+        tables = [tomllib.loads(text) for text in texts]
     except tomllib.TOMLDecodeError:
         return None
     flat = [dict(_leaves(table, widest=sys.maxsize)) for table in tables]

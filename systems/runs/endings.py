@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import casadi as ca
 import numpy as np
 
 from ...base.chart import Array
 from ...base.errors import listed
+from ...blocks.coordination.funnel import funnel_radius
+from ...blocks.language.symbols import time
 from ..fleet.readout import Readout, Rows
 from .advice import out_of_steps
 from .matching import WALL_TEST, Alarm
@@ -82,8 +85,9 @@ def _escapes(readout: Readout, rows: Rows) -> list[Fault]:
 
 def _promised_funnel(readout: Readout, agent: str, t: Array) -> Array:
     """δ from the agent's gains. Its thresholds rest on this, whatever its controller does."""
-    excess, floor, rate = (readout.number(agent, f"funnel_{part}") for part in ("excess", "floor", "rate"))
-    return np.asarray((floor + excess * np.exp(-rate * t)) / math.sqrt(readout.size))
+    gains = (ca.SX(readout.number(agent, f"funnel_{part}")) for part in ("excess", "floor", "rate"))
+    radius = ca.Function("radius", [time], [funnel_radius(*gains)])
+    return np.asarray(radius(t[None]).full().ravel() / math.sqrt(readout.size))
 
 
 def ending_message(readout: Readout, outcome: Outcome, at_wall: str | None) -> str:

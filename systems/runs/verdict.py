@@ -72,15 +72,19 @@ def verdict(run: RunData) -> Verdict:
         'Agent 4 was attacked and caught; the rest reached their optimum.'
     """
     outcome = checked_run(run).outcome
-    told = [*attack_findings(run), *place_findings(run), *swap_findings(outcome)]
-    # A failure's message sets its equation on a line of its own, and a finding is one line.
-    ending = [] if outcome.ending == "completed" else [outcome.message]
-    findings = [" ".join(text.split()) for text in ending if text] + [sentence(text) for text in told]
-    if outcome.advice:
-        place = len(findings) - len(told) if ending else len(findings)
-        findings.insert(place, " ".join(outcome.advice.split()))
+    told = [sentence(text) for text in (*attack_findings(run), *place_findings(run), *swap_findings(outcome))]
+    # Advice follows what it is about: an early end, or else all that happened.
+    if outcome.ending == "completed":
+        findings = [*told, *_on_one_line(outcome.advice)]
+    else:
+        findings = [*_on_one_line(outcome.message, outcome.advice), *told]
     headline = sentence("; ".join(_clauses(outcome, len(run.agents))))
     return Verdict(_level(outcome), headline, tuple(findings), _warnings(outcome))
+
+
+def _on_one_line(*texts: str | None) -> list[str]:
+    """A failure's message sets its equation on a line of its own, and a finding is one line."""
+    return [" ".join(text.split()) for text in texts if text]
 
 
 def _clauses(outcome: Outcome, count: int) -> Iterator[str]:
