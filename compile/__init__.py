@@ -3,9 +3,10 @@
 from .analysis.linearization import Linearization
 from .analysis.sensitivity import Sensitivities
 from .model import Model, compile_diagram
-from .result import Event, Interrupted, Point, Result, SimulationError
+from .result import Cause, Event, Interrupted, Point, Result, SimulationError, SimulationWarning
 
 __all__ = [
+    "Cause",
     "Event",
     "Interrupted",
     "Linearization",
@@ -14,5 +15,6 @@ __all__ = [
     "Result",
     "Sensitivities",
     "SimulationError",
+    "SimulationWarning",
     "compile_diagram",
 ]

@@ -14,40 +14,41 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.errors import ModelError, nearest
+from ..base.progress import stage
 from ..blocks.language.block import Block
 from ..graphs.diagram import Diagram
 from .analysis.equilibrium import Equilibrium
 from .analysis.function import declared_discretes, flat_function, unfrozen
 from .analysis.linearization import Linearization, linearize
 from .analysis.listing import listing
-from .analysis.sensitivity import Extended, SensitiveEvents, Sensitivities, extend, start_from
+from .analysis.sensitivity import Extended, SensitiveEvents, Sensitivities, extend, extended_plans
+from .engine.binding import CRunner
+from .engine.compiled import Compiled, hot_batches, prepare_engine
+from .engine.faults import Code
 from .export.methods import Exports
 from .ir.system import System
 from .pipeline import build_system, collector_paused
 from .result import Point, Result
-from .runtime.consistency import Inconsistent
-from .runtime.interpreted import InterpretedProblem
-from .runtime.modes import EventFailure
-from .runtime.native import Compiled, NativeProblem, hot_batches, prepare_runtime
-from .runtime.point import as_model_error, initialised, parameter_slots, placed, seeded_vector
-from .runtime.problem import Problem
-from .runtime.routines import Routines
-from .runtime.settings import Settings
+from .runtime import sundials
+from .runtime.plans import Plans
+from .runtime.point import explained, initialised, parameter_slots, placed, seeded_vector
+from .runtime.runner import Job, PythonRunner, Runner
+from .runtime.settings import Settings, SettingsFrom
 from .runtime.simulation import Simulation
-from .runtime.steppers import sundials_available
-from .runtime.toolchain import CompilerError, required_compiler
+from .toolchain.compilers import CompilerError, required_compiler
 
 _BACKENDS = ("auto", "c", "vm")
-_MOST_EVENTS = 100_000
+_SEARCHES = (Code.NO_SOLUTION, Code.NO_SIDE, Code.NO_VALUE, Code.NAN_DISCRETE)
 _LEAST_WORK = 400
 """Below this many instructions an evaluation, an ODE's run is over before the C compiler would be."""
 _MOST_CODE = 150_000
 """Above this many distinct instructions, the C compiler takes longer than most runs."""
 
 _MANY_BLOCKS = 50
-"""A diagram this large will want C, and its passes take long enough to compile the runtime beside them."""
+"""A diagram this large will want C, and its passes take long enough to compile the engine beside them."""
 
 _log = logging.getLogger("shoal")
+_SLOWER = "Running on CasADi's virtual machine, which is slower than C: %s."
 
 
 def compile_diagram(
@@ -66,15 +67,16 @@ def compile_diagram(
     with collector_paused():
         with ThreadPoolExecutor(1) as beside:
             if backend != "vm" and isinstance(diagram, Diagram) and len(diagram.graph) >= _MANY_BLOCKS:
-                beside.submit(prepare_runtime)
-            system = build_system(diagram, inputs or {})
+                beside.submit(prepare_engine)
+            system = build_system(diagram, inputs or {}, share=tuned)
         model = Model(system, backend, tuned)
+        stage("finding the initial values")
         try:
-            initialised(model._routines, {})
-        except (Inconsistent, EventFailure) as error:
+            initialised(model._plans, {})
+        except ModelError as error:
             # A search that merely failed may succeed with the parameters of a run.
-            if isinstance(error, Inconsistent) and error.certain:
-                raise ModelError(str(error)) from None
+            if error.cause not in _SEARCHES:
+                raise
     return model
 
 
@@ -86,30 +88,32 @@ def _names(names: Iterable[str]) -> tuple[str, ...]:
 class Model(Exports):
     """A compiled diagram. It keeps nothing from one run to the next, and can be pickled."""
 
-    def __init__(self, system: System, backend: str, tuned: bool = True) -> None:
-        self._system, self._routines = system, Routines(system, tuned)
+    def __init__(self, system: System | Plans, backend: str, tuned: bool = True) -> None:
+        self._plans = system if isinstance(system, Plans) else Plans(system, tuned)
+        self._system = self._plans.system
         self._compiled = self._compile(backend)
         self._extensions: dict[object, tuple[Extended, Model]] = {}
 
     def _compile(self, backend: str) -> Compiled | None:
-        groups = hot_batches(self._routines)
+        groups = hot_batches(self._plans)
         work = sum(batch.function.n_instructions() * len(batch.gather) for batch in groups[0])
         code = sum(batch.function.n_instructions() for group in groups for batch in group)
-        pays = (work >= _LEAST_WORK or self.integrator == "idas") and code <= _MOST_CODE
+        pays = (work >= _LEAST_WORK or self._is_dae) and code <= _MOST_CODE
         if backend == "vm" or (backend == "auto" and not pays):
             return None
         try:
             if backend == "auto":
                 required_compiler()  # What "auto" chooses must not depend on what happens to be cached.
-            return Compiled(self._routines)
+            stage("compiling C")
+            return Compiled(self._plans)
         except CompilerError as error:
             if backend == "c":
                 raise ModelError(f"backend='c' is not possible: {error}. backend='vm' needs no compiler.") from None
-            _log.warning("Running on CasADi's virtual machine, which is slower than C: %s.", error)
+            _log.warning(_SLOWER, error)
             return None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self._system, self._backend_again, self._routines.tuned)
+        return Model, (self._system, self._backend_again, self._plans.tuned)
 
     @property
     def _backend_again(self) -> str:
@@ -131,9 +135,13 @@ class Model(Exports):
     @property
     def integrator(self) -> str:
         """ "cvodes" for an ODE, "idas" where algebraic unknowns or constraints remain."""
-        if not sundials_available():
-            return "radau"
-        return "cvodes" if self._system.size == len(self._system.states) else "idas"
+        if not sundials.is_available():
+            return "bdf" if self._compiled else "radau"
+        return "idas" if self._is_dae else "cvodes"
+
+    @property
+    def _is_dae(self) -> bool:
+        return self._system.size > len(self._system.states)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -178,10 +186,11 @@ class Model(Exports):
         linear_solver: str = "auto",
         max_step: float | None = None,
         event_resolution: float | None = None,
-        max_events: int = _MOST_EVENTS,
+        max_events: int = 100_000,
         max_steps: int | None = None,
         peaks: Iterable[str] = (),
         progress: Callable[[float], object] | None = None,
+        start: float = 0.0,
     ) -> Result:
         """Run from t = 0 to `stop`. Raises `SimulationError`, whose `result` holds the run so far.
 
@@ -191,21 +200,56 @@ class Model(Exports):
         `peaks` names variables whose largest magnitude over all steps goes into `result.peaks`.
         `progress` is called now and then with the time reached.
         """
-        settings = Settings(stop, rtol, atol, method, linear_solver, max_step, event_resolution, max_events, max_steps)
-        if self.integrator == "idas" and (method == "adams" or linear_solver == "blocks"):
+        settings = SettingsFrom(
+            stop=stop,
+            rtol=rtol,
+            atol=atol,
+            method=method,
+            linear_solver=linear_solver,
+            max_step=max_step,
+            event_resolution=event_resolution,
+            max_events=max_events,
+            max_steps=max_steps,
+            start=start,
+        )
+        if self._is_dae and (method not in ("auto", "bdf") or linear_solver == "blocks"):
             raise ModelError("This model has algebraic unknowns, which need method='bdf' and linear_solver='direct'.")
         if progress is not None and not callable(progress):
             raise ModelError(f"progress must be a function of the time reached, such as print, not {progress!r}.")
         watched = {name: self._system.quantity(name).slots for name in _names(peaks)}
-        return Simulation(self._problem(parameters), settings, settings.grid(times), watched, progress).run(
-            times is None
-        )
+        vector = seeded_vector(self._plans, parameters or {}, settings.start)
+        job = Job(self._plans, vector, settings, settings.grid(times), [s for slots in watched.values() for s in slots])
+        return Simulation(self._runner(job), watched, progress).run(close_at_end=times is None)
 
-    def _problem(self, parameters: Mapping[str, ArrayLike] | None) -> Problem:
-        vector = seeded_vector(self._routines, parameters or {})
+    def _runner(self, job: Job) -> Runner:
         if self._compiled:
-            return NativeProblem(self._routines, vector, self._compiled)
-        return InterpretedProblem(self._routines, vector)
+            try:
+                return CRunner(job, self._compiled)
+            except CompilerError as error:  # The peaks of a run may need kernels of their own.
+                _log.warning(_SLOWER, error)
+        return PythonRunner(job)
+
+    def check_parameter(self, name: str) -> None:
+        """Make sure that a run can change something.
+
+        Args:
+            name: A parameter or an open input, or one of its entries.
+
+        Raises:
+            ModelError: If it is neither, with the nearest name that is.
+        """
+        parameter_slots(self._system, name)
+
+    def check_variable(self, name: str) -> None:
+        """Make sure that a result will have something.
+
+        Args:
+            name: A variable or a parameter, or one of its entries.
+
+        Raises:
+            ModelError: If it is neither, with the nearest name that is.
+        """
+        self._system.quantity(name)
 
     def evaluate(
         self,
@@ -216,8 +260,7 @@ class Model(Exports):
         time: float | None = None,
     ) -> dict[str, Any]:
         """Variables, or `der(state)`, at one point. `values` sets states and discretes; the rest keep their start."""
-        with as_model_error():
-            point = Point(self._routines, placed(self._routines, parameters, values, time).vector)
+        point = Point(self._plans, placed(self._plans, parameters, values, time).vector)
         return {name: point[name] for name in _names(names)}
 
     def equations(self) -> str:
@@ -237,10 +280,10 @@ class Model(Exports):
         Sources are held at `time` (0 by default), and discrete variables at their start or their value in `guess`.
         `moving` names states that go on at a constant rate, like the angle of a running motor. They keep their value.
         """
-        with as_model_error():
-            events = placed(self._routines, parameters, guess, time, exactly=False)
+        events = placed(self._plans, parameters, guess, time, exactly=False)
+        with explained(self._plans, events.vector):
             Equilibrium(events, _names(moving)).solve()
-        return Point(self._routines, events.vector)
+        return Point(self._plans, events.vector)
 
     def linearize(
         self,
@@ -255,10 +298,9 @@ class Model(Exports):
 
         `inputs` are parameters or open inputs (by default all open inputs); `outputs` any variables (the states).
         """
-        with as_model_error():
-            vector = placed(self._routines, parameters, at, time).vector
+        vector = placed(self._plans, parameters, at, time).vector
         driving = self._system.inputs if inputs is None else _names(inputs)
-        return linearize(self._routines, vector, driving, None if outputs is None else _names(outputs))
+        return linearize(self._plans, vector, driving, None if outputs is None else _names(outputs))
 
     def sensitivities(
         self,
@@ -276,19 +318,23 @@ class Model(Exports):
         names = _names(wrt)
         if not names:
             raise ModelError("wrt must name at least one parameter.")
-        settings = Settings(stop, rtol, atol, "auto", "direct", max_step, event_resolution, _MOST_EVENTS)
+        settings = Settings(
+            stop, rtol, atol, linear_solver="direct", max_step=max_step, event_resolution=event_resolution
+        )
         given = frozenset(slot for name in parameters or () for slot in parameter_slots(self._system, name))
         key = (names, given.intersection(self._system.bindings))
         if key not in self._extensions:
             extended = extend(self._system, names, given)
-            self._extensions[key] = extended, Model(extended.system, self._backend_again, self._routines.tuned)
+            # Its events need rules of their own, which only the Python engine has.
+            backend = "vm" if self._system.relations or self._system.actions else self._backend_again
+            self._extensions[key] = extended, Model(extended_plans(extended, self._plans), backend)
         extended, model = self._extensions[key]
-        problem = model._problem(parameters)
-        with as_model_error():
-            initial = initialised(self._routines, parameters or {}).vector
-        start_from(extended, self._routines, initial, model._routines, problem.vector)
-        run = Simulation(problem, settings, settings.grid(times), {}, None, partial(SensitiveEvents, extended))
-        return Sensitivities(run.run(times is None), extended)
+        initial = initialised(self._plans, parameters or {}).vector
+        vector = seeded_vector(model._plans, parameters or {})
+        vector[model._plans.positions(self._system.leaves)] = initial
+        job = Job(model._plans, vector, settings, settings.grid(times))
+        runner = model._runner(job) if model._compiled else PythonRunner(job, partial(SensitiveEvents, extended))
+        return Sensitivities(Simulation(runner, {}, None).run(close_at_end=times is None), extended)
 
     def function(self, outputs: Iterable[str] = (), parameters: Iterable[str] = ()) -> ca.Function:
         """The model as one SX function (t, x, z, u, p, q) -> (ode, alg, invariants, y), without its events.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
@@ -14,9 +14,7 @@ from numpy.typing import NDArray
 
 from ..base.errors import ModelError, listed
 from .ir.kernels import Indices
-from .ir.system import UnknownName
-from .plot import plot_result
-from .runtime.routines import Routines, bind
+from .runtime.plans import Plans, bind
 from .values import Vector
 
 if TYPE_CHECKING:
@@ -24,16 +22,68 @@ if TYPE_CHECKING:
 
 Rows: TypeAlias = NDArray[np.intp]
 
-_CHUNK = 2_000_000
-"""The most inputs that are gathered at once."""
+_MAPPED = 2000
+"""Instances of a kernel that are evaluated in one call, if a row has fewer."""
 
 
 @dataclass(frozen=True)
 class Event:
+    """Something that happened at an instant of a run.
+
+    Args:
+        time: When, in seconds.
+        name: That of the `When`, or the text of the comparison or the delay.
+        kind: "when" for a `When`, "switch" for a discontinuity in an equation, and "delay" for a jump or a kink that
+            has come out of a delay.
+    """
+
     time: float
     name: str
     kind: str
-    """"when" for a `When`, and "switch" for a discontinuity in an equation."""
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Why a run failed, or what it warns of, for code that must tell one from another.
+
+    Args:
+        kind: A fixed word, such as "max_steps", "chattering" or "widened_tolerance". The manual lists them.
+        names: The scalar variables or the events concerned, the worst first.
+        time: When it happened, in seconds.
+        message: The same for a person, with the remedy.
+    """
+
+    kind: str
+    names: tuple[str, ...]
+    time: float
+    message: str
+
+
+class EventLog(NamedTuple):
+    """Events as the engines number them. A sampled network has millions, which few users look at."""
+
+    times: Vector
+    numbers: NDArray[np.int32]
+    plans: Plans
+
+    def events(self) -> tuple[Event, ...]:
+        known = self.plans.events
+        return tuple(Event(t, *known[k]) for t, k in zip(self.times.tolist(), self.numbers.tolist(), strict=True))
+
+
+class _Events:
+    """A field that takes an `EventLog` too, and makes its events when they are first read."""
+
+    def __get__(self, result: Result | None, owner: object = None) -> tuple[Event, ...]:
+        if result is None:
+            raise AttributeError("events")  # This tells the dataclass that the field has no default.
+        if isinstance(held := vars(result)["_events"], EventLog):
+            vars(result)["_events"] = held.events()
+        events: tuple[Event, ...] = vars(result)["_events"]
+        return events
+
+    def __set__(self, result: Result, events: tuple[Event, ...] | EventLog) -> None:
+        vars(result)["_events"] = events
 
 
 class Samples(NamedTuple):
@@ -50,19 +100,26 @@ class Samples(NamedTuple):
         second = first + self.discrete.shape[1]
         moving, constant = positions < first, positions >= second
         if moving.all():
-            return self.moving[np.ix_(rows, positions)]
+            return _picked(self.moving, rows, positions)
         discrete = ~(moving | constant)
         out = np.empty((len(rows), len(positions)))
-        out[:, moving] = self.moving[np.ix_(rows, positions[moving])]
-        out[:, discrete] = self.discrete[np.ix_(self.epoch[rows], positions[discrete] - first)]
+        out[:, moving] = _picked(self.moving, rows, positions[moving])
+        out[:, discrete] = _picked(self.discrete, self.epoch[rows], positions[discrete] - first)
         out[:, constant] = self.constant[positions[constant] - second]
         return out
 
 
-def _read(routines: Routines, samples: Samples, names: Iterable[str], rows: Rows) -> dict[str, Vector]:
+def _picked(table: Vector, rows: Rows, columns: Indices) -> Vector:
+    """Whole rows are quicker to copy than single entries, unless most of each is not wanted."""
+    if 4 * len(columns) > table.shape[1]:
+        return table.take(rows, axis=0).take(columns, axis=1)
+    return table[np.ix_(rows, columns)]
+
+
+def _read(plans: Plans, samples: Samples, names: Iterable[str], rows: Rows) -> dict[str, Vector]:
     """Quantities at some of the samples."""
-    quantities = {name: routines.system.quantity(name) for name in names}
-    values = _evaluate(routines, samples, [slot for quantity in quantities.values() for slot in quantity.slots], rows)
+    quantities = {name: plans.system.quantity(name) for name in names}
+    values = _evaluate(plans, samples, [slot for quantity in quantities.values() for slot in quantity.slots], rows)
     found, done = {}, 0
     for name, (slots, shape, *_) in quantities.items():
         shaped = values[:, done : done + len(slots)].reshape(len(values), *shape[::-1])
@@ -70,59 +127,97 @@ def _read(routines: Routines, samples: Samples, names: Iterable[str], rows: Rows
     return found
 
 
-def _evaluate(routines: Routines, samples: Samples, slots: list[int], rows: Rows) -> Vector:
+def _evaluate(plans: Plans, samples: Samples, slots: list[int], rows: Rows) -> Vector:
     """What the run did not store is computed now."""
-    if all(slot in routines.system.position for slot in slots):
-        values = samples.gather(rows, routines.positions(slots))
-    else:
-        values = np.empty((len(rows), len(slots)))
-        for function, gather, scatter in routines.plan(slots).batches:
-            chunk = max(1, _CHUNK // gather.size)
-            for start in range(0, len(rows), chunk):
-                inputs = samples.gather(rows[start : start + chunk], gather.ravel())
-                outputs = np.empty((len(inputs), scatter.size))
-                bind(function.map(len(inputs) * len(gather)), inputs.ravel(), outputs.ravel())()
-                values[start : start + len(inputs), scatter.ravel()] = outputs
+    if all(slot in plans.system.position for slot in slots):
+        return samples.gather(rows, plans.positions(slots))
+    values = np.empty((len(rows), len(slots)))
+    for function, gather, scatter in plans.plan(slots).batches:
+        # Making a map costs more than evaluating it, so a small one is made once, and used for all rows in turn.
+        together = max(1, min(len(rows), _MAPPED // len(gather)))
+        inputs, outputs = np.zeros((together, gather.size)), np.zeros((together, scatter.size))
+        evaluate = bind(function.map(together * len(gather)), inputs.ravel(), outputs.ravel())
+        for start in range(0, len(rows), together):
+            block = rows[start : start + together]
+            inputs[: len(block)] = samples.gather(block, gather.ravel())
+            inputs[len(block) :] = inputs[0]
+            evaluate()
+            values[start : start + len(block), scatter.ravel()] = outputs[: len(block)]
     return values
 
 
 class Point(Mapping[str, Any]):
-    """Every variable of a model at one instant, by name."""
+    """Every variable of a model at one instant, by name. `Result.final` and `Model.steady_state` give one.
 
-    def __init__(self, routines: Routines, vector: Vector) -> None:
-        self._routines, self._vector = routines, vector
+    Args:
+        routines: The model's plans.
+        vector: Its values.
+    """
+
+    def __init__(self, routines: Plans, vector: Vector) -> None:
+        self._plans, self._vector = routines, vector
 
     def __repr__(self) -> str:
-        states = listed(f"{name} = {self[name]}" for name in self._routines.system.state_names[:8])
+        states = listed(f"{name} = {self[name]}" for name in self._plans.system.state_names[:8])
         return f"<Point at t = {self._vector[0]:g}: {states}>"
 
     def __getitem__(self, name: str) -> Any:
-        slots, shape, *_ = self._routines.system.quantity(name)
-        if not shape and (position := self._routines.system.position.get(slots[0])) is not None:
+        slots, shape, *_ = self._plans.system.quantity(name)
+        if not shape and (position := self._plans.system.position.get(slots[0])) is not None:
             return self._vector[position]
-        samples = Samples(self._vector[None], np.zeros((1, 0)), np.zeros(1, dtype=np.intp), np.zeros(0))
-        return _read(self._routines, samples, [name], np.arange(1))[name][0]
+        return self.select([name])[name]
+
+    def select(self, names: Iterable[str]) -> dict[str, Any]:
+        """Many variables at once, which for a large model is far quicker than one by one.
+
+        Args:
+            names: Variables or parameters.
+
+        Returns:
+            The values by name.
+        """
+        first = np.zeros(1, dtype=np.intp)
+        samples = Samples(self._vector[None], np.zeros((1, 0)), first, np.zeros(0))
+        found = _read(self._plans, samples, [names] if isinstance(names, str) else names, first)
+        return {name: values[0] for name, values in found.items()}
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and self._plans.system.find(name) is not None
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._routines.system.quantities)
+        return iter(self._plans.system.quantities)
 
     def __len__(self) -> int:
-        return len(self._routines.system.quantities)
+        return len(self._plans.system.quantities)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """`result["a.b"]` is any variable or parameter of the model, with time along the first axis."""
+    """A run. `result["a.b"]` is any variable or parameter of the model, with time along the first axis.
 
-    _routines: Routines
+    Args:
+        t: The output grid, as far as the run got, in seconds.
+        events: What happened, in order.
+        status: "completed", "stopped" by a `Stop`, "failed" or "interrupted".
+        reason: Why it did not complete, in words.
+        peaks: The largest magnitude, over all steps and both sides of each event, of the variables that were named.
+        stats: Steps, evaluations, seconds, and the last method and linear solver.
+        cause: Why it failed, and otherwise None.
+        warnings: What it has warned of, such as a tolerance that had to be widened.
+        peak_times: When each entry of `peaks` was reached.
+    """
+
+    _routines: Plans
     _samples: Samples
     t: Vector
-    events: tuple[Event, ...]
-    status: str
-    """"completed", "stopped" by a `Stop`, "failed" or "interrupted"."""
-    reason: str
-    peaks: dict[str, Vector]
-    stats: dict[str, float | str]
+    events: _Events = _Events()
+    status: str  # type: ignore[misc]
+    reason: str  # type: ignore[misc]
+    peaks: dict[str, Vector]  # type: ignore[misc]
+    stats: dict[str, float | str]  # type: ignore[misc]
+    cause: Cause | None = None
+    warnings: tuple[Cause, ...] = ()
+    peak_times: dict[str, Vector] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Vector:
         return _warning_of_nan(self.select([name])[name], self.t, name, 3)
@@ -176,20 +271,19 @@ class Result:
         Raises:
             ModelError: If a name, a length or the file's ending is not known.
         """
+        from .plot import plot_result
+
         return plot_result(self, names, file=file, width=width, height=height, time=time, log=log)
 
     def __contains__(self, name: str) -> bool:
-        try:
-            self._routines.system.quantity(name)
-        except UnknownName:
-            return False
-        return True
+        return isinstance(name, str) and self._routines.system.find(name) is not None
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._routines.system.quantities)
 
     @property
     def end_time(self) -> float:
+        """The time that the run got to, in seconds."""
         return float(self._samples.moving[-1, 0])
 
     @cached_property
@@ -236,12 +330,42 @@ class _CarriesResult(BaseException):
 
 
 class SimulationError(_CarriesResult, RuntimeError):
-    """A run failed. `result` holds it up to that time."""
+    """A run failed.
+
+    Args:
+        message: When and why, in the model's names.
+        result: The run up to that time, kept as `result`.
+    """
+
+    @property
+    def cause(self) -> Cause | None:
+        """The same as `result.cause`."""
+        return self.result.cause
 
 
-class InitialValueError(SimulationError, ModelError):
+class SimulationWarning(RuntimeWarning):
+    """A run goes on, but its numbers may not be what was asked for.
+
+    Args:
+        cause: What has happened, kept as `cause`. It is in `Result.warnings` too.
+    """
+
+    def __init__(self, cause: Cause) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"At t = {self.cause.time:.6g}: {self.cause.message}"
+
+
+class InitialValueError(SimulationError, ModelError):  # type: ignore[misc]
     """The starts contradict each other with the parameters of this run."""
 
 
 class Interrupted(_CarriesResult, KeyboardInterrupt):
-    """Ctrl-C during a run. `result` holds it up to that time."""
+    """Ctrl-C during a run.
+
+    Args:
+        message: When it came.
+        result: The run up to that time, kept as `result`.
+    """

@@ -10,10 +10,10 @@ from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
 from ...base.errors import ModelError, listed
+from ..engine.faults import Code, Failure, Fault
 from ..runtime.consistency import Inconsistent
 from ..runtime.events import Events
-from ..runtime.modes import EventFailure
-from ..runtime.newton import Residuals, Square
+from ..runtime.newton import Residuals, SquarePart
 from ..values import Vector
 
 
@@ -22,7 +22,7 @@ class Equilibrium:
 
     def __init__(self, events: Events, moving: Sequence[str]) -> None:
         self.events, self.system, self.vector = events, events.system, events.vector
-        self.residuals = Residuals(events.routines.equations, self.vector, 1e-12, 1e-14)
+        self.residuals = Residuals(events.plans.equations, events.instance, tolerances=(1e-12, 1e-14))
         self.rows = np.arange(self.system.size, dtype=np.int32)
         self.unknowns = self.vector[1 : 1 + self.system.size]
         self.guess = self.vector.copy()
@@ -30,7 +30,7 @@ class Equilibrium:
             if not set(self.system.states).issuperset(self.system.quantity(name).slots):
                 states = listed(self.system.state_names)
                 raise ModelError(f"moving names '{name}', which is not a state. The states are {states}.")
-        self.moving = events.routines.positions([s for name in moving for s in self.system.quantity(name).slots]) - 1
+        self.moving = events.plans.positions([s for name in moving for s in self.system.quantity(name).slots]) - 1
         self.frame = self._frame()
 
     def _frame(self) -> csc_array[np.float64]:
@@ -42,13 +42,15 @@ class Equilibrium:
         jacobian /= np.abs(jacobian).max(axis=1, keepdims=True).clip(1e-300)
         dragged = np.zeros(jacobian.shape)
         dragged[self.moving, self.moving] = 1.0
-        dragged[np.ix_(others, self.moving)] = np.linalg.lstsq(jacobian[:, others], -jacobian[:, self.moving])[0]
+        dragged[np.ix_(others, self.moving)] = np.linalg.lstsq(
+            jacobian[:, others], -jacobian[:, self.moving], rcond=None
+        )[0]
         dragged[len(self.system.states) :] = 0.0
         return csc_array(identity - csc_array(np.where(np.abs(dragged) > 1e-12, dragged, 0.0)))
 
     def solve(self) -> None:
         """Newton's method finds the nearest, stable or not. If that is one of many, the run itself must choose."""
-        with suppress(Inconsistent, EventFailure):
+        with suppress(Failure):
             if not len(self.moving):
                 self.events.adopt(self._newton)
                 return
@@ -57,7 +59,7 @@ class Equilibrium:
             values, names = self.residuals.values(), [self.system.slots.names[slot] for slot in self.system.states]
             fastest = [k for k in np.argsort(-np.abs(values[: len(names)]))[:3] if values[k]]
             rates = listed(f"der({names[k]}) = {values[k]:.3g}" for k in fastest)
-            raise Inconsistent(
+            raise ModelError(
                 f"No steady state was found{f': the search ended with {rates}' if rates else ''}. "
                 "Check that the model has one, and give values near it in guess=. A state that goes on at a constant "
                 "rate, like the angle of a running motor, belongs in moving=."
@@ -77,9 +79,9 @@ class Equilibrium:
 
     def _newton(self) -> None:
         self.unknowns[:] = self.guess[1 : 1 + len(self.rows)]
-        if not (Square(self.residuals, self.rows, self.rows + 1).newton() and self._regular()):
+        if not (SquarePart(self.residuals, self.rows, self.rows + 1).newton() and self._regular()):
             self.unknowns[:] = self.guess[1 : 1 + len(self.rows)]
-            raise Inconsistent("")
+            raise Inconsistent(Fault(Code.NO_SOLUTION))
 
     def _jacobian(self) -> csc_array[np.float64]:
         residuals, size = self.residuals, len(self.rows)
@@ -108,7 +110,7 @@ class Equilibrium:
                 move = splu(csc_array(diags_array(states / step) - self.frame @ self._jacobian())).solve(values)
                 self.unknowns += move
                 self.events.adopt()
-            except (RuntimeError, Inconsistent, EventFailure):
+            except (RuntimeError, Failure):
                 self.vector[:], step = start, step * 0.3
                 continue
             after = self._rates()

@@ -12,16 +12,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...base.errors import listed, nearest
+from ...base.errors import ModelError, UnknownName, listed, nearest
+from ..engine.faults import Code, Failure, Fault
 from ..ir.algebra import constant, safe_tangent
 from ..ir.structure import TIME, Role
-from ..ir.system import System, UnknownName
+from ..ir.system import System
 from ..result import Result, history
-from ..runtime.consistency import Consistency
+from ..runtime.delays import Past
 from ..runtime.events import Events
-from ..runtime.modes import EventFailure
+from ..runtime.instance import Instance
+from ..runtime.plans import Plans
 from ..runtime.point import parameter_slots
-from ..runtime.routines import Routines, bind
 from ..values import Vector
 from .function import declared_discretes
 
@@ -45,6 +46,9 @@ def _name(variable: str, parameter: str) -> str:
 
 def extend(base: System, wrt: Sequence[str], given: Collection[int]) -> Extended:
     """The parameters in `given` have values of their own, and follow no other."""
+    if base.delays:
+        names = listed(base.slots.names[delay.output] for delay in base.delays)
+        raise ModelError(f"Sensitivities do not pass through a delay ({names}). Take differences of two runs instead.")
     slots, assignments, groups, origins = (
         base.slots.copy(),
         dict(base.assignments),
@@ -101,31 +105,39 @@ def extend(base: System, wrt: Sequence[str], given: Collection[int]) -> Extended
     return Extended(base, system, tangents, of_name, zero)
 
 
-def start_from(extended: Extended, base: Routines, initial: Vector, routines: Routines, vector: Vector) -> None:
-    """Take over the model's own initial values. Their derivatives then solve the derivatives of the same equations."""
-    leaves = extended.base.leaves
-    vector[routines.positions(leaves)] = initial
-    if base.initial_choice is not None:
-        rows, *columns = base.initial_choice
-        row_of = {slot: k for k, slot in enumerate(routines.initial_rows)}
-        chosen = [row_of[of[base.initial_rows[row]]] for of in extended.tangents for row in rows]
-        solved, movable = (
-            routines.positions([of[leaves[k]] for of in extended.tangents for k in part]) for part in columns
-        )
-        routines.initial_choice = (np.array(chosen, dtype=np.int32), solved, movable)
+def extended_plans(extended: Extended, base: Plans) -> Plans:
+    """The derivatives of the initial values solve the derivatives of the very equations that those solve."""
+    plans, leaves, chosen = Plans(extended.system, base.tuned), extended.base.leaves, base.initial
+    row_of = {slot: k for k, slot in enumerate(plans.initial.rows)}
+
+    def with_tangents(slots: list[int]) -> list[int]:
+        return [*slots, *(of[slot] for of in extended.tangents for slot in slots)]
+
+    rows = with_tangents([chosen.rows[row] for row in chosen.chosen_rows])
+    plans.initial = replace(
+        plans.initial,
+        chosen_rows=np.array([row_of[slot] for slot in rows], dtype=np.int32),
+        chosen_places=plans.positions(with_tangents([leaves[place] for place in chosen.chosen_places])),
+        movable=plans.positions(with_tangents([leaves[place] for place in chosen.movable])),
+    )
+    return plans
+
+
+def _undefined(words: str) -> Failure:
+    return Failure(Fault(Code.SENSITIVITY), words)
 
 
 class SensitiveEvents(Events):
-    def __init__(self, extended: Extended, routines: Routines, vector: Vector, consistency: Consistency) -> None:
-        super().__init__(routines, vector, consistency)
-        base, tangents = extended.base, extended.tangents
+    def __init__(self, extended: Extended, instance: Instance, past: Past) -> None:
+        super().__init__(instance, past)
+        base, tangents, plans = extended.base, extended.tangents, instance.plans
         self._base = base
-        self._states = np.array([routines.positions([of[slot] for slot in base.states]) for of in tangents])
-        self._shifts = routines.positions([of[TIME] for of in tangents])
-        self._rates = bind(routines.plan(base.rates).value_function, vector)
-        self._moving = np.flatnonzero([switch.moves for switch in base.relations])
+        self._states = np.array([plans.positions([of[slot] for slot in base.states]) for of in tangents])
+        self._shifts = plans.positions([of[TIME] for of in tangents])
+        self._rates = instance.bind(plans.plan(base.rates))
+        self._moving = np.flatnonzero([relation.moves for relation in base.relations])
         slopes = [of[base.relations[k].guard] for k in self._moving for of in tangents]
-        self._guard_slopes = bind(routines.plan(slopes).value_function, vector)
+        self._guard_slopes = instance.bind(plans.plan(slopes))
 
     def _shift(self, delay: Vector, keep: bool = True) -> None:
         """Look at the run not at a fixed time, but at one that moves by `delay` for each unit of the parameters."""
@@ -136,7 +148,7 @@ class SensitiveEvents(Events):
     def _delay(self) -> Vector:
         """How the time of the crossing moves, such that the guard stays zero."""
         count, kept = len(self._shifts), self.vector.copy()
-        crossed = (self.modes.wanted(literal=False) != self.modes.sides)[self._moving]
+        crossed = (self.sides.wanted(literal=False) != self.sides.present)[self._moving]
         if not crossed.any():
             return np.zeros(count)
         before = self._guard_slopes().reshape(-1, count)[crossed]
@@ -146,14 +158,15 @@ class SensitiveEvents(Events):
         if not np.allclose(delays, delays[0], rtol=1e-6, atol=1e-9) or not np.isfinite(delays).all():
             names = listed(self.system.slots.names[self.system.relations[k].side] for k in self._moving[crossed])
             why = "coincide, and a parameter parts them" if len(delays) > 1 else "only just happens"
-            raise EventFailure(f"The sensitivity is not defined here: {names} {why}. Move the parameters a little.")
+            raise _undefined(f"The sensitivity is not defined here: {names} {why}. Move the parameters a little.")
         first: Vector = delays[0]
         return first
 
     def _project(self, held: Collection[int]) -> None:
         if self.consistency.project(held):
-            names = listed(self.system.slots.names[slot] for slot in held if slot in self._base.position)
-            raise EventFailure(
+            slots = (self.system.leaves[place] for place in held)
+            names = listed(self.system.slots.names[slot] for slot in slots if slot in self._base.position)
+            raise _undefined(
                 f"The sensitivity is not known here: the new values of {names} leave open how the other states keep "
                 "the constraints. Set those too."
             )
@@ -164,7 +177,7 @@ class SensitiveEvents(Events):
         self._shift(delay)
         changed = super().handle()
         self._shift(-delay, keep=False)
-        return changed
+        return changed or bool(delay.any())
 
 
 @dataclass(frozen=True, eq=False)

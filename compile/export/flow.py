@@ -32,14 +32,14 @@ class Flow:
         return graph
 
     @cached_property
-    def _through_modes(self) -> nx.DiGraph[int]:
+    def _through_sides(self) -> nx.DiGraph[int]:
         graph = self._between_events.copy()
-        graph.add_edges_from((switch.guard, switch.side) for switch in self._system.relations)
+        graph.add_edges_from((relation.guard, relation.side) for relation in self._system.relations)
         return graph
 
     @cached_property
     def _through_events(self) -> nx.DiGraph[int]:
-        system, graph = self._system, self._through_modes.copy()
+        system, graph = self._system, self._through_sides.copy()
         graph.add_edges_from((value, slot) for slot, value in system.counters)
         graph.add_edges_from(
             (cause, slot) for a in system.actions for slot, value in a.sets for cause in (a.condition, value)
@@ -54,13 +54,3 @@ class Flow:
     def causes(self, slot: int) -> set[int]:
         """The slots that can change this one at once, also through an event."""
         return nx.ancestors(self._through_events, slot) | {slot}
-
-    def loops(self) -> list[int]:
-        """For each relation, a number that it shares with those whose guards depend on each other's modes, or -1."""
-        number = {switch.side: k for k, switch in enumerate(self._system.relations)}
-        loops = [-1] * len(number)
-        for component in nx.strongly_connected_components(self._through_modes) if number else ():
-            members = sorted(number[slot] for slot in component if slot in number) if len(component) > 1 else []
-            for k in members:
-                loops[k] = members[0]
-        return loops

@@ -41,10 +41,12 @@ def write_functions(functions: Mapping[str, ca.Function], directory: str | PathL
             raise ExportError(f"The function '{title}' needs an output, and an input for each symbol that it uses.")
         check_function(function, f"The function '{title}'")
         generated, arguments = generate([function]), _arguments(function)
-        declared = (f"{'const ' * a.given}double {a.label}[{a.size or ''}]" for a in arguments)
+        declared = (f"{'const double' if a.given else 'double'} {a.label}[{a.size or ''}]" for a in arguments)
         values = {"title": title, "arguments": arguments, "signature": ", ".join(declared), "n": generated.sizes}
         files[f"{name}.h"] = render("function.h", name, **values)
-        files[f"{name}.c"] = render("function.c", name, generated=generated.text, kernel=generated.names[0], **values)
+        files[f"{name}.c"] = render(
+            "function.c", name, generated=generated.text, kernel=generated.functions[0].name(), **values
+        )
         instructions = max(instructions, generated.instructions)
     return write_folder(directory, files | {"Makefile": makefile(names, instructions)})
 

@@ -30,7 +30,8 @@ _STANDARD = frozenset({"math.h", "float.h", "limits.h", "string.h", "stddef.h"})
 
 class Generated(NamedTuple):
     text: str
-    names: list[str]
+    functions: list[ca.Function]
+    """Under the names that they have in the text."""
     sizes: dict[str, int]
     """The working storage that any of the functions needs."""
     instructions: int
@@ -53,7 +54,7 @@ def generate(functions: Sequence[ca.Function]) -> Generated:
         "kernel_reals": max([0, *(f.sz_w() for f in renamed)]),
         "kernel_integers": max([0, *(f.sz_iw() for f in renamed)]),
     }
-    return Generated(_PREAMBLE + text, [f.name() for f in renamed], sizes, sum(f.n_instructions() for f in renamed))
+    return Generated(_PREAMBLE + text, renamed, sizes, sum(f.n_instructions() for f in renamed))
 
 
 def _text(functions: Sequence[ca.Function]) -> str:

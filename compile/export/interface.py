@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from ...base.errors import ModelError
 from ..ir.structure import Quantity
-from ..runtime.consistency import Inconsistent
-from ..runtime.modes import EventFailure
+from ..runtime.plans import Plans
 from ..runtime.point import initialised, overridden, seeded_vector
-from ..runtime.routines import Routines
 from .errors import ExportError
 from .flow import Flow
 from .names import stem
@@ -40,7 +39,7 @@ class Interface:
 
     def __init__(
         self,
-        routines: Routines,
+        plans: Plans,
         name: str,
         outputs: Iterable[str] | Mapping[str, str] | None,
         parameters: Mapping[str, ArrayLike] | None,
@@ -48,10 +47,10 @@ class Interface:
     ) -> None:
         self.name, self.title = stem(name), name
         values = {} if parameters is None else parameters
-        self.vector = seeded_vector(routines, values)
+        self.vector = seeded_vector(plans, values)
         # A parameter that follows from others is computed wherever it is read, so that it can never be out of date.
-        self.system = system = routines.system.following(overridden(routines.system, self.vector))
-        self.routines = Routines(system) if system.bindings else routines
+        self.system = system = plans.system.following(overridden(plans.system, self.vector))
+        self.plans = Plans(system) if system.bindings else plans
         self.adjustables = self._adjustables(fixed)
         """The parameters, then the inputs, as the user declared them."""
         self.inputs = [scalar for label in system.inputs for scalar in self.adjustables[label]]
@@ -59,8 +58,8 @@ class Interface:
         self.outputs = [s for label, source in self._labelled(outputs) for s in scalars(label, system.quantity(source))]
         self.flow = Flow(system, [scalar.slot for scalar in self.inputs])
         try:
-            initialised(self.routines, values)
-        except (Inconsistent, EventFailure) as error:
+            initialised(self.plans, values)
+        except ModelError as error:
             # The values of open inputs are only placeholders for those that will come.
             if not system.inputs:
                 raise ExportError(f"The model cannot start, so it is not exported. {error}") from None

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from ..runtime.routines import Routines
+from ...base.values import whole
+from ..runtime.plans import Plans
+from ..runtime.settings import SettingsFrom
+from .errors import ExportError
+
+_LEAST_MEMORY, _MOST_MEMORY = 8, 10_000_000
+
+
+def _pieces(delay_memory: int) -> int:
+    return whole(delay_memory, "delay_memory", _LEAST_MEMORY, _MOST_MEMORY, error=ExportError)
 
 
 class Exports:
@@ -18,7 +27,7 @@ class Exports:
     A model that cannot be exported raises `ExportError` before any file is written.
     """
 
-    _routines: Routines
+    _plans: Plans
 
     def export_c(
         self,
@@ -34,17 +43,35 @@ class Exports:
         max_step: float | None = None,
         event_resolution: float | None = None,
         max_events: int = 100_000,
+        max_steps: int | None = None,
+        start: float = 0.0,
+        fixed: Collection[str] = (),
+        delay_memory: int = 4096,
     ) -> Path:
         """Write the model as C99, with a stiff solver, a Makefile, and a program `simulate` that prints CSV.
 
         `stop` and the keywords after it are that program's defaults.
         """
-        from ..runtime.settings import Settings
         from .interface import Interface
         from .program import write_program
 
-        settings = Settings(stop, rtol, atol, "auto", "auto", max_step, event_resolution, max_events)
-        return write_program(Interface(self._routines, name, outputs, parameters), directory, settings, output_step)
+        settings = SettingsFrom(
+            stop=stop,
+            rtol=rtol,
+            atol=atol,
+            max_step=max_step,
+            event_resolution=event_resolution,
+            max_events=max_events,
+            max_steps=max_steps,
+            start=start,
+        )
+        return write_program(
+            Interface(self._plans, name, outputs, parameters, fixed),
+            directory,
+            settings,
+            output_step,
+            _pieces(delay_memory),
+        )
 
     def export_unit(
         self,
@@ -56,6 +83,8 @@ class Exports:
         parameters: Mapping[str, ArrayLike] | None = None,
         smooth: Iterable[str] = (),
         substeps: int = 1,
+        fixed: Collection[str] = (),
+        delay_memory: int = 4096,
     ) -> Path:
         """Write the model as a C99 unit with `init`, and a `step` to call every `period` seconds.
 
@@ -65,8 +94,8 @@ class Exports:
         from .interface import Interface
         from .unit import Unit, write_units
 
-        interface = Interface(self._routines, name, outputs, parameters)
-        return write_units([Unit(interface, period, smooth, substeps)], directory)
+        interface = Interface(self._plans, name, outputs, parameters, fixed)
+        return write_units([Unit(interface, period, smooth, substeps, delay_memory=_pieces(delay_memory))], directory)
 
     def export_fmu(
         self,
@@ -78,6 +107,7 @@ class Exports:
         stop: float = 1.0,
         output_step: float | None = None,
         rtol: float = 1e-8,
+        fixed: Collection[str] = (),
     ) -> Path:
         """Write an FMI 3.0 Model Exchange unit, with sources and a binary. It needs FMPy and a C compiler.
 
@@ -86,4 +116,4 @@ class Exports:
         from .fmu import write_fmu
         from .interface import Interface
 
-        return write_fmu(Interface(self._routines, name, outputs, parameters), path, stop, output_step, rtol)
+        return write_fmu(Interface(self._plans, name, outputs, parameters, fixed), path, stop, output_step, rtol)

@@ -6,35 +6,39 @@ from itertools import accumulate
 from os import PathLike
 from pathlib import Path
 
+from ..engine.matrices import stepping_for_good
+from ..engine.tables import BDF_STAGES, DIRECTIONS, matrix_struct
 from ..runtime.settings import Settings
+from .embedding import DELAY_MEMORY, Embedded
 from .errors import positive
 from .folders import check_folder, write_folder
 from .interface import Interface, Scalar
 from .names import visible
-from .rendering import index, makefile, model_values, port_indices, render
-from .tables import Tables
-
-_KRYLOV = 30
+from .rendering import index, makefile, port_indices, render
 
 
 def write_program(
-    interface: Interface, directory: str | PathLike[str], settings: Settings, output_step: float | None
+    interface: Interface,
+    directory: str | PathLike[str],
+    settings: Settings,
+    output_step: float | None,
+    delay_memory: int = DELAY_MEMORY,
 ) -> Path:
     if output_step is not None:
         positive("output_step", output_step)
     check_folder(directory)
-    system, plan, name = interface.system, interface.routines.equations, interface.name
-    tables = Tables(interface)
-    tables.inputs()
-    tables.sizes["KRYLOV"] = _KRYLOV if tables.dynamics(plan, approximate=True) else 0
-    tables.routine("outputs", [scalar.slot for scalar in interface.outputs])
-    tables.integers("jacobian_rows", plan.jacobian.row_starts)
-    tables.integers("jacobian_places", plan.jacobian.columns - 1)
-    for label, slots in (("frequencies", system.frequencies), ("angles", system.angles)):
-        tables.routine(label, slots)
-        tables.sizes[label] = len(slots)
-    guards = tables.watch()
-    values = model_values(tables)
+    system, layout, name = interface.system, interface.plans.equations.jacobian, interface.name
+    embedded, matrix = Embedded(interface, delay_memory=delay_memory), stepping_for_good(interface.plans)
+    embedded.model |= {
+        "stepping": matrix_struct(matrix),
+        "stage_count": BDF_STAGES,
+        "krylov": DIRECTIONS if matrix.approximate else 0,
+    }
+    embedded.port_tables()
+    embedded.integers("row_beginnings", layout.row_starts)
+    embedded.integers("row_entries", layout.columns - 1)
+    embedded.sizes["jacobian"] = len(layout.columns)
+    values = embedded.finish()
 
     unknowns = [Scalar(system.slots.names[slot] or "placeholder", slot) for slot in system.leaves[1 : 1 + system.size]]
     title = "Indices of x: the states, then any algebraic unknowns, then a multiplier for each constraint."
@@ -43,7 +47,7 @@ def write_program(
     adjustables = zip(map(visible, interface.adjustables), accumulate(sizes, initial=0), sizes, strict=False)
     cells = [_cell(label) for label in ("t", *(scalar.name for scalar in interface.outputs))]
     files = {
-        f"{name}.h": render("program.h", indices=indices, guard_notes=guards, **values),
+        f"{name}.h": render("program.h", indices=indices, guard_notes=embedded.watched_names, **values),
         f"{name}.c": render("program.c", header=f"{name}.h", settings=settings, **values),
         "simulate.c": render("simulate.c", name, cells=cells, adjustables=adjustables, output_step=output_step),
         "Makefile": makefile([name, "simulate"], values["instructions"], program=True),

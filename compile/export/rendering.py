@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
-from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
+from ... import __version__
 from .interface import Interface, Scalar
 from .names import comment, identifiers, number, string
-from .tables import Tables
 
 _LARGEST_OPTIMISED = 100_000
 """A C compiler's time grows faster than its input. Beyond this many instructions, optimising takes minutes."""
@@ -35,7 +34,7 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.filters.update(comment=comment, string=string, number=number)
-    environment.globals.update(verbatim=_template, version=version("shoal"))
+    environment.globals.update(verbatim=_template, version=__version__)
     return environment
 
 
@@ -50,19 +49,6 @@ def optimisation(instructions: int) -> str:
 
 def makefile(stems: Sequence[str], instructions: int, program: bool = False) -> str:
     return render("Makefile", stems=stems, optimisation=optimisation(instructions), program=program)
-
-
-def model_values(tables: Tables) -> dict[str, Any]:
-    """What every template of a model reads."""
-    generated, text = tables.finish()
-    return {
-        "name": tables.interface.name,
-        "title": tables.interface.title,
-        "generated": generated.text,
-        "instructions": generated.instructions,
-        "tables": text,
-        "n": tables.sizes,
-    }
 
 
 def index(title: str, letter: str, scalars: Sequence[Scalar], values: Sequence[float] = ()) -> Index:
@@ -80,3 +66,7 @@ def port_indices(interface: Interface) -> list[Index]:
         index("Indices of the inputs u.", "U", interface.inputs),
         index("Indices of the outputs y.", "Y", interface.outputs),
     ]
+
+
+def model_values(embedded: Any) -> Any:
+    return embedded.finish()

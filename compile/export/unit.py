@@ -10,13 +10,17 @@ from os import PathLike
 from pathlib import Path
 
 from ...base.errors import listed, nearest
+from ..engine.matrices import stepping
+from ..engine.tables import matrix_struct
+from .embedding import DELAY_MEMORY, Embedded
 from .errors import ExportError, positive
 from .folders import check_folder, write_folder
 from .interface import Interface
-from .rendering import makefile, model_values, port_indices, render
-from .tables import Tables
+from .rendering import makefile, port_indices, render
 
 _MOST_SUBSTEPS = 1_000_000
+_STAGES = 3
+"""The vectors of `shoal_step_to`."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Unit:
     smooth: Iterable[str] = ()
     substeps: int = 1
     notes: Sequence[str] = ()
+    delay_memory: int = DELAY_MEMORY
 
 
 def write_units(units: Sequence[Unit], directory: str | PathLike[str]) -> Path:
@@ -53,16 +58,19 @@ def _texts(unit: Unit) -> tuple[str, str, int]:
             raise ExportError(f"smooth names '{label}', which is no open input. {nearest(str(label), system.inputs)}")
     slots = {scalar.slot for label in smooth for scalar in interface.adjustables[label]}
 
-    tables = Tables(interface)
-    tables.inputs()
     # A one-step method holds constraints by projection, and has no use for the multipliers.
-    equations = interface.routines.plan([*system.rates, *system.residuals], [*system.states, *system.algebraic])
-    tables.dynamics(equations, approximate=False)
-    tables.routine("outputs", [scalar.slot for scalar in interface.outputs])
-    tables.strings("output_names", (scalar.name for scalar in interface.outputs))
-    tables.integers("smooth_inputs", (k for k, scalar in enumerate(interface.inputs) if scalar.slot in slots))
-    tables.sizes |= {"OUTPUTS": len(interface.outputs), "SMOOTH": len(slots), "SUBSTEPS": int(unit.substeps)}
-    values = model_values(tables)
+    equations = interface.plans.plan([*system.rates, *system.residuals], [*system.states, *system.algebraic])
+    embedded = Embedded(interface, outside=True, equations=equations, delay_memory=unit.delay_memory)
+    embedded.model |= {
+        "stepping": matrix_struct(stepping(interface.plans, equations, "direct")),
+        "stage_count": _STAGES,
+        "driven": interface.plans.driven or bool(slots),
+    }
+    embedded.port_tables()
+    embedded.strings("output_names", (scalar.name for scalar in interface.outputs))
+    embedded.integers("smooth_inputs", (k for k, scalar in enumerate(interface.inputs) if scalar.slot in slots))
+    embedded.sizes |= {"OUTPUTS": len(interface.outputs), "SMOOTH": len(slots), "SUBSTEPS": int(unit.substeps)}
+    values = embedded.finish()
 
     holding = "Each input is taken to keep its value until the next step"
     holding += f", but for {listed(smooth)}, which is interpolated." if smooth else "."

@@ -99,8 +99,11 @@ class Plan:
             description, leaves = _describe(system, [outputs[row] for row in rows], varying)
             instances.setdefault(description, []).append((leaves, rows))
 
-        for rows in _clusters(system, outputs) if share else [list(range(len(outputs)))] * bool(outputs):
-            add(rows)
+        if share:
+            for rows in _clusters(system, outputs):
+                add(rows)
+        elif outputs:
+            add(list(range(len(outputs))))
         lone = [d for d, found in instances.items() if len(found) == 1 and _operations(d) < _SMALL]
         if len(lone) > 1:
             add([row for description in lone for row in instances.pop(description)[0][1]])

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.errors import ModelError, nearest
+from ...base.errors import UnknownName as UnknownName
+from ...base.errors import nearest
 from .expressions import Term
-from .structure import TIME, Equation, Quantity, Slots, needed
+from .structure import TIME, Check, Equation, FlatModel, Instant, Quantity, Slots, needed
 
 _ELEMENT = re.compile(r"(.+)\[(-?\d+(?:, ?-?\d+)?)\]", re.DOTALL)
 
 
 class LoweredRelation(NamedTuple):
-    """A relation, lowered. All fields but the last two are slots."""
+    """A relation, lowered to slots."""
 
     side: int
     guard: int
@@ -29,6 +30,38 @@ class LoweredRelation(NamedTuple):
     """Whether the guard can change between events."""
     acts: bool
     """Whether an equation reads the side, and not just the condition of a `When`."""
+    name: str
+    logged: bool
+    """False for one that the compiler made for its own use."""
+
+    @property
+    def is_reported(self) -> bool:
+        """Whether a change of its side is an event in the log."""
+        return self.logged and self.acts and self.moves
+
+
+class LoweredDelay(NamedTuple):
+    """output(t) = source(t - time), where `time` is at most `maximum`. All but the last two are slots."""
+
+    output: int
+    source: int
+    time: int
+    maximum: int
+    behind: int
+    ahead: int
+    """These two hold the times of the jumps or kinks of the source between which it is being read."""
+    arrives: int
+    returns: int
+    """The numbers of the relations that hold once that has passed `ahead`, or `behind`. -1 if it never can."""
+
+
+class Wave(NamedTuple):
+    """A sine or cosine of time, in slots."""
+
+    frequency: int
+    """In rad/s."""
+    amplitude: int
+    """What multiplies it, as far as that depends on time alone."""
 
 
 class Action(NamedTuple):
@@ -76,6 +109,8 @@ class System:
     """The value, from parameters alone, that a leaf has before the initial equations are solved. Otherwise it is 0."""
     fixed: dict[int, str]
     """The leaves whose seed is their start, each with the name of the variable that asked for it."""
+    started: dict[int, str]
+    """The same for the residuals in `initial` that stand for a start."""
     free_discretes: list[int]
     """Discrete variables that the initial equations determine."""
     initial: list[int]
@@ -90,16 +125,32 @@ class System:
     """Conditions on the parameters, each with the message for when it is false."""
     dependent_states: list[int]
     """Differentiated variables that are no states, because a constraint determines them."""
-    frequencies: list[int]
-    """Of the sines and cosines of time in the equations and guards, in rad/s."""
+    waves: list[Wave]
+    """Those in the equations, the guards and the sources of delays."""
     angles: list[int]
     """The arguments of the sines and cosines behind the guards that do not cross at known times."""
     impulse_checks: list[int]
-    """Dependent states and invariants that read both states and discrete slots. A jump in one would need an impulse."""
+    """What must not jump at an event, as that would need an impulse on a state."""
+    instant: Instant
+    checks: list[Check]
+    delays: list[LoweredDelay]
+    nominals: dict[int, int]
+    """The usual size of a variable, where the user gave one."""
+    first_guards: dict[int, int]
+    """By the side of a relation: its guard with the variables at their guesses."""
+    sharp: list[int]
+    """Arguments of functions with a narrow feature, scaled such that it lies between about -2 and 2."""
+    unblended: dict[int, Term]
+    """The assignments and the guards, by their sides, as they were before sliding was added to them."""
+    divisors: list[Term]
+    """What the formulas divide by, of that which depends on parameters alone."""
+    model: FlatModel = field(repr=False, compare=False)
+    """What it was sorted from, to do that again for parameters that make a divisor vanish."""
 
     @cached_property
     def leaves(self) -> list[int]:
-        return [TIME, *self.states, *self.algebraic, *self.multipliers, *self.discretes, *self.defaults]
+        delayed = (delay.output for delay in self.delays)
+        return [TIME, *self.states, *self.algebraic, *self.multipliers, *delayed, *self.discretes, *self.defaults]
 
     @cached_property
     def position(self) -> dict[int, int]:
@@ -110,6 +161,16 @@ class System:
     def size(self) -> int:
         """The number of unknowns that the integrator carries. They follow time in the vector."""
         return len(self.states) + len(self.algebraic) + len(self.multipliers)
+
+    @property
+    def moving(self) -> int:
+        """The number of leaves that change between events: time, those unknowns, and the outputs of delays."""
+        return 1 + self.size + len(self.delays)
+
+    @property
+    def changing(self) -> int:
+        """The number of leaves that are no constants."""
+        return self.moving + len(self.discretes)
 
     @cached_property
     def state_names(self) -> tuple[str, ...]:
@@ -135,6 +196,15 @@ class System:
             raise UnknownName(
                 f"A variable goes by its dotted name, as in 'ball.h', and not by a {type(name).__name__}."
             )
+        if (found := self.find(name)) is not None:
+            return found
+        if name.startswith("der(") and name.endswith(")"):
+            self.quantity(name[4:-1])
+            raise UnknownName(f"No equation of the model uses {name}. Add a variable that equals it.")
+        raise UnknownName(f"The model has no variable '{name}'. {nearest(name, self.quantities)}")
+
+    def find(self, name: str) -> Quantity | None:
+        """The same, or None at no further cost."""
         if name in self.quantities:
             return self.quantities[name]
         if (element := _ELEMENT.fullmatch(name)) and element[1] in self.quantities:
@@ -142,17 +212,8 @@ class System:
             if len(index) == len(whole.shape) and all(-n <= k < n for k, n in zip(index, whole.shape, strict=True)):
                 slot = np.reshape(whole.slots, whole.shape, order="F")[tuple(index)]
                 return whole._replace(slots=[int(slot)], shape=())
-        if name.startswith("der(") and name.endswith(")"):
-            inner = self.quantity(name[4:-1])
+        if name.startswith("der(") and name.endswith(")") and (inner := self.find(name[4:-1])):
             rates = [self.slots.rate.get(slot, -1) for slot in inner.slots]
-            if not all(rate in self.assignments or rate in self.position for rate in rates):
-                raise UnknownName(f"No equation of the model uses {name}. Add a variable that equals it.")
-            return Quantity(rates, inner.shape, "Variable", None)
-        raise UnknownName(f"The model has no variable '{name}'. {nearest(name, self.quantities)}")
-
-
-class UnknownName(ModelError, KeyError):
-    """A name that the model does not have."""
-
-    def __str__(self) -> str:
-        return str(self.args[0])
+            if all(rate in self.assignments or rate in self.position for rate in rates):
+                return Quantity(rates, inner.shape, "Variable", None)
+        return None

@@ -5,14 +5,16 @@ from __future__ import annotations
 import casadi as ca
 
 from ...base.errors import ModelError, listed
-from ..ir.algebra import IDENTITY, angles, coefficient, constant, difference, linear, partial
+from ..ir.algebra import IDENTITY, angles, constant, difference, linear, partial
 from ..ir.expressions import ADD, DIV, MUL, SUB, Graph, Term
-from ..ir.structure import TIME, Equation, Handler, Relation, Role, inline, needed
-from ..ir.system import Action, LoweredRelation, System
+from ..ir.structure import TIME, Delay, Equation, Handler, Relation, Role, inline, needed
+from ..ir.system import Action, LoweredDelay, LoweredRelation, System, Wave
+from .lower_waves import find_waves
 from .sort import Sorted
 
 _CONSTANT, _DISCRETE, _TIMED, _CONTINUOUS = range(4)
 """What a slot depends on at the most: parameters, discrete variables, time, or the states."""
+_BY_ROLE = {Role.PARAMETER: _CONSTANT, Role.DISCRETE: _DISCRETE, Role.TIME: _TIMED}
 
 
 def lower(source: Sorted) -> System:
@@ -24,18 +26,18 @@ class _Lowering:
         self.source, self.model = source, source.reduced.model
         self.slots = self.model.slots.copy()
         self.assignments, self.origins = dict(source.assignments), dict(source.origins)
+        self.started: dict[int, str] = {}
         self.groups = {slot: equation.group for slot, equation in source.origins.items() if equation.group >= 0}
-        by_role = {Role.PARAMETER: _CONSTANT, Role.DISCRETE: _DISCRETE, Role.TIME: _TIMED, Role.UNKNOWN: _CONTINUOUS}
-        self.varies = [by_role[role] for role in self.slots.roles]
+        self.varies = [_BY_ROLE.get(role, _CONTINUOUS) for role in self.slots.roles]
         for slot, term in self.assignments.items():
             self.varies[slot] = self._variation(term)
 
     def _variation(self, term: Term) -> int:
         return max([self.varies[slot] for slot in term.args], default=_CONSTANT)
 
-    def _leaf(self, name: str) -> int:
-        self.varies.append(_CONTINUOUS)
-        return self.slots.add(name)
+    def _leaf(self, name: str, role: Role = Role.UNKNOWN) -> int:
+        self.varies.append(_BY_ROLE.get(role, _CONTINUOUS))
+        return self.slots.add(name, role)
 
     def _define(self, name: str, term: Term, origin: Equation | None = None) -> int:
         if term.form is IDENTITY and origin is None:
@@ -49,7 +51,7 @@ class _Lowering:
         return slot
 
     def run(self) -> System:
-        model, reduced = self.model, self.source.reduced
+        source, model, reduced = self.source, self.model, self.source.reduced
         states = list(reduced.states)
         rates = [self.slots.rate[state] for state in states]
         if not states:
@@ -59,14 +61,17 @@ class _Lowering:
         invariants = [self._define(f"a constraint of {e.origin}", e.term, e) for e in reduced.invariants]
         multipliers = [self._leaf(f"the drift of a constraint of {e.origin}") for e in reduced.invariants]
         held_rates = self._hold(states, rates, invariants, multipliers)
+        stepped = needed(self.assignments, [*rates, *residuals, *invariants, *(d.source for d in source.delays)])
+        relations = self._relations(stepped)
+        guards = [relation.guard for relation in relations if relation.moves and relation.timing is None]
+        guarded = needed(self.assignments, guards)
+        delays = [self._delay(delay, relations) for delay in source.delays]
         discretes = [slot for slot, role in enumerate(self.slots.roles) if role is Role.DISCRETE]
         seeds, fixed, initial = self._initial({*states, *discretes})
-        declared = {s for quantity in model.quantities.values() if quantity.kind == "Discrete" for s in quantity.slots}
         mentioned = {slot for residual in initial for slot in self.assignments[residual].args}
-        acting = {slot for equation in model.equations for slot in equation.term.args}
-        switches = [self._switch(relation, relation.side in acting) for relation in model.relations]
-        guards = [switch.guard for switch in switches if switch.moves and switch.timing is None]
-        offsets = {switch.side: switch.timing[0] for switch in switches if switch.timing}
+        offsets = {relation.side: relation.timing[0] for relation in relations if relation.timing}
+        # A Set may move the states onto a new constraint. The side of a relation may not.
+        switching = {*(relation.side for relation in relations), *(counter.slot for counter in model.counters)}
         return System(
             slots=self.slots,
             quantities=model.quantities,
@@ -86,18 +91,27 @@ class _Lowering:
             inputs=model.inputs,
             seeds=seeds,
             fixed=fixed,
-            free_discretes=sorted((declared & mentioned) - fixed.keys()),
+            started=self.started,
+            free_discretes=sorted((model.initializable & mentioned) - fixed.keys()),
             initial=initial,
-            relations=switches,
-            frequencies=self._frequencies([*guards, *rates, *residuals, *invariants]),
-            angles=[self._define("an angle", a) for a in self._angles(guards) if self._variation(a) >= _TIMED],
+            relations=relations,
+            waves=self._waves([*stepped, *guarded]),
+            angles=[self._define("an angle", a) for a in self._angles(guarded) if self._variation(a) >= _TIMED],
             counters=[(slot, self._define(self.slots.names[slot], term)) for slot, _, term in model.counters],
             floors={slot: self._define(self.slots.names[slot], term) for slot, term, _ in model.counters},
             dependent_states=reduced.dependent_states,
             actions=[self._action(handler, offsets) for handler in model.handlers],
             assertions=[(self._define(text, term), text) for term, text in self.source.assertions],
-            impulse_checks=self._tied(reduced.dependent_states, set(states), set(discretes))
-            + self._tied(invariants, set(states), set(discretes) - declared),
+            impulse_checks=source.impulse_checks + self._reading_both(invariants, set(states), switching),
+            instant=source.instant,
+            checks=source.checks,
+            delays=delays,
+            nominals=source.nominals,
+            first_guards=source.first_guards,
+            sharp=source.sharp,
+            unblended=source.unblended,
+            divisors=source.divisors,
+            model=model,
         )
 
     def _hold(self, states: list[int], rates: list[int], invariants: list[int], multipliers: list[int]) -> list[int]:
@@ -134,18 +148,27 @@ class _Lowering:
     def _initial(self, fixable: set[int]) -> tuple[dict[int, int], dict[int, str], list[int]]:
         seeds = {slot: self._define("a guess", term) for slot, term in self._guesses().items()}
         fixed: dict[int, str] = {}
-        equations = list(self.model.initial)
+        residuals = [self._define(e.origin, e.term, e) for e in self.model.initial]
         for slot, term, name in self.model.starts:
-            known = self._variation(term) == _CONSTANT
+            known = all(arg == TIME or self.varies[arg] == _CONSTANT for arg in term.args)
             if known and slot not in self.assignments and slot not in fixed:
                 seeds[slot] = self._define(f"the start of {name}", term)
                 if slot in fixable:
                     fixed[slot] = name
                     continue
-            equations.append(Equation(difference(slot, term), f"the start of {name}"))
-        return seeds, fixed, [self._define(e.origin, e.term, e) for e in equations]
+            start = Equation(difference(slot, term), f"the start of {name}")
+            residuals.append(self._define(start.origin, start.term, start))
+            self.started[residuals[-1]] = name
+        return seeds, fixed, residuals
 
-    def _switch(self, relation: Relation, acts: bool) -> LoweredRelation:
+    def _relations(self, stepped: list[int]) -> list[LoweredRelation]:
+        if not self.model.relations:
+            return []
+        acting = {slot for equation in self.model.equations for slot in equation.term.args}
+        acting.update(stepped)
+        return [self._relation(relation, relation.side in acting) for relation in self.model.relations]
+
+    def _relation(self, relation: Relation, acts: bool) -> LoweredRelation:
         name = self.slots.names[relation.side]
         guard = self._define(name, relation.guard)
         timing = None
@@ -155,17 +178,42 @@ class _Lowering:
             if split is not None:
                 offset, slope = split[1], split[0].get(TIME, graph.zero)
                 timing = (self._define(name, graph.term(offset)), self._define(name, graph.term(slope)))
-        return LoweredRelation(relation.side, guard, timing, relation.strict, self.varies[guard] >= _TIMED, acts)
+        return LoweredRelation(
+            side=relation.side,
+            guard=guard,
+            timing=timing,
+            strict=relation.strict,
+            moves=self.varies[guard] >= _TIMED,
+            acts=acts,
+            name=relation.name or name,
+            logged=relation.logged,
+        )
 
-    def _angles(self, outputs: list[int]) -> list[Term]:
-        """The argument of every sine and cosine behind the outputs."""
-        terms = (self.assignments[slot] for slot in needed(self.assignments, outputs) if slot in self.assignments)
+    def _delay(self, delay: Delay, relations: list[LoweredRelation]) -> LoweredDelay:
+        """Adds the relations by which a jump or a kink of the source becomes an event when it is read."""
+        name, graph = self.slots.names[delay.output], Graph()
+        behind, ahead = self._leaf("", Role.DISCRETE), self._leaf("", Role.DISCRETE)
+        read = graph.raw(SUB, graph.leaf(TIME), graph.leaf(delay.time))
+
+        def add(larger: int, smaller: int, strict: bool) -> int:
+            guard = graph.term(graph.raw(SUB, larger, smaller))
+            hidden = Relation(self._leaf("", Role.DISCRETE), guard, strict, name, logged=False)
+            relations.append(self._relation(hidden, acts=False))
+            return len(relations) - 1
+
+        arrives = add(read, graph.leaf(ahead), strict=False)
+        returns = -1 if self.varies[delay.time] == _CONSTANT else add(graph.leaf(behind), read, strict=True)
+        return LoweredDelay(*delay, behind=behind, ahead=ahead, arrives=arrives, returns=returns)
+
+    def _angles(self, slots: list[int]) -> list[Term]:
+        """The argument of every sine and cosine in these slots."""
+        terms = (self.assignments[slot] for slot in slots if slot in self.assignments)
         return list(dict.fromkeys(angle.on(args) for form, args in terms for angle in angles(form)))
 
-    def _frequencies(self, outputs: list[int]) -> list[int]:
-        timed = (angle for angle in self._angles(outputs) if TIME in angle.args)
-        slopes = (slope.on(args) for form, args in timed if (slope := coefficient(form, args.index(TIME))))
-        return [self._define("a frequency", slope) for slope in dict.fromkeys(slopes)]
+    def _waves(self, slots: list[int]) -> list[Wave]:
+        terms = {slot: self.assignments[slot] for slot in slots if slot in self.assignments}
+        found = find_waves(terms, lambda slot: self.varies[slot] <= _TIMED)
+        return [Wave(self._define("a frequency", rate), self._define("an amplitude", size)) for rate, size in found]
 
     def _action(self, handler: Handler, offsets: dict[int, int]) -> Action:
         names = self.slots.names
@@ -184,7 +232,7 @@ class _Lowering:
         condition = self._define(handler.name, handler.condition)
         return Action(handler.name, condition, sets, handler.stop, handler.at_start or clock)
 
-    def _tied(self, candidates: list[int], states: set[int], jumping: set[int]) -> list[int]:
+    def _reading_both(self, candidates: list[int], states: set[int], jumping: set[int]) -> list[int]:
         """Those that depend on a true state and on something that can jump."""
         flags: dict[int, int] = {}
         for slot in needed(self.assignments, candidates):

@@ -1,86 +1,122 @@
-"""Find where a guard first changes sides within a step, on the integrator's interpolant."""
+"""What a step may have passed: crossings of guards, and narrow features. crossings.c is its twin."""
 
 from __future__ import annotations
 
+import sys
+from collections.abc import Callable
+from itertools import count
 from math import inf, ulp
 
 import numpy as np
 
-from .consistency import Consistency
-from .problem import Problem
-from .steppers import Stepper
+from ..engine import thresholds
+from .guards import Guards
+from .stepping import Equations
 
-FINEST = 1e-4
-"""The closest that samples follow a guard on its way to zero, as a part of the resolution."""
+Seek = Callable[[float], None]
+"""Puts the solution at a local time within the last step into the vector."""
+
+_SAMPLES_AT_ONCE = 64
+"""So that a fine resolution does not keep the run from pausing."""
 
 
 class Scanner:
     """Samples the guards at most `resolution` apart, so that a crossing which lasts longer cannot be missed.
 
     A guard that is heading for zero is also sampled where a straight line through its last two values gets there.
-    Those lines do not overshoot a convex dip, so that is found however short it is.
+    Those lines do not overshoot a convex dip, so that is found however short it is. All times here are local.
     """
 
-    def __init__(self, problem: Problem, consistency: Consistency) -> None:
-        self._problem, self._consistency = problem, consistency
-        self.resolution = self.due = inf
+    def __init__(self, equations: Equations, guards: Guards, interpolate: Seek, seek: Seek) -> None:
+        self._equations, self._guards, self._interpolate, self._seek = equations, guards, interpolate, seek
+        self._sharp = equations.instance.bind(equations.instance.plans.sharp)
+        self._earlier_sharp = np.zeros(0)
+        self.resolution = inf
+        self.checked = 0.0
+        """No guard crosses up to here."""
+        self._next_look = inf
 
-    def restart(self, resolution: float) -> None:
-        """At the vector, after an event."""
-        self.resolution = resolution
-        self._problem.look(0.0)
-        # A slope is needed soon, as a guard may start close to zero.
-        self.due = float(self._problem.vector[0]) + resolution / 64
+    def after_instant(self, local: float) -> None:
+        self.checked = local
+        self._next_look = local + thresholds.FIRST_LOOK * self.resolution
+        self._guards.restart()
 
-    def first_crossing(self, stepper: Stepper, left: float, end: float) -> float | None:
-        """The first time after `left` at which a guard has crossed. The vector is left there, or else at `end`."""
-        problem, resolution = self._problem, self.resolution
-        while True:
-            right = self.due if left < self.due < end else end
-            if right != problem.vector[0]:
-                stepper.seek(right)
-            wait = problem.look(right - left)
-            if wait < 0:
-                # An interpolated algebraic unknown is only nearly consistent; the event must see what the search saw.
-                self._consistency.solve()
-                if problem.crossed():
-                    return _refine(problem, stepper, self._consistency, left, right)
-            self.due = right + (resolution if wait > resolution else max(wait, FINEST * resolution, 4e-16 * right))
-            if right == end:
-                return None
-            left = right
+    def restart(self) -> None:
+        """Local time is counted afresh, from the vector."""
+        self._next_look -= self.checked
+        self.checked = 0.0
+        self._earlier_sharp = self._sharp().copy()
 
+    def scan(self, reached: float) -> float:
+        """Look further into the last step. Returns the time of a crossing or infinity, and keeps the point got to."""
+        equations, guards = self._equations, self._guards
+        for _ in range(_SAMPLES_AT_ONCE):
+            t = self._next_look if guards.count and self.checked < self._next_look < reached else reached
+            if t != equations.local:
+                self._interpolate(t)
+            if equations.widenings:
+                equations.refine()
+            if guards.count:
+                if guards.crossed():
+                    # Interpolated algebraic unknowns are only nearly right. The event must see what the search saw.
+                    equations.refine()
+                    if guards.crossed():
+                        return self._locate(self.checked, t)
+                wait = min(guards.time_to_wait(t - self.checked), self.resolution)
+                self._next_look = t + max(wait, thresholds.FINEST * self.resolution, 2 * sys.float_info.epsilon * t)
+            self.checked = t
+            if t == reached:
+                break
+        equations.keep()
+        return inf
 
-def _refine(problem: Problem, stepper: Stepper, consistency: Consistency, left: float, right: float) -> float:
-    """The Illinois method on all guards at once, down to neighbouring floats. Returns the side after the crossing."""
+    def _locate(self, left: float, right: float) -> float:
+        """The Illinois method on all guards at once, down to neighbouring floats. Returns the later of the two."""
+        guards = self._guards
+        closest = max(ulp(right), thresholds.NARROWEST * (right - left))
+        self._equations.keep()
+        high = guards.margins()
+        self._seek(left)
+        guards.crossed()
+        low, last, width = guards.margins(), 0, right - left
+        for iteration in count(1):
+            changed = (high > 0) != guards.sides
+            part = float(np.fmin.reduce(low[changed] / (low[changed] - high[changed]), initial=inf))
+            # Every fourth try halves the bracket, unless the others have done better.
+            if not 0 <= part <= 1 or (iteration % 4 == 0 and right - left > width / 4):
+                part = 0.5
+            if iteration % 4 == 0:
+                width = right - left
+            t = min(max(left + part * (right - left), left + closest), right - closest)
+            if not left < t < right:
+                break
+            self._seek(t)
+            if guards.crossed():
+                self._equations.keep()
+                right, high, low, last = t, guards.margins(), low / 2 if last > 0 else low, 1
+            else:
+                left, low, high, last = t, guards.margins(), high / 2 if last < 0 else high, -1
+        return right
 
-    def look(t: float) -> bool:
-        stepper.seek(t)
-        consistency.solve()
-        return bool(problem.crossed())
+    def skipped_feature(self, begun: float, reached: float) -> float:
+        """The centre of the first narrow feature that the last step has passed without ending in it, or infinity.
 
-    high, kept = problem.guard_values - problem.levels, problem.vector.copy()
-    changed = (high > 0) != problem.modes
-    look(left)
-    low = problem.guard_values - problem.levels
-    tolerance = max(ulp(right), 1e-18 * (right - left))
-    last, width = 0, right - left
-    for iteration in range(1, 400):
-        if right - left <= tolerance:
-            break
-        fraction = float(np.min(low[changed] / (low[changed] - high[changed])))
-        if not 0 <= fraction <= 1 or (iteration % 4 == 0 and right - left > width / 4):
-            fraction = 0.5
-        width = right - left if iteration % 4 == 0 else width
-        t = min(max(left + fraction * (right - left), left + tolerance), right - tolerance)
-        if not left < t < right:
-            break
-        if look(t):
-            right, high, kept = t, problem.guard_values - problem.levels, problem.vector.copy()
-            changed = (high > 0) != problem.modes
-            low, last = low / 2 if last > 0 else low, 1
-        else:
-            left, low = t, problem.guard_values - problem.levels
-            high, last = high / 2 if last < 0 else high, -1
-    problem.vector[:] = kept
-    return right
+        The error test sees only the ends of steps.
+        """
+        before = self._earlier_sharp
+        if not len(before):
+            return inf
+        after = self._earlier_sharp = self._sharp().copy()
+        skipped = (np.minimum(np.abs(before), np.abs(after)) > thresholds.FEATURE_EDGE) & (before * after < 0)
+        return min((self._centre(k, before[k] > 0, begun, reached) for k in np.flatnonzero(skipped)), default=inf)
+
+    def _centre(self, k: int, was_positive: bool, left: float, right: float) -> float:
+        """Where an argument of a sharp function is near zero, or infinity if it jumps."""
+        narrowest = thresholds.NARROWEST * (right - left)
+        while left < (t := left + (right - left) / 2) < right and right - left >= narrowest:
+            self._seek(t)
+            value = self._sharp()[k]
+            if abs(value) < thresholds.FEATURE_EDGE / 4:
+                return t
+            left, right = (t, right) if (value > 0) == was_positive else (left, t)
+        return inf

@@ -1,134 +1,129 @@
-"""What happens at an event: relations change sides, `When`s fire, and all settles before time goes on."""
+"""Instants: relations change sides, `When`s fire, and all settles before time goes on. events.c is its twin."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
-from functools import cached_property
+from collections.abc import Collection
 from itertools import accumulate
 
 import numpy as np
 
-from ...base.errors import listed
-from ..result import Event
+from ..engine import thresholds
+from ..engine.faults import Code, Failure, Fault
 from ..values import Vector
 from .consistency import Consistency
-from .modes import EventFailure, Flags, Modes
-from .routines import Routines, bind
+from .delays import Past
+from .instance import Instance, Update, differ
+from .newton import Flags
+from .sides import Sides, Solve
 
 
 class Events:
-    def __init__(self, routines: Routines, vector: Vector, consistency: Consistency) -> None:
-        self.routines, self.vector, self.consistency = routines, vector, consistency
-        self.system = system = routines.system
-        switches = system.relations
-        self.modes = Modes(routines, vector)
-        self._acts = np.array([switch.acts for switch in switches], dtype=bool)
-        self._reported = self._acts & np.array([switch.moves for switch in switches], dtype=bool)
-        self._conditions = bind(routines.conditions.value_function, vector)
+    """Without `past`, the outputs of delays keep the values that they have."""
+
+    def __init__(self, instance: Instance, past: Past | None = None) -> None:
+        plans, system = instance.plans, instance.system
+        self.instance, self.plans, self.system, self.vector = instance, plans, system, instance.vector
+        self.consistency, self.sides = Consistency(instance), Sides(instance, past)
+        self._conditions, self._checks = instance.bind(plans.conditions), instance.bind(plans.checks)
+        self._continuous = instance.bind(plans.continuous)
+        self._sets, self._on_entry = Update(instance, plans.sets), Update(instance, plans.on_entry)
+        self._after_round = Update(instance, plans.after_round)
         self._first_set = [0, *accumulate(len(action.sets) for action in system.actions)]
+        # A change at one of these places is the event of the same number, counted on from the `When`s.
+        others = plans.positions([*(slot for slot, _ in system.counters), *(delay.behind for delay in system.delays)])
+        self._event_places = np.concatenate([self.sides.places, others])
+        self._reported = np.array([*(r.is_reported for r in system.relations), *np.ones(len(others))])
+        self._felt = system.moving + np.flatnonzero(plans.felt[system.moving : system.changing])
         self.held: Flags = np.zeros(len(system.actions), dtype=bool)
         """Which conditions were true when last looked at."""
-        self.log: list[Event] = []
-        self.sources: list[int] = []
-        """For each event in the log, the number of its `When`, or -1. Several may have one name."""
-        self.stop_reason: str | None = None
-
-    @cached_property
-    def _new_values(self) -> Callable[[], Vector]:
-        return bind(self.routines.new_values.value_function, self.vector)
-
-    @cached_property
-    def _tied(self) -> Callable[[], Vector]:
-        return bind(self.routines.plan(self.system.impulse_checks).value_function, self.vector)
+        self.occurred: list[int] = []
+        """The events of the last instant, in order."""
+        self.stop: int | None = None
+        """The `When` that has stopped the run."""
 
     def start(self) -> None:
-        """Find initial values and modes that agree with each other."""
-        unknowns = self.vector[1 : 1 + self.system.size]
+        """Find initial values and sides that agree with each other."""
+        unknowns = self.instance.unknowns
         seeds = unknowns.copy()
 
-        def initialise() -> None:
+        def meet_starts() -> None:
             unknowns[:] = seeds
-            self.consistency.initialise()
+            self.consistency.meet_starts()
 
-        self.modes.guess()
-        self.modes.settle(initialise, literal=True, open_sides=self.routines.initial_switches)
+        self.sides.guess()
+        self.sides.settle(meet_starts, literal=True, at_start=True)
         at_start = np.array([action.at_start for action in self.system.actions], dtype=bool)
-        self.held = self._true_conditions() & ~at_start
+        self.held = np.not_equal(self._conditions(), 0) & ~at_start
 
-    def adopt(self, solve: Callable[[], None] | None = None) -> None:
-        """Bring the modes in line with values that were set from outside, or that `solve` finds for given modes."""
-        self.modes.settle(solve or self.consistency.solve, literal=True)
+    def adopt(self, solve: Solve | None = None) -> None:
+        """Bring the sides in line with values that were set from outside, or that `solve` finds for given sides."""
+        self.sides.settle(solve or self.consistency.solve, literal=True)
 
     def handle(self) -> bool:
         """Settle the instant in the vector. False if nothing changed that the integrator can notice."""
-        modes, system, t = self.modes, self.system, float(self.vector[0])
-        before, counts = modes.sides, modes.counts
-        tied = self._tied().copy() if system.impulse_checks else None
-        jumped: set[int] = set()
-        for _ in range(100 + 2 * len(system.actions)):
-            self.modes.settle(self.consistency.solve, literal=False)
-            holds = self._true_conditions()
+        self.occurred = []
+        self._on_entry.assign(self._on_entry.values())
+        before, continuous = self.vector[: self.system.changing].copy(), self._continuous().copy()
+        states_set = self._fire_whens()
+        changed = differ(before, self.vector[: len(before)])
+        switched = np.flatnonzero(changed[self._event_places] * self._reported)
+        self.occurred += (len(self.held) + switched).tolist()
+        if len(continuous) and not states_set:
+            self._refuse_impulse(continuous)
+        self._run_checks()
+        return states_set or bool(changed[self._felt].any())
+
+    def _fire_whens(self) -> bool:
+        """Rounds of settling and firing, until one changes nothing. True if a state was set."""
+        states_set, after_round = False, self._after_round
+        for _ in range(1 + thresholds.MOST_ROUNDS + 2 * len(self.held) + len(after_round.places)):
+            self.sides.settle(self.consistency.solve, literal=False)
+            holds, next_values = np.not_equal(self._conditions(), 0), after_round.values()
             fired, self.held = np.flatnonzero(holds & ~self.held).tolist(), holds
-            if not fired:
-                break
-            self.log.extend(Event(t, system.actions[k].name, "when") for k in fired)
-            self.sources.extend(fired)
-            jumped |= self._act(fired)
-        else:
-            busy = listed(event.name for event in self.log[-20:])
-            raise EventFailure(f"The events {busy} trigger each other without end. Let time pass between them.")
-        switched = modes.sides != before
-        counted = np.flatnonzero(modes.counts != counts)
-        names = system.slots.names
-        self.log.extend(
-            Event(t, names[system.relations[k].side][1:-1], "switch") for k in np.flatnonzero(switched & self._reported)
-        )
-        self.log.extend(Event(t, names[system.counters[k][0]], "switch") for k in counted)
-        self.sources.extend([-1] * (len(self.log) - len(self.sources)))
-        if tied is not None and jumped.isdisjoint(system.states):
-            self._refuse_impulse(tied)
-        return bool(jumped or len(counted) or (switched & self._acts).any())
+            changing = after_round.last_change(next_values)
+            if not fired and changing is None:
+                return states_set
+            self.occurred += fired
+            if fired:
+                states_set |= any(place <= self.instance.states for place in self._act(fired))
+            after_round.assign(next_values)
+        raise Failure(Fault(Code.EVENT_LOOP, (fired[-1],)) if fired else Fault(Code.NO_VALUE, (changing or 0,)))
 
-    def _true_conditions(self) -> Flags:
-        return np.not_equal(self._conditions()[: len(self.held)], 0)
-
-    def _act(self, fired: list[int]) -> set[int]:
-        """Carry out the actions of events that fire together. Returns the slots that were set."""
-        system = self.system
-        values = self._new_values() if self._first_set[-1] else np.zeros(0)
-        changes: dict[int, tuple[float, str]] = {}
+    def _act(self, fired: list[int]) -> Collection[int]:
+        """Carry out `When`s that fire together. All read the values from before any. Returns the places set."""
+        values, places = self._sets.values().tolist(), self._sets.places.tolist()
+        set_by: dict[int, int] = {}
         for k in fired:
-            action = system.actions[k]
-            if action.stop is not None and self.stop_reason is None:
-                self.stop_reason = action.stop
-            for (target, _), value in zip(
-                action.sets, values[self._first_set[k] : self._first_set[k + 1]].tolist(), strict=True
-            ):
-                name = system.slots.names[target]
+            if self.system.actions[k].stop is not None and self.stop is None:
+                self.stop = k
+            for entry in range(self._first_set[k], self._first_set[k + 1]):
+                place, value = places[entry], values[entry]
                 if value != value:
-                    raise EventFailure(f"The event {action.name} sets {name} to NaN. Check the expression in its Set.")
-                earlier, by = changes.setdefault(target, (value, action.name))
-                if earlier != value:
-                    raise EventFailure(
-                        f"The events {by} and {action.name} fire together and set {name} to different values, "
-                        f"{earlier:.9g} and {value:.9g}. Make their conditions exclusive, or merge them."
-                    )
-        for target, (value, _) in changes.items():
-            self.vector[system.position[target]] = value
-        if changes:
-            self._project(changes.keys())
-        return set(changes)
+                    raise Failure(Fault(Code.NAN_SET, (k, place)))
+                if place in set_by and self.vector[place] != value:
+                    raise Failure(Fault(Code.CONFLICTING_SETS, (set_by[place], k, place), (self.vector[place], value)))
+                self.vector[place], set_by[place] = value, k
+        if set_by:
+            self._project(set_by.keys())
+        return set_by.keys()
 
     def _project(self, held: Collection[int]) -> None:
         self.consistency.project(held)
 
     def _refuse_impulse(self, before: Vector) -> None:
-        after = self._tied()
-        jumps = np.flatnonzero(np.abs(after - before) > 1e-6 * (1e-3 + np.abs(before) + np.abs(after)))
-        if len(jumps):
-            names = listed(self.system.slots.names[self.system.impulse_checks[k]] for k in jumps)
-            raise EventFailure(
-                f"The value of {names} would have to jump, with an infinite impulse on the states that it is tied to, "
-                "as when a step in voltage meets capacitors in series. Use a steep ramp, or add a resistance or a "
-                "spring."
-            )
+        after = self._continuous()
+        sizes = thresholds.ORDINARY * self.instance.largest_scale + np.abs(before) + np.abs(after)
+        for k in np.flatnonzero(np.abs(after - before) > thresholds.IMPULSE * sizes).tolist():
+            raise Failure(Fault(Code.IMPULSE, (k,)))
+
+    def warn_of_nan(self, relation: int) -> None:
+        if self.system.relations[relation].logged:
+            self.instance.warn_once(Code.NAN_COMPARISON, len(self.held) + relation)
+
+    def _run_checks(self) -> None:
+        for relation in np.flatnonzero(np.isnan(self.sides.guards)).tolist():
+            self.warn_of_nan(relation)
+        for k in np.flatnonzero(self._checks() == 0).tolist():
+            if self.system.checks[k].fatal:
+                raise Failure(Fault(Code.CHECK, (k,)))
+            self.instance.warn_once(Code.CHECK, k)

@@ -1,18 +1,24 @@
-"""Say why the integrator failed, in the user's names."""
+"""Say why a run failed, or what it warns of, in the user's names."""
 
 from __future__ import annotations
 
-from math import isfinite
+import re
+from collections import Counter
+from collections.abc import Sequence
+from math import isfinite, nan
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from ...base.errors import listed
+from ..engine.faults import SUBJECTS, UNMET, WORDINGS, Code, Failure, Fault
 from ..ir.printing import equation_lines
 from ..ir.structure import Role
 from ..ir.system import System
+from ..result import Cause
 from ..values import Vector
-from .problem import Problem
+from .plans import Plans
 
 _PARTIAL = {
     getattr(ca, "OP_" + name)
@@ -27,9 +33,13 @@ def not_finite(system: System, vector: Vector, outputs: list[int]) -> str | None
     values: dict[int, float] = {}
     for slot in system.needed(outputs):
         term = system.assignments.get(slot)
-        values[slot] = (
-            term.form.evaluate([values[arg] for arg in term.args]) if term else float(vector[system.position[slot]])
-        )
+        if term is None:
+            values[slot] = float(vector[system.position[slot]])
+            continue
+        try:
+            values[slot] = term.form.evaluate([values[arg] for arg in term.args])
+        except RuntimeError:  # A function that the model calls has failed.
+            values[slot] = nan
     culprit = next((slot for slot in outputs if not isfinite(values[slot])), None)
     if culprit is None:
         return None
@@ -52,6 +62,8 @@ def not_finite(system: System, vector: Vector, outputs: list[int]) -> str | None
 def _advice(system: System, culprit: int, values: dict[int, float]) -> str:
     origin = system.origins.get(culprit)
     branches = origin and any(node[0] == ca.OP_IF_ELSE_ZERO for node in origin.term.form.nodes)
+    if any(node[0] == ca.OP_CALL for node in system.assignments[culprit].form.nodes):
+        return "Check that the function which it calls takes these values."
     if origin and not any(node[0] in _PARTIAL for node in origin.term.form.nodes):
         zeros = [system.slots.names[s] for s in system.needed([culprit]) if s in system.defaults and not values[s]]
         remedy = f"give {listed(zeros)} a small value, or look" if zeros else "look"
@@ -67,41 +79,135 @@ def _advice(system: System, culprit: int, values: dict[int, float]) -> str:
     return "Look for a division by zero, or a root, logarithm or inverse function outside its domain."
 
 
-def explain(problem: Problem, errors: Vector, weights: Vector, test: str) -> str:
-    """`errors` are the integrator's last estimates, and the vector holds its last good point."""
-    system, t = problem.routines.system, float(problem.vector[0])
-    names = [system.slots.names[slot] for slot in system.leaves[1 : 1 + system.size]]
-    values = problem.unknowns
-    largest = int(np.argmax(np.abs(values)))
-    if abs(values[largest]) > 1e150 or (abs(values[largest]) > 1e8 and _escaping(problem, largest)):
-        return (
-            f"{names[largest]} grows without bound (it has reached {values[largest]:.3g}). The model is unstable, or "
-            "its solution escapes in finite time: check the signs and gains that feed it."
+def subject_names(plans: Plans, subject: str) -> list[str]:
+    """What each subject of one of the kinds in `SUBJECTS` is called."""
+    system, names = plans.system, plans.system.slots.names
+    match subject:
+        case "variable":
+            return [names[slot] for slot in system.leaves]
+        case "event":
+            return [event.name for event in plans.events]
+        case "equation":
+            return [
+                equation_lines([system.origins[row]], names, 1).splitlines()[0].strip() for row in plans.initial.rows
+            ]
+        case "quantity":
+            return [names[slot] for slot in system.impulse_checks]
+        case "check":
+            return [check.message for check in system.checks]
+        case "condition":
+            sources = ([s for s in system.needed([slot]) if s in system.position] for slot, _ in system.assertions)
+            texts = (text.rstrip(".") for _, text in system.assertions)
+            return [f"{text} ({listed(names[s] for s in read)})." for text, read in zip(texts, sources, strict=True)]
+        case "delay":
+            return [names[delay.output] for delay in system.delays]
+    return [action.stop or "" for action in system.actions]
+
+
+_PLACEHOLDER = re.compile(r"\{(" + "|".join([*SUBJECTS, "number"]) + r")\}")
+_HARDEST = (Code.MAX_STEPS, Code.STEP_SIZE, Code.SINGULAR)
+
+
+class Explainer:
+    """Python has the model at hand, and says more than exported C can.
+
+    `vector` is the run's last good point, and `undefined` the moving part of one where the equations were not finite.
+    """
+
+    def __init__(
+        self,
+        plans: Plans,
+        vector: Vector,
+        undefined: Vector | None = None,
+        events: NDArray[np.int32] | None = None,
+        max_events: int = 0,
+    ) -> None:
+        self._plans, self._system, self._vector = plans, plans.system, vector
+        self._undefined, self._events, self._max_events = undefined, events, max_events
+        self._names = self._system.slots.names
+
+    def cause(self, failure: Failure, time: float) -> Cause:
+        fault = failure.fault
+        if fault.code in UNMET:
+            message, names = self._unmet(fault)
+        elif fault.code is Code.MAX_EVENTS:
+            message, names = self._crowd()
+        else:
+            message, names = self._worded(fault)
+        if fault.code is Code.NOT_FINITE and self._undefined is not None:
+            point = np.concatenate([self._undefined, self._vector[len(self._undefined) :]])
+            system = self._system
+            message = not_finite(system, point, [*system.held_rates, *system.residuals, *system.invariants]) or message
+        return Cause(WORDINGS[fault.code].kind, tuple(filter(None, names)), time, str(failure) or message)
+
+    def _worded(self, fault: Fault) -> tuple[str, list[str]]:
+        subjects, values, names = iter(fault.subjects), iter(fault.values), []
+
+        def word(placeholder: re.Match[str]) -> str:
+            if placeholder[1] == "number":
+                value = float(next(values))
+                return f"{value:,.0f}" if value.is_integer() and abs(value) < 1e12 else f"{value:.6g}"
+            choices = subject_names(self._plans, placeholder[1])
+            if fault.code not in _HARDEST:
+                names.append(choices[next(subjects)])
+                return names[-1]
+            places = [place for place in subjects if choices[place]]
+            names.extend(choices[place] for place in places)
+            return listed(f"{choices[place]} = {self._vector[place]:.6g}" for place in places)
+
+        return _PLACEHOLDER.sub(word, re.sub(r"[][]", "", WORDINGS[fault.code].text)), names
+
+    def _crowd(self) -> tuple[str, list[str]]:
+        counts = Counter(self._plans.events[event].name for event in ([] if self._events is None else self._events))
+        busiest = [name for name, _ in counts.most_common(3)]
+        message = (
+            f"There have been more than {self._max_events} events, most of them "
+            f"{listed(busiest) or 'guards that hover at zero'}. If that is chattering, add hysteresis; if it is "
+            "intended, raise max_events."
         )
-    if abs(problem.bad_vector[0] - t) <= 1e-6 * max(t, 1e-3):
-        trial = problem.vector.copy()
-        trial[: 1 + system.size] = problem.bad_vector
-        if found := not_finite(system, trial, [*system.rates, *system.residuals]):
-            return found
-    if test == "linear solver":
-        return "The blocks are too strongly coupled for linear_solver='blocks'. Use 'direct' or 'auto'."
-    if test == "accuracy":
-        return "The tolerances ask for more digits than a float has. Raise rtol or atol."
-    cause = (
-        "the algebraic equations may have become singular or lost their solution"
-        if system.size > len(system.states)
-        else "look for a singularity there, or a jump that no_event or == hides from the solver"
-    )
-    return f"The step size has shrunk to nothing. {hardest(problem, errors, weights)}: {cause}."
+        return message, busiest
+
+    def _unmet(self, fault: Fault) -> tuple[str, list[str]]:
+        system = self._system
+        if fault.code is Code.CONFLICTING_STARTS:
+            return self._conflict(fault.subjects)
+        rows = [self._plans.initial.rows[row] for row in fault.subjects]
+        read = [s for s in system.needed(rows) if s in system.position and system.slots.roles[s] is Role.UNKNOWN]
+        implicit = set(system.algebraic)
+        names = [self._names[slot] for slot in [slot for slot in read if slot in implicit] or read]
+        lines = equation_lines((system.origins[row] for row in rows), self._names)
+        if fault.code is Code.BROKEN_CONSTRAINT:
+            opening = f"The new values of {listed(names)} break this constraint or its derivative:"
+            return f"{opening}\n{lines}\nSet values that keep it.", names
+        remedy = "Check that a solution exists, and give these variables a guess= close to it."
+        return f"No values of {listed(names)} were found that satisfy\n{lines}\n{remedy}", names
+
+    def _conflict(self, unmet: Sequence[int]) -> tuple[str, list[str]]:
+        """The rows that are not met, with those that decide the same unknowns, and the starts that they rest on."""
+        system, initial = self._system, self._plans.initial
+        layout = initial.residuals.jacobian
+        shared = np.isin(layout.columns, initial.movable)
+        chosen = np.isin(np.arange(len(initial.rows)), unmet)
+        for _ in range(3):
+            touched = layout.columns[shared & chosen[layout.rows]]
+            chosen[layout.rows[np.isin(layout.columns, touched)]] = True
+        involved = system.needed(row for row, taken in zip(initial.rows, chosen, strict=True) if taken)
+        equations = [system.origins[slot] for slot in reversed(involved) if slot in system.origins]
+        asked = {system.origins[slot] for slot in system.initial}
+        equations.sort(key=lambda equation: equation not in asked)
+        fixed = [slot for slot in involved if slot in system.fixed]
+        starts = listed(f"{system.fixed[slot]} = {self._vector[system.position[slot]]:.9g}" for slot in fixed)
+        started = [system.started[slot] for slot in reversed(involved) if slot in system.started]
+        names = list(dict.fromkeys([*started, *(system.fixed[slot] for slot in fixed)]))
+        message = (
+            f"{_conflicting(names)} {f'With the start {starts}, these' if starts else 'These'} cannot all hold at "
+            f"t = {self._vector[0]:g}:\n{equation_lines(equations, self._names)}\n"
+            "Remove a start, or turn it into a guess=, or make the values agree."
+        )
+        return message, names
 
 
-def hardest(problem: Problem, errors: Vector, weights: Vector) -> str:
-    system = problem.routines.system
-    worst = np.argsort(-np.nan_to_num(np.abs(errors) / weights))[:3]
-    named = ((system.slots.names[system.leaves[1 + k]], problem.unknowns[k]) for k in worst)
-    return f"The variables that are hardest to follow are {listed(f'{n} = {value:.6g}' for n, value in named if n)}"
-
-
-def _escaping(problem: Problem, index: int) -> bool:
-    rate = problem.equations()[index]
-    return index < problem.states and not rate / problem.unknowns[index] * max(float(problem.vector[0]), 1e-9) < 1e6
+def _conflicting(names: list[str]) -> str:
+    if len(names) > 1:
+        return f"The initial values of {listed(names)} conflict."
+    return f"The start of {names[0]} conflicts with the equations." if names else "The initial equations conflict."

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
-from scipy.sparse import coo_array, csc_array
 
 from ..ir.kernels import Indices, Sparse
 from ..ir.system import System
@@ -23,7 +22,6 @@ class Pattern(NamedTuple):
     taken: Indices
     """For each entry, its place among the Jacobian's nonzeros, or -1."""
     diagonal: Indices
-    order: Indices
 
 
 def entries(jacobian: Sparse) -> tuple[Indices, Indices]:
@@ -31,15 +29,33 @@ def entries(jacobian: Sparse) -> tuple[Indices, Indices]:
     return jacobian.rows, jacobian.columns - 1
 
 
-def _symmetric(size: int, rows: Indices, columns: Indices) -> ca.Sparsity:
-    own = np.arange(size, dtype=np.int32)
-    pairs = (np.concatenate([rows, columns, own]), np.concatenate([columns, rows, own]))
-    matrix = coo_array((np.ones(len(pairs[0]), dtype=bool), pairs), shape=(size, size)).tocsc()
-    return ca.Sparsity(size, size, matrix.indptr.tolist(), matrix.indices.tolist())
+def symmetric(size: int, rows: Indices, columns: Indices) -> ca.Sparsity:
+    """The pattern with its transpose and the diagonal."""
+    own = np.arange(size, dtype=np.int64)
+    keys = np.unique(np.concatenate([columns, rows, own]) * size + np.concatenate([rows, columns, own]))
+    starts = np.searchsorted(keys, np.arange(size + 1) * size)
+    return ca.Sparsity(size, size, starts.tolist(), (keys % size).tolist())
+
+
+def matched_rows(size: int, rows: Indices, columns: Indices) -> Indices:
+    """A row for each column of a square pattern, which has an entry there as far as that can be."""
+    matched = np.full(size, -1, dtype=np.int32)
+    if len(rows):
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import maximum_bipartite_matching
+
+        # Before SciPy 1.15 this takes only indices of 32 bits.
+        places = (rows.astype(np.int32), columns.astype(np.int32))
+        graph = csr_array((np.ones(len(rows), dtype=bool), places), shape=(size, size))
+        matched[:] = maximum_bipartite_matching(graph, perm_type="row")
+    matched[matched < 0] = np.setdiff1d(np.arange(size), matched)
+    return matched
 
 
 def pattern(jacobian: Sparse, blocks: Indices | None) -> Pattern:
     """The whole Jacobian, or only its entries within `blocks`, which has a label for each unknown."""
+    from scipy.sparse import csc_array
+
     rows, columns = entries(jacobian)
     size = len(jacobian.row_starts) - 1
     kept = np.arange(len(rows)) if blocks is None else np.flatnonzero(blocks[rows] == blocks[columns])
@@ -49,8 +65,7 @@ def pattern(jacobian: Sparse, blocks: Indices | None) -> Pattern:
     matrix = csc_array(
         (values, (np.concatenate([rows[kept], own]), np.concatenate([columns[kept], own]))), shape=(size, size)
     )
-    order = np.array(_symmetric(size, rows[kept], columns[kept]).amd())
-    parts = (matrix.indptr, matrix.indices, matrix.data // 2 - 1, np.flatnonzero(matrix.data % 2), order)
+    parts = (matrix.indptr, matrix.indices, matrix.data // 2 - 1, np.flatnonzero(matrix.data % 2))
     return Pattern(*(np.ascontiguousarray(part, dtype=np.int32) for part in parts))
 
 
@@ -73,7 +88,7 @@ def fills_in(jacobian: Sparse, blocks: Indices) -> bool:
     count = int(blocks.max()) + 1
     if count < 3 or not across.any():
         return False
-    factor, _ = _symmetric(count, blocks[rows[across]], blocks[columns[across]]).ldl(True)
+    factor, _ = symmetric(count, blocks[rows[across]], blocks[columns[across]]).ldl(True)
     heights = np.bincount(factor.row(), minlength=count).astype(float)
     shared = len(np.unique(columns[across])) / count
     return bool((heights**2).sum() * shared**3 > _AFFORDABLE * len(rows))

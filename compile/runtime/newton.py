@@ -1,4 +1,4 @@
-"""Solve some of a plan's outputs for some entries of a run's vector."""
+"""Newton's method, least squares and a homotopy, on some places of a run's vector. newton.c is their twin."""
 
 from __future__ import annotations
 
@@ -6,44 +6,89 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgesv
-from scipy.sparse import csc_array, csr_array, diags_array
-from scipy.sparse.linalg import splu
 
+from ..engine import thresholds
 from ..ir.kernels import Indices, Plan
 from ..values import Vector
-from .routines import bind
+from .instance import Instance
+from .plans import bind
+
+Flags = NDArray[np.bool_]
 
 _LARGEST_DENSE = 80
-_ROUNDING = 2e-15
-_NOISE_FLOOR = 100.0
-"""In tolerances. A step this small that brings no progress is the rounding error of an ill-conditioned loop."""
+
+
+def solver_for(size: int, rows: Indices, columns: Indices, values: Vector) -> Callable[[Vector], Vector]:
+    """Solves with a matrix, whose entries add up where they meet. The answer is NaN if it is singular."""
+    if size == 1:
+        total = values.sum()
+        return lambda right: right / total
+    from scipy.linalg.lapack import dgesv
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    if size > _LARGEST_DENSE:
+        places = (rows.astype(np.int32), columns.astype(np.int32))
+        try:
+            return splu(csc_array((values, places), shape=(size, size))).solve
+        except RuntimeError:
+            return lambda right: right * np.nan
+    matrix = np.bincount(rows * size + columns, values, size * size).reshape(size, size)
+
+    def solve(right: Vector) -> Vector:
+        *_, answer, info = dgesv(matrix, right)
+        return np.asarray(answer) if info == 0 else right * np.nan
+
+    return solve
 
 
 class Residuals:
-    """A plan bound to a vector, which `newton` and `least_squares` change in place."""
+    """Equations bound to a vector, which the methods here change in place."""
 
-    def __init__(self, plan: Plan, vector: Vector, rtol: float, atol: float) -> None:
-        self.vector, self.rtol, self.atol, self.size = vector, rtol, atol, plan.size
-        self.values = bind(plan.value_function, vector)
-        self._nonzeros = bind(plan.jacobian_function, vector)
+    def __init__(
+        self, plan: Plan, instance: Instance, sizes: Plan | None = None, tolerances: tuple[float, float] | None = None
+    ) -> None:
+        settings = instance.settings
+        self.instance, self.vector, self.size = instance, instance.vector, plan.size
+        usual = (min(settings.rtol, thresholds.SOLVE_RTOL), min(settings.atol, thresholds.SOLVE_ATOL))
+        self.rtol, self.atol = tolerances or usual
+        self.values = instance.bind(plan)
+        self._sizes = instance.bind(sizes) if sizes and sizes.size else None
+        self._nonzeros = bind(plan.jacobian_function, self.vector)
         self.rows, self.columns = plan.jacobian.rows, plan.jacobian.columns
+        self.free = np.zeros(len(self.vector), dtype=bool)
+        """The places that least squares may move."""
+        self.counted = np.ones(self.size, dtype=bool)
+        """The rows that it heeds."""
 
     def nonzeros(self) -> Vector:
+        """Newton's method needs no exact Jacobian, and the slope of a square root at zero must not stop it."""
         values = self._nonzeros()
         return np.where(np.isfinite(values), values, 0.0)
 
-    def weights(self, columns: Indices) -> Vector:
-        return self.atol + self.rtol * np.abs(self.vector[columns])
+    def tolerances(self, places: Indices, least: float) -> Vector:
+        """With each scale counted as at least `least` of the nominal value."""
+        scales = np.maximum(self.instance.scale[places], least * self.instance.nominal[places])
+        return np.asarray(self.rtol * np.abs(self.vector[places]) + self.atol * scales)
 
-    def unmet(self, slack: float = 1.0) -> NDArray[np.bool_]:
-        """The rows that no change of the unknowns within their tolerances would satisfy."""
-        return ~(np.abs(self.values()) <= slack * self.reach())
+    def reach(self, least: float = 1.0) -> Vector:
+        """How much each row changes when the unknowns do within their tolerances. Time has only its rounding.
 
-    def reach(self) -> Vector:
-        """How much each row changes when the unknowns do within their tolerances."""
-        reach = np.bincount(self.rows, np.abs(self.nonzeros()) * self.weights(self.columns), self.size)
-        return np.where(reach > 0, reach, self.atol)
+        Where the sizes of the terms are known, they stand for the places that are held.
+        """
+        tolerances = self.tolerances(self.columns, least)
+        tolerances[self.columns == 0] = self.instance.instant_at(self.instance.time)
+        own: Vector | float = 0.0
+        if self._sizes:
+            tolerances[~self.free[self.columns]] = 0.0
+            own = self.rtol * np.nan_to_num(self._sizes(), posinf=0.0)
+        reach = own + np.bincount(self.rows, np.abs(self.nonzeros()) * tolerances, self.size)
+        return np.where(reach > 0, reach, self.atol * least)
+
+    def unmet(self, slack: float = 1.0, least: float | None = None) -> Flags:
+        """The rows that no change of the unknowns within `slack` tolerances would satisfy."""
+        reach = self.reach(thresholds.ROUNDED_SCALE if least is None else least)
+        return self.counted & ~(np.abs(self.values()) <= slack * reach)
 
     def selector(self, rows: Indices, columns: Indices) -> tuple[NDArray[np.intp], Indices, Indices]:
         """The nonzeros within some rows and columns, and their places in that submatrix."""
@@ -52,87 +97,126 @@ class Residuals:
         kept = np.flatnonzero((row_of[self.rows] >= 0) & (column_of[self.columns] >= 0))
         return kept, row_of[self.rows[kept]], column_of[self.columns[kept]]
 
+    def release(self, places: Indices) -> None:
+        """Let these places move, and hold all others."""
+        self.free[:] = False
+        self.free[places] = True
 
-class Square:
-    """As many rows as columns, for Newton's method."""
 
-    def __init__(self, residuals: Residuals, rows: Indices, columns: Indices) -> None:
-        self.residuals, self.rows, self.columns = residuals, rows, columns
-        self._kept, *self._places = residuals.selector(rows, columns)
+class SquarePart:
+    """As many rows as places, for Newton's method."""
+
+    def __init__(self, residuals: Residuals, rows: Indices, places: Indices) -> None:
+        self.residuals, self.rows, self.places = residuals, rows, places
+        self._kept, self._matrix_rows, self._matrix_columns = residuals.selector(rows, places)
+        self._offsets = np.zeros(len(rows))
+
+    def _values(self) -> Vector:
+        return np.asarray(self.residuals.values()[self.rows] - self._offsets)
 
     def solver(self) -> Callable[[Vector], Vector]:
-        """Solves with the Jacobian as it is now. The answer is NaN if that is singular."""
-        size, values = len(self.rows), self.residuals.nonzeros()[self._kept]
-        rows, columns = self._places
-        if size > _LARGEST_DENSE:
-            try:
-                return splu(csc_array((values, (rows, columns)), shape=(size, size))).solve
-            except RuntimeError:
-                return lambda right: right * np.nan
-        matrix = np.zeros((size, size))
-        matrix[rows, columns] = values
+        """Solves with the Jacobian as it is now."""
+        nonzeros = self.residuals.nonzeros()[self._kept]
+        return solver_for(len(self.rows), self._matrix_rows, self._matrix_columns, nonzeros)
 
-        def solve(right: Vector) -> Vector:
-            *_, answer, info = dgesv(matrix, right)
-            return np.asarray(answer) if info == 0 else right * np.nan
+    def _length(self, sizes: Vector, start: Vector, least: float) -> float:
+        """Of a step, in tolerances."""
+        lengths = sizes / self.residuals.tolerances(self.places, least)
+        return float(lengths.max(initial=0.0, where=sizes > thresholds.ROUNDING * np.abs(start)))
 
-        return solve
+    def newton(self, keep_digits: bool = False) -> bool:
+        """Damped so that each step shortens the next (Deuflhard's natural monotonicity), which needs no row scaling.
 
-    def newton(self) -> bool:
-        """Damped so that each step shortens the next (Deuflhard's natural monotonicity), which needs no row scaling."""
-        vector, columns, residuals = self.residuals.vector, self.columns, self.residuals
-        values = residuals.values()[self.rows]
-        for _ in range(200):
+        With `keep_digits`, values that are already right stay as they are: within an event, a change in the last
+        digits could take back a crossing that was found to the last digit.
+        """
+        vector, places = self.residuals.vector, self.places
+        values, plain_length = self._values(), np.inf
+        for iteration in range(thresholds.MOST_ITERATIONS):
             if not values.any():
                 return True
-            solve, start, weights = self.solver(), vector[columns], residuals.weights(columns)
+            solve, start = self.solver(), vector[places]
             step = solve(values)
-            length = float(np.abs(step / weights).max())
-            if not length < np.inf:
+            sizes = np.abs(step)
+            size = float(sizes.max())
+            if not size < np.inf:
                 return False
-            if length <= 1e-3 or (np.abs(step) <= _ROUNDING * np.abs(start)).all():
-                vector[columns] = start - step
+            if self._length(sizes, start, 0.0) <= thresholds.CONVERGED:
+                if iteration or not keep_digits:
+                    vector[places] = start - step
                 return True
-            size = float(np.abs(step).max())
-            for damping in 0.5 ** np.arange(60):
-                vector[columns] = start - damping * step
-                values = residuals.values()[self.rows]
-                if np.abs(solve(values)).max() <= (1 - damping / 4) * size and damping > 1e-15:
+            plain_length, damping = self._length(sizes, start, 1.0), 1.0
+            while True:
+                vector[places] = start - damping * step
+                values = self._values()
+                next_size = float(np.abs(solve(values)).max())
+                if next_size <= (1 - damping / 4) * size:
                     break
-                if damping == 0.25 and length <= _NOISE_FLOOR and np.isfinite(values).all():
-                    vector[columns] = start
-                    return True
+                is_noise = damping <= 0.25 and plain_length <= thresholds.NOISE_FLOOR and next_size < np.inf
+                if is_noise or damping <= thresholds.LEAST_DAMPING:
+                    vector[places] = start
+                    return is_noise
+                damping /= 2
+        return plain_length <= thresholds.CONVERGED
+
+    def homotopy(self) -> bool:
+        """Take the residuals from what they are to zero in stages, each solved from the last."""
+        vector, left, stride = self.residuals.vector, 1.0, 0.25
+        for _ in range(thresholds.MOST_STAGES):
+            start, aim = vector[self.places], max(left - stride, 0.0)
+            self._offsets[:] = self.residuals.values()[self.rows] * (aim / left)
+            if self.newton():
+                left, stride = aim, 2 * stride
             else:
-                vector[columns] = start
-                return False
-        return False
-
-
-def least_squares(residuals: Residuals, columns: Indices) -> bool:
-    """Levenberg and Marquardt's method on all rows. True if all rows are met."""
-    vector = residuals.vector
-    kept, rows, places = residuals.selector(np.arange(residuals.size, dtype=np.int32), columns)
-    damping = 1e-6
-    for _ in range(300):
-        if not residuals.unmet(1e-3).any() or not len(columns):
-            break
-        matrix = csr_array((residuals.nonzeros()[kept], (rows, places)), shape=(residuals.size, len(columns)))
-        norms = np.sqrt(np.bincount(rows, (residuals.nonzeros()[kept]) ** 2, residuals.size))
-        scale = 1 / np.where(norms > 0, norms, 1.0)
-        matrix = csr_array(diags_array(scale) @ matrix)
-        values, start = scale * residuals.values(), vector[columns]
-        if not np.isfinite(values).all():
-            return False
-        normal, gradient = matrix.T @ matrix, np.asarray(matrix.T @ values, dtype=np.float64)
-        floor = float(normal.diagonal().max()) or 1.0
-        while True:
-            shifted = csc_array(normal + diags_array(np.full(len(columns), damping * floor)))
-            vector[columns] = start - splu(shifted).solve(gradient)
-            if np.linalg.norm(scale * residuals.values()) < (1 - 1e-6) * np.linalg.norm(values):
-                damping = max(damping / 10, 1e-14)
+                vector[self.places] = start
+                stride /= 4
+            if left == 0 or stride < thresholds.NEAR_SHIFT:
                 break
-            damping *= 10
-            if damping > 1e12:
-                vector[columns] = start
-                return not residuals.unmet().any()
+        self._offsets[:] = 0.0
+        return left == 0 and not self.residuals.unmet().any()
+
+
+def least_squares(residuals: Residuals) -> bool:
+    """Levenberg and Marquardt's method. A place moves in proportion to its nominal value. True if all rows are met."""
+    vector = residuals.vector
+    places, heeded = (np.flatnonzero(flags).astype(np.int32) for flags in (residuals.free, residuals.counted))
+    kept, rows, columns = residuals.selector(heeded, places)
+    ease, count, own = residuals.instance.nominal[places], len(places), np.arange(len(places) + len(heeded))
+    # The matrix is [caution J'; J -1].
+    pattern = (np.concatenate([own, rows + count, columns]), np.concatenate([own, columns, rows + count]))
+    caution = thresholds.FIRST_CAUTION
+    for _ in range(thresholds.MOST_ITERATIONS):
+        if not residuals.unmet(thresholds.CONVERGED, 0.0).any():
+            return True
+        entries = residuals.nonzeros()[kept] * ease[columns]
+        norms = np.sqrt(np.bincount(rows, entries**2, len(heeded)))
+        scales = 1 / np.where(norms > 0, norms, 1.0)
+        entries *= scales[rows]
+        values, start = scales * residuals.values()[heeded], vector[places]
+        enough = (1 - thresholds.LEAST_PROGRESS) * np.linalg.norm(values)
+        if not (enough < np.inf and count):
+            break
+        while caution <= thresholds.MOST_CAUTION:
+            diagonal = np.where(own < count, caution, -1.0)
+            solve = solver_for(len(own), *pattern, np.concatenate([diagonal, entries, entries]))
+            vector[places] = start - ease * solve(np.concatenate([np.zeros(count), values]))[:count]
+            if np.linalg.norm(scales * residuals.values()[heeded]) < enough:
+                break
+            caution *= 10
+        else:
+            vector[places] = start
+            break
+        caution = max(caution / 10, thresholds.LEAST_CAUTION)
     return not residuals.unmet().any()
+
+
+def search(square: SquarePart, outset: Vector) -> bool:
+    """When Newton's method fails: least squares from the vector `outset`, then from beside it, then a homotopy."""
+    residuals = square.residuals
+    beside = np.where(residuals.free & (outset == 0), residuals.instance.nominal, 0.0)
+    for shift in (0.0, thresholds.NEAR_SHIFT, 1.0):
+        residuals.vector[:] = outset + shift * beside
+        if least_squares(residuals):
+            return True
+    residuals.vector[:] = outset + thresholds.NEAR_SHIFT * beside
+    return square.homotopy()

@@ -8,14 +8,16 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base.errors import ModelError, listed, nearest
-from ..ir.system import System, UnknownName
+from ...base.errors import ModelError, UnknownName, listed, nearest
+from ..engine.faults import Code, Failure, Fault
+from ..ir.system import System
 from ..result import Point
 from ..values import Vector, as_values
-from .consistency import Consistency, Inconsistent
+from .delays import Past
 from .events import Events
-from .modes import EventFailure
-from .routines import Routines, bind
+from .failures import Explainer
+from .instance import Instance
+from .plans import Plans, bind
 
 
 def parameter_slots(system: System, name: str) -> list[int]:
@@ -32,13 +34,13 @@ def parameter_slots(system: System, name: str) -> list[int]:
     )
 
 
-def _assign(routines: Routines, vector: Vector, parameters: Mapping[str, ArrayLike]) -> None:
+def _assign(plans: Plans, vector: Vector, parameters: Mapping[str, ArrayLike]) -> None:
     if not isinstance(parameters, Mapping):
         raise ModelError(f"parameters must map names to values, as in {{'ball.e': 0.9}}, but is {parameters!r}.")
-    system, changed = routines.system, set()
+    system, changed = plans.system, set()
     for name, value in parameters.items():
         slots = parameter_slots(system, name)
-        vector[routines.positions(slots)] = as_values(name, value, system.quantity(name).shape)
+        vector[plans.positions(slots)] = as_values(name, value, system.quantity(name).shape)
         changed.update(slots)
     for slot, term in system.bindings.items() if changed else ():
         if slot not in changed and not changed.isdisjoint(term.args):
@@ -56,12 +58,12 @@ def overridden(system: System, vector: Vector) -> set[int]:
     return {slot for slot in system.bindings if _bound_value(system, vector, slot) != vector[system.position[slot]]}
 
 
-def seeded_vector(routines: Routines, parameters: Mapping[str, ArrayLike]) -> Vector:
+def seeded_vector(plans: Plans, parameters: Mapping[str, ArrayLike], start: float = 0.0) -> Vector:
     """The vector of a run before the initial equations are solved."""
-    system, vector = routines.system, routines.template.copy()
-    _assign(routines, vector, parameters)
-    values, count = bind(routines.seeds.value_function, vector)(), len(system.seeds)
-    for k in np.flatnonzero(values[count:] == 0):
+    system, vector = plans.system, plans.template.copy()
+    _assign(plans, vector, parameters)
+    vector[0] = start
+    for k in np.flatnonzero(bind(plans.assertions.value_function, vector)() == 0):
         slot, message = system.assertions[k]
         given = (
             f"{system.slots.names[s]} = {vector[system.position[s]]:g}"
@@ -69,35 +71,37 @@ def seeded_vector(routines: Routines, parameters: Mapping[str, ArrayLike]) -> Ve
             if s in system.defaults
         )
         raise ModelError(f"{message.rstrip('.')} ({listed(given)}).")
-    vector[routines.seeded] = values[:count]
-    for position in routines.seeded[np.isnan(values[:count])]:
-        raise ModelError(
-            f"The start or guess of {system.slots.names[system.leaves[position]]} is NaN with these parameters."
-        )
+    values = vector[plans.seeds.places] = bind(plans.seeds.values.value_function, vector)()
+    with explained(plans, vector):
+        for place in plans.seeds.places[np.isnan(values)].tolist():
+            raise Failure(Fault(Code.NAN_START, (place,)))
+        Instance(plans, vector)
+    for delay in system.delays:
+        vector[plans.positions([delay.behind, delay.ahead])] = -np.inf, np.inf
     return vector
 
 
 @contextmanager
-def as_model_error() -> Iterator[None]:
+def explained(plans: Plans, vector: Vector) -> Iterator[None]:
     """Outside a run there is no trajectory to hand over, and a failure is a fault of the model or the request."""
     try:
         with np.errstate(all="ignore"):
             yield
-    except (Inconsistent, EventFailure) as error:
-        raise ModelError(str(error)) from None
+    except Failure as failure:
+        cause = Explainer(plans, vector).cause(failure, float(vector[0]))
+        raise ModelError(cause.message, cause=failure.fault.code) from None
 
 
-def initialised(routines: Routines, parameters: Mapping[str, ArrayLike]) -> Events:
+def initialised(plans: Plans, parameters: Mapping[str, ArrayLike]) -> Events:
     """Consistent initial values, before any event at t = 0, in the vector of the answer."""
-    vector = seeded_vector(routines, parameters)
-    events = Events(routines, vector, Consistency(routines, vector))
-    with np.errstate(all="ignore"):
-        events.start()
-    return events
+    instance = Instance(plans, seeded_vector(plans, parameters))
+    with explained(plans, instance.vector):
+        Events(instance, Past(instance)).start()
+    return Events(instance)
 
 
 def placed(
-    routines: Routines,
+    plans: Plans,
     parameters: Mapping[str, ArrayLike] | None,
     values: Mapping[str, ArrayLike] | None,
     time: float | None,
@@ -107,20 +111,20 @@ def placed(
 
     Unless `exactly`, they are hints, which give way to the constraints.
     """
-    system = routines.system
+    system = plans.system
     if not isinstance(values, Mapping | None):
         raise ModelError(f"Values must be given by name, as in {{'ball.h': 1.0}}, and not as {values!r}.")
     if isinstance(values, Point):
-        other = values._routines.system
+        other = values._plans.system
         if other is not system and (other.slots.names, other.leaves) != (system.slots.names, system.leaves):
             raise ModelError("This point belongs to another model. Give the values of the states by name instead.")
         vector = values._vector.copy()
-        _assign(routines, vector, parameters or {})
-        events, values = Events(routines, vector, Consistency(routines, vector)), {}
+        _assign(plans, vector, parameters or {})
+        events, values = Events(Instance(plans, vector)), {}
     else:
         constants = {n: v for n, v in (values or {}).items() if system.quantity(n).slots[0] in system.defaults}
         values = {name: value for name, value in (values or {}).items() if name not in constants}
-        events = initialised(routines, {**constants, **(parameters or {})})
+        events = initialised(plans, {**constants, **(parameters or {})})
     if time is not None:
         events.vector[0] = as_values("time", time, ())[0]
     free = {*system.states, *system.algebraic, *system.discretes}
@@ -129,14 +133,15 @@ def placed(
     for name, value in values.items():
         slots, shape, *_ = system.quantity(name)
         if free.issuperset(slots):
-            events.vector[routines.positions(slots)] = as_values(name, value, shape)
+            events.vector[plans.positions(slots)] = as_values(name, value, shape)
             given.update(slots)
         else:
             following[name] = as_values(name, value, shape)
-    events.consistency.project(given if exactly else ())
-    events.adopt()
+    with explained(plans, events.vector):
+        events.consistency.project(plans.positions(list(given)).tolist() if exactly else ())
+        events.adopt()
     for name, numbers in following.items():
-        if not np.allclose(np.ravel(Point(routines, events.vector)[name], order="F"), numbers, rtol=1e-6, atol=1e-9):
+        if not np.allclose(np.ravel(Point(plans, events.vector)[name], order="F"), numbers, rtol=1e-6, atol=1e-9):
             raise ModelError(
                 f"'{name}' cannot be given a value, as it is not a state. The states are {listed(system.state_names)}."
             )

@@ -1,4 +1,4 @@
-"""SciPy's Radau, for platforms on which CasADi's SUNDIALS cannot be called directly."""
+"""SciPy's Radau, for the Python engine on platforms where CasADi's SUNDIALS cannot be called directly."""
 
 from __future__ import annotations
 
@@ -6,72 +6,66 @@ from typing import Any
 
 import numpy as np
 from scipy.integrate import Radau
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array
 
 from ..values import Vector
-from .consistency import Consistency, Inconsistent
-from .problem import Problem
-from .routines import bind_jacobian
-from .steppers import StepFailure, Stepper
+from .consistency import Inconsistent
+from .stepping import Equations, StepFailure, Stepper
+
+_LEAST_RTOL = 3e-14
+"""SciPy warns below this."""
+_FIRST_STEP = 1e-6
 
 
 class Portable(Stepper):
     """Integrates the states alone. Each evaluation solves for algebraic unknowns, and each step for invariants."""
 
-    def __init__(self, problem: Problem, consistency: Consistency, rtol: float, atol: Vector) -> None:
-        self._problem, self._consistency = problem, consistency
-        self._states = problem.unknowns[: problem.states]
-        self._options: dict[str, Any] = {"rtol": max(rtol, 3e-14), "atol": atol[: problem.states]}
-        self._differentiate = bind_jacobian(problem.routines.equations, problem.vector)
-        if not problem.routines.system.algebraic:
-            self._options["jac"] = self._jacobian
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._instance = equations, equations.instance
+        self._count = self._instance.states
 
-    def _load(self, t: float, states: Vector) -> None:
-        self._problem.vector[0], self._states[:] = t, states
-        self._consistency.solve()
+    def _load(self, local: float, states: Vector) -> None:
+        self._equations.load(local, np.concatenate([states, self._instance.unknowns[self._count :]]))
+        self._equations.consistency.solve(keep_digits=False)
 
-    def _rates(self, t: float, states: Vector) -> Vector:
+    def _rates(self, local: float, states: Vector) -> Vector:
         try:
-            self._load(t, states)
+            self._load(local, states)
         except Inconsistent:
-            return np.full(len(states), np.nan)
-        rates = self._problem.equations()[: len(states)].copy()
-        if not np.isfinite(rates).all():
-            self._problem.bad_vector[:] = self._problem.vector[: 1 + self._problem.size]
-        return rates
+            return np.full(self._count, np.nan)
+        rates = self._equations.rates()
+        return np.full(self._count, np.nan) if rates is None else rates[: self._count].copy()
 
-    def _jacobian(self, t: float, states: Vector) -> csc_array[np.float64]:
-        self._load(t, states)
-        matrix = csc_array(self._differentiate()[: len(states), 1 : 1 + len(states)])
-        matrix.data[~np.isfinite(matrix.data)] = 0.0
-        return matrix
+    def _jacobian(self, local: float, states: Vector) -> csc_array[np.float64]:
+        self._load(local, states)
+        layout, size = self._instance.plans.equations.jacobian, self._instance.system.size
+        whole = csr_array((self._equations.slopes(), layout.columns - 1, layout.row_starts), shape=(size, size))
+        return csc_array(whole[: self._count, : self._count])
 
-    def restart(self, horizon: float, scale: float, max_step: float, slope: Vector | None) -> None:
-        t = float(self._problem.vector[0])
-        first = min(horizon - t, max(1e-6 * scale, 100 * float(np.spacing(t))))
-        self._solver = Radau(
-            self._rates, t, self._states.copy(), horizon, first_step=first, max_step=max_step, **self._options
-        )
+    def restart(self, rates: Vector, stretch: float) -> None:
+        options: dict[str, Any] = {"rtol": max(self._instance.settings.rtol, _LEAST_RTOL)}
+        if not self._instance.system.algebraic:
+            options["jac"] = self._jacobian
+        states = self._instance.unknowns[: self._count].copy()
+        self._solver: Any = Radau(self._rates, 0.0, states, stretch, first_step=_FIRST_STEP * stretch, **options)
 
-    def step(self) -> float:
+    def step(self, until: float, longest: float) -> float:
         solver = self._solver
+        solver.t_bound, solver.max_step, solver.status = until, longest, "running"
+        solver.atol = self._equations.scales.atol[: self._count]
         try:
-            failed = solver.step() is not None
-        except (ValueError, RuntimeError):
-            failed = True
-        if failed:
-            raise StepFailure("error test")
-        self._dense = solver.dense_output()
-        self._load(solver.t, solver.y)
-        self._consistency.project(())
-        solver.y = self._states.copy()
+            if solver.step() is not None:
+                raise StepFailure
+            self._dense = solver.dense_output()
+            self._load(solver.t, solver.y)
+            self._equations.consistency.project()
+        except (ValueError, RuntimeError, Inconsistent):
+            raise StepFailure from None
+        solver.y = self._instance.unknowns[: self._count].copy()
         return float(solver.t)
 
-    def seek(self, t: float) -> None:
-        self._load(t, self._dense(t))
+    def interpolate(self, local: float) -> None:
+        self._load(local, self._dense(local))
 
-    def local_errors(self) -> Vector:
-        return self._problem.equations().copy()
-
-    def close(self) -> None:
-        """There is nothing to free."""
+    def errors(self) -> Vector:
+        return self._equations.values().copy()

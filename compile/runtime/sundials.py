@@ -1,4 +1,4 @@
-"""The C interfaces of CVODES, IDAS and CSparse, as CasADi's plugins carry them.
+"""The C interfaces of CVODES and IDAS, as CasADi's plugins carry them.
 
 CasADi's own integrators go from one output time to the next and never show a step. Locating events needs every step
 and its interpolant, so Shoal calls the same SUNDIALS (2.6) directly. Only public functions are used, but that they are
@@ -25,7 +25,7 @@ _SIGNATURES: dict[str, dict[str, list[Any]]] = {
         "CVodeCreate": [N, N],
         "CVodeInit": [P, P, D, P],
         "CVodeReInit": [P, D, P],
-        "CVodeSVtolerances": [P, D, P],
+        "CVodeWFtolerances": [P, P],
         "CVodeSetUserData": [P, P],
         "CVodeSetErrFile": [P, P],
         "CVodeSetMaxStep": [P, D],
@@ -47,7 +47,7 @@ _SIGNATURES: dict[str, dict[str, list[Any]]] = {
         "IDACreate": [],
         "IDAInit": [P, P, D, P, P],
         "IDAReInit": [P, D, P, P],
-        "IDASVtolerances": [P, D, P],
+        "IDAWFtolerances": [P, P],
         "IDASetUserData": [P, P],
         "IDASetErrFile": [P, P],
         "IDASetMaxStep": [P, D],
@@ -62,28 +62,22 @@ _SIGNATURES: dict[str, dict[str, list[Any]]] = {
         "IDAGetEstLocalErrors": [P, P],
         "IDAFree": [P],
     },
-    "linsol_csparse": {"cs_lu": [P, P, D], "cs_nfree": [P]},
 }
-_RETURN_POINTERS = {"CVodeCreate", "IDACreate", "N_VNew_Serial", "cs_lu", "cs_nfree"}
-_OPERATIONS = 25
+_RETURN_POINTERS = {"CVodeCreate", "IDACreate", "N_VNew_Serial"}
 _VECTORS = {"N_VNew_Serial": [c_long], "N_VDestroy_Serial": [P]}
 
 
 @cache
 def library(plugin: str) -> ctypes.CDLL | None:
     """A plugin with its functions declared, or None where it does not export them."""
-    kind, name = plugin.split("_")
     # Asking for a plugin loads it, and unlike load_integrator does not warn if it is loaded already.
-    (ca.has_integrator if kind == "integrator" else ca.has_linsol)(name)
+    ca.has_integrator(plugin.removeprefix("integrator_"))
     for suffix in (".so", ".dylib", ".dll"):
         path = Path(ca.__file__).with_name(f"libcasadi_{plugin}{suffix}")
         if path.exists():
             try:
                 loaded = ctypes.CDLL(str(path))
-                for function, arguments in {
-                    **_SIGNATURES[plugin],
-                    **(_VECTORS if kind == "integrator" else {}),
-                }.items():
+                for function, arguments in (_SIGNATURES[plugin] | _VECTORS).items():
                     getattr(loaded, function).argtypes = arguments
                     getattr(loaded, function).restype = P if function in _RETURN_POINTERS else N
             except (OSError, AttributeError):
@@ -103,10 +97,9 @@ def view(vector: int) -> Vector:
     return np.frombuffer((c_double * content.length).from_address(address))
 
 
-def replace_operation(vector: int, old: int, new: int) -> None:
-    """In an N_Vector's table of operations, which follows its content and which its clones copy."""
-    table = (c_void_p * _OPERATIONS).from_address((c_void_p * 2).from_address(vector)[1] or 0)
-    table[:] = [new if entry == old else entry for entry in table]
+def is_available() -> bool:
+    """Whether SUNDIALS can be stepped on this platform."""
+    return library("integrator_cvodes") is not None
 
 
 def address(function: Any) -> int:

@@ -176,7 +176,7 @@ def test_peaks_see_what_the_grid_misses():
 @pytest.mark.parametrize(
     ("equations", "text", "end"),
     [
-        (lambda s: [Eq(der(s.x), -ca.sign(s.x))], r"(x > 0|0 > x) is chattering.*hysteresis", 1),
+        (lambda s: [Eq(der(s.x), -1), When(s.x < 0, Set(s.x, 1e-12), name="up")], "up is chattering.*hysteresis", 1),
         (
             lambda s: [Eq(s.x, ca.if_else(time - 1 + s.x > 0, -1, 0))],
             r"no consistent side for \(time - 1 \+ x > 0\)",

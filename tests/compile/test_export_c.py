@@ -66,8 +66,8 @@ def test_endless_bounces_end_with_a_message_and_above_the_floor(dropped, restitu
     ("words", "text"),
     [
         ("--stop", "needs a value"),
-        ("--stop soon", "positive, finite"),
-        ("--stop nan", "positive, finite"),
+        ("--stop soon", "a finite number"),
+        ("--stop nan", "a finite number"),
         ("--output-step 0", "positive, finite"),
         ("--output-step 1e-12", "billion rows"),
         ("--rtol 2", "rtol must be between"),
@@ -229,7 +229,8 @@ def test_runs_that_cannot_go_on_say_why_and_keep_their_rows(tmp_path):
         def fault(k, value, otherwise=0):
             return ca.if_else(ca.eq(s.fault, k), value, otherwise)
 
-        yield Eq(der(s.x), fault(1, -ca.sign(s.x), -1))
+        yield Eq(der(s.x), -1)
+        yield When(fault(1, s.x, 1) < 0, Set(s.x, 1e-12), name="stuck")
         yield Eq(der(s.y), fault(2, ca.sqrt(s.x)) + fault(3, s.y**2))
         yield Eq(s.z**2, ca.if_else(time < 1, 1, fault(4, -1, 1)))
         yield Eq(s.w, ca.if_else(fault(5, time - 1 + s.w, -1) > 0, -1, 0))
@@ -243,7 +244,7 @@ def test_runs_that_cannot_go_on_say_why_and_keep_their_rows(tmp_path):
     states = {"x": Variable(start=1.0), "y": Variable(start=1.0), "z": Variable(guess=1.0), "w": Variable()}
     made = block(equations, fault=Parameter(0.0), d=Discrete(start=0.0), **states)
     folder = make(compiled(made).export_c(tmp_path, stop=2.0, output_step=0.3, max_events=150), SANITIZED)
-    texts = ["is chattering", "equation for y is not finite", "hardest variable to follow is y", "No values were found"]
+    texts = ["is chattering", "equation for y is not finite", "y grows without bound", "No values were found"]
     texts += ["no consistent side", "set d to different values", "the last of them saw", "trigger each other", "NaN"]
     for fault, text in enumerate(texts, 1):
         run = simulate(folder, "--set", f"fault={fault}")
@@ -324,7 +325,7 @@ def test_a_large_random_network_of_stiff_parts_agrees_with_its_eigenvectors(tmp_
     close(run.rows[-1, 1:], vectors @ (np.exp(-rates) * (vectors.T @ start)), 1e-7)
     # Over this span the coupling itself is stiff.
     close(simulate(tmp_path, "--stop", 1e7, "--output-step", 1e7).rows[-1, 1:], start.mean(), 1e-7)
-    assert max(map(int, re.findall(r"factor_reals\[(\d+)", (tmp_path / "model.h").read_text()))) < 20_000
+    assert max(map(int, re.findall(r"\.capacity = (\d+)", (tmp_path / "model.c").read_text()))) < 20_000
 
 
 def test_a_free_state_keeps_its_start_where_newtons_first_step_is_singular(tmp_path):

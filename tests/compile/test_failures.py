@@ -19,6 +19,7 @@ def tank(equations):
     return diagram
 
 
+@pytest.mark.filterwarnings("ignore::shoal.compile.SimulationWarning")
 @pytest.mark.parametrize(
     ("equations", "text"),
     [
@@ -27,7 +28,7 @@ def tank(equations):
             lambda s: [Eq(der(s.x), -1), Eq(der(s.y), ca.sqrt(s.x))],
             "der(tank.y) = sqrt(tank.x)    [tank]\nwith tank.x = -",
         ),
-        (lambda s: [Eq(der(s.x), -1), Eq(s.y**2, s.x)], "singular or lost their solution"),
+        (lambda s: [Eq(der(s.x), -1), Eq(s.y**2, s.x)], "No values of tank.y were found"),
         (lambda s: [Eq(der(s.x), s.y), Eq(s.y, ca.if_else(no_event(s.x > 0), -1, 1))], "hardest to follow are tank.x"),
         (lambda s: [Eq(der(s.x), s.y), Eq(s.y * (time < 1), 1)], "tank.y is inf"),
         (lambda s: [Eq(der(s.x), s.y), Eq(s.y**2, ca.if_else(time < 1, 1, -1))], "No values of tank.y were found"),

@@ -87,14 +87,14 @@ def exact(graph, rate, coupling, t):
 
 
 def test_equal_blocks_make_one_kernel_even_where_their_plain_numbers_differ():
-    batches = compile_diagram(network(nx.cycle_graph(60), 1.0, 0.5), "vm")._routines.equations.batches
+    batches = compile_diagram(network(nx.cycle_graph(60), 1.0, 0.5), "vm")._plans.equations.batches
     assert max(len(batch.gather) for batch in batches) >= 59
     assert sum(batch.function.n_instructions() for batch in batches) < 60
 
 
 def test_the_rows_of_a_long_vector_equation_make_one_kernel():
     chain = block(lambda s: [Eq(der(s.x), ca.vertcat(1, s.x[:-1]) - s.x)], x=Variable(500))
-    assert sorted(len(batch.gather) for batch in compile_diagram(chain, "vm")._routines.equations.batches) == [1, 499]
+    assert sorted(len(batch.gather) for batch in compile_diagram(chain, "vm")._plans.equations.batches) == [1, 499]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,120 @@
+/* ---- What a step may have passed: crossings of guards, and narrow features ---- */
+
+/* Samples in one call, so that a fine resolution does not keep the run from pausing. */
+#define SAMPLES_AT_ONCE 64
+
+static void keep(Engine *e) {
+    copy(e->kept, e->v, e->m->moving);
+}
+
+static void go_back(Engine *e) {
+    copy(e->v, e->kept, e->m->moving);
+    e->local = NAN;
+}
+
+/* Where the line through the margins at both ends meets zero, for the first guard to do so, as a part of the way. */
+static double first_zero(const Engine *e, double low_weight, double high_weight) {
+    double first = INFINITY;
+    for (int i = 0; i < e->m->watched_count; i++) {
+        const double low = low_weight * e->low[i], high = high_weight * e->high[i];
+        if ((e->high[i] > 0) != side(e, e->m->watched[i])) first = smaller(first, low / (low - high));
+    }
+    return first;
+}
+
+/* The Illinois method on all guards at once, down to neighbouring floats. The vector is at `right`, where a guard has
+ * crossed. The event is put on that side. */
+static int locate(Engine *e, double left, double right) {
+    const int count = e->m->watched_count;
+    const double closest = larger(spacing(right), NARROWEST * (right - left));
+    double width = right - left, low_weight = 1, high_weight = 1;
+    int last = 0;
+    keep(e);
+    copy(e->high, e->margins, count);
+    if (seek(e, left)) return FAILED;
+    shoal_crossed(e);
+    copy(e->low, e->margins, count);
+    for (int iteration = 1; right - left > closest; iteration++) {
+        double part = first_zero(e, low_weight, high_weight);
+        /* Every fourth try halves the bracket, unless the others have done better. */
+        if (!(0 <= part && part <= 1) || (iteration % 4 == 0 && right - left > width / 4)) part = 0.5;
+        if (iteration % 4 == 0) width = right - left;
+        const double t = smaller(larger(left + part * (right - left), left + closest), right - closest);
+        if (!(left < t && t < right)) break;
+        if (seek(e, t)) return FAILED;
+        if (shoal_crossed(e)) {
+            right = t;
+            keep(e);
+            copy(e->high, e->margins, count);
+            if (last > 0) low_weight /= 2;
+            high_weight = 1;
+            last = 1;
+        } else {
+            left = t;
+            copy(e->low, e->margins, count);
+            if (last < 0) high_weight /= 2;
+            low_weight = 1;
+            last = -1;
+        }
+    }
+    e->due = right;
+    return FINE;
+}
+
+/* How soon a guard would cross, or an angle behind one turn by TURN, at the pace that they had since the last look. */
+static double time_to_wait(Engine *e, double elapsed) {
+    const Model *m = e->m;
+    double fastest = 0;
+    for (int i = 0; i < m->watched_count; i++) fastest = larger(fastest, e->earlier[i] / e->watch[i] - 1);
+    for (int i = m->watched_count; i < m->watch.size; i++) fastest = larger(fastest, fabs(e->watch[i] - e->earlier[i]) / TURN);
+    copy(e->earlier, e->watch, m->watch.size);
+    return fastest > 0 ? elapsed / fastest : INFINITY;
+}
+
+/* Samples the guards further into the last step, so that no crossing that outlasts the resolution is missed. A guard
+ * that heads for zero is also sampled where a line through its last two values gets there. Those lines do not
+ * overshoot a convex dip, so that is found however short it is. Sets e->due, or else moves e->checked. */
+static int scan(Engine *e) {
+    for (int sample = 0; sample < SAMPLES_AT_ONCE && e->checked < e->reached; sample++) {
+        const int within = e->m->watched_count && e->checked < e->next_look && e->next_look < e->reached;
+        const double t = within ? e->next_look : e->reached;
+        interpolate(e, t);
+        if (is_rough(e) && refine(e)) return FAILED;
+        int crossed = shoal_crossed(e);
+        /* An interpolated algebraic unknown is only nearly consistent, and the event must see what the search saw. */
+        if (crossed && !is_rough(e) && e->m->algebraic) crossed = !refine(e) && shoal_crossed(e);
+        if (crossed) return locate(e, e->checked, t);
+        note_extents(e);
+        const double wait = smaller(time_to_wait(e, t - e->checked), e->resolution);
+        e->next_look = t + larger(wait, larger(FINEST * e->resolution, 2 * DBL_EPSILON * t));
+        e->checked = t;
+    }
+    keep(e);
+    return FINE;
+}
+
+/* The local time within the last step at which argument k of a sharp function is near zero, or infinity if it jumps. */
+static double find_centre(Engine *e, int k) {
+    double *middle = e->sharp + 2 * e->m->sharp.size, left = e->begun, right = e->reached;
+    for (;;) {
+        const double t = left + (right - left) / 2;
+        if (!(left < t && t < right) || right - left < NARROWEST * (e->reached - e->begun) || seek(e, t)) return INFINITY;
+        shoal_evaluate(e, &e->m->sharp, middle);
+        if (fabs(middle[k]) < FEATURE_EDGE / 4) return t;
+        if ((middle[k] > 0) == (e->sharp[k] > 0)) left = t;
+        else right = t;
+    }
+}
+
+/* The centre of the first narrow feature that the last step has passed without ending in it, or infinity. The error
+ * test sees only the ends of steps. e->sharp holds the arguments at the start of the step, and then at its end. */
+static double skipped_feature(Engine *e) {
+    const int count = e->m->sharp.size;
+    double *before = e->sharp, *after = e->sharp + count, first = INFINITY;
+    shoal_evaluate(e, &e->m->sharp, after);
+    for (int k = 0; k < count; k++)
+        if (smaller(fabs(before[k]), fabs(after[k])) > FEATURE_EDGE && before[k] * after[k] < 0)
+            first = smaller(first, find_centre(e, k));
+    copy(before, after, count);
+    return first;
+}

@@ -1,0 +1,91 @@
+"""The C that runs a kernel over its instances, for the "c" back end and for exports alike."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+
+from ..toolchain.compilers import CompilerError
+from .layout import text_of
+
+_LARGEST_ON_STACK = 256
+"""Short arrays are local, so that the compiler can keep them in registers. Long ones would overflow the stack."""
+_LARGEST_UNROLLED = 32
+
+_LOOP = """
+{linkage} void {name}(const Batch *batch, const double *vector, double *out, double *work) {{
+    const int *gather = batch->gather, *scatter = batch->scatter;
+    {arrays}
+    (void)work;
+    for (int count = batch->count; count; count--, gather += {inputs}, scatter += {outputs}) {{
+        const double *arguments[{arguments}] = {{x}};
+        double *results[{results}] = {{y}};
+        {unroll}for (int k = 0; k < {inputs}; k++) x[k] = vector[gather[k]];
+        const int failed = {function}(arguments, results, integers, reals, 0);
+        {unroll}for (int k = 0; k < {outputs}; k++) out[scatter[k]] = failed ? NAN : y[k];
+    }}
+}}
+"""
+# With CasADi's entry points static, the compiler drops those unused and inlines the one that the loop calls.
+_PREFIX = """#define CASADI_SYMBOL_EXPORT static
+#ifdef _WIN32
+#define EXPORTED __declspec(dllexport)
+#else
+#define EXPORTED
+#endif
+"""
+
+
+def _arrays(function: ca.Function) -> list[tuple[str, str, int]]:
+    """The type, name and length of each array of a call. Both types are as large as a double."""
+    lengths = {"x": function.nnz_in(0), "y": function.nnz_out(0), "reals": function.sz_w()}
+    return [
+        *(("double", name, length) for name, length in lengths.items()),
+        ("casadi_int", "integers", function.sz_iw()),
+    ]
+
+
+def work_for(functions: Sequence[ca.Function]) -> int:
+    """The doubles of working storage that any of these needs."""
+    return max((sum(n for *_, n in _arrays(function) if n > _LARGEST_ON_STACK) for function in functions), default=0)
+
+
+def loop(name: str, function: ca.Function, called: str, portable: bool) -> str:
+    """A `Kernel` of model.h, around the C function `called`. A `portable` one is static, and plain C99."""
+    declarations, used = [], 0
+    for kind, array, length in _arrays(function):
+        if length > _LARGEST_ON_STACK:
+            declarations.append(f"{kind} *{array} = ({kind} *)(void *)(work + {used});")
+            used += length
+        else:
+            declarations.append(f"{kind} {array}[{length + 1}];")
+    inputs, outputs = function.nnz_in(0), function.nnz_out(0)
+    return _LOOP.format(
+        linkage="static" if portable else "EXPORTED",
+        name=name,
+        function=called,
+        arrays="\n    ".join(declarations),
+        inputs=inputs,
+        outputs=outputs,
+        arguments=function.sz_arg(),
+        results=function.sz_res(),
+        unroll="" if portable or inputs + outputs > _LARGEST_UNROLLED else '_Pragma("GCC unroll 32") ',
+    )
+
+
+def library_source(functions: Sequence[ca.Function]) -> str:
+    """A library in which shoal_run0, shoal_run1 and so on run these functions."""
+    generator, loops = ca.CodeGenerator("kernel"), []
+    try:
+        for k, function in enumerate(functions):
+            # Kernels share a few names, and the functions of one file cannot.
+            if len(functions) > 1:
+                x = function.sx_in(0)
+                function = ca.Function(f"kernel{k}", [x], function.call([x], True, False))
+            generator.add(function)
+            loops.append(loop(f"shoal_run{k}", function, function.name(), portable=False))
+    except RuntimeError as error:
+        raise CompilerError(f"CasADi cannot write C for a function that the model calls: {error}") from error
+    batch, end, _ = text_of("model.h").partition("} Batch;")
+    return "\n".join([_PREFIX, generator.dump(), batch + end, *loops])
