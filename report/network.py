@@ -54,7 +54,7 @@ def roles(view: View) -> list[Role]:
     marked |= {agent: _WRONGED if agent in isolated else _FALSE for agent in found.false}
     marked |= {agent: _LEFT_AT_WALL if agent in isolated else _AT_WALL for agent in found.walled}
     marked |= dict.fromkeys(outcome.lost, _LOST)
-    if outcome.first_fault is not None:
+    if outcome.first_fault is not None and outcome.first_fault.left_funnel:
         marked.setdefault(outcome.first_fault.agent, _AT_WALL)
     return [marked.get(agent, HEALTHY) for agent in view.run.agents]
 

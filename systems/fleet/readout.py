@@ -57,7 +57,6 @@ class Readout:
         self.fleet, self.result = fleet, result
         self.size = len(fleet.coordinates)
         self._blocks = {agent: block_name(agent) for agent in fleet.names}
-        self._known = set(result)
         self._finals: dict[str, dict[str, Array]] = {}
 
     @cached_property
@@ -104,6 +103,11 @@ class Readout:
         """The largest size of each entry of a watched variable, over the solver's steps."""
         return np.atleast_1d(np.asarray(self.result.peaks.get(f"{self._blocks[agent]}.{name}", 0.0), dtype=float))
 
+    def peak_time(self, agent: str, name: str, entry: int) -> float | None:
+        """When an entry of `peak` was reached."""
+        times = self.result.peak_times.get(f"{self._blocks[agent]}.{name}")
+        return None if times is None else float(np.atleast_1d(times)[entry])
+
     def stage(self, number: int, rows: Rows, agents: Iterable[str] | None = None) -> dict[str, Array]:
         """The true x_i, counted from 1, of those of the agents whose plants have so many stages."""
         agents = [name for name in self._chosen(agents) if self.fleet.agents[name].plant.order >= number]
@@ -134,7 +138,7 @@ class Readout:
             quantities = ["position", *(f"x{stage}" for stage in range(2, plant.order + 1))]
             if plant.body_velocity is not None:
                 quantities.append("velocity")
-            quantities += [quantity for quantity, name in _SOURCES.items() if f"{block}.{name}" in self._known]
+            quantities += [quantity for quantity, name in _SOURCES.items() if f"{block}.{name}" in self.result]
             yield from (f"{agent}.{quantity}" for quantity in quantities)
 
     def quantity(self, quantity: str, rows: Rows, agents: Sequence[str] | None = None) -> dict[str, Array]:
@@ -165,7 +169,7 @@ class Readout:
     def _paths(self, name: str, agents: Iterable[str] | None) -> dict[str, str]:
         """The agents that have a variable, by its name in the model."""
         paths = {f"{self._blocks[agent]}.{name}": agent for agent in self._chosen(agents)}
-        return {path: agent for path, agent in paths.items() if path in self._known}
+        return {path: agent for path, agent in paths.items() if path in self.result}
 
 
 @np.errstate(over="ignore")

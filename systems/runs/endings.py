@@ -12,8 +12,8 @@ from ...base.chart import Array
 from ...base.errors import listed
 from ...blocks.coordination.funnel import funnel_radius
 from ...blocks.language.symbols import time
+from ..fleet.network import block_name
 from ..fleet.readout import Readout, Rows
-from .advice import out_of_steps
 from .matching import WALL_TEST, Alarm
 from .outcome import Ending, Fault, Outcome
 
@@ -51,7 +51,8 @@ def ending_of(readout: Readout) -> tuple[Ending, str | None]:
         return ("wall", pressed if at_wall else None) if result.reason == _WALL_STOP else ("stopped", None)
     if at_wall:
         return "wall", pressed
-    return ("crawl" if out_of_steps(readout) else "failed"), None
+    is_out_of_steps = result.cause is not None and result.cause.kind == "max_steps"
+    return ("crawl" if is_out_of_steps else "failed"), None
 
 
 def first_fault(readout: Readout, rows: Rows, alarms: Sequence[Alarm], at_wall: str | None) -> Fault | None:
@@ -60,11 +61,26 @@ def first_fault(readout: Readout, rows: Rows, alarms: Sequence[Alarm], at_wall: 
     faults += _escapes(readout, rows)
     if at_wall is not None:
         faults.append(Fault(agent=at_wall, time=readout.result.end_time))
-    return min(faults, key=lambda fault: fault.time, default=None)
+    return min(faults, key=lambda fault: fault.time, default=None) or _breakdown(readout)
+
+
+def _tracking_swapped(readout: Readout) -> list[str]:
+    return [agent for agent, roles in swapped_roles(readout).items() if _TRACKING_ROLES.intersection(roles)]
+
+
+def _breakdown(readout: Readout) -> Fault | None:
+    """A swapped controller or plant may end the run at once, with a value that is not a number."""
+    cause = readout.result.cause
+    if cause is None or cause.kind != "not_finite" or not cause.names:
+        return None
+    for agent in _tracking_swapped(readout):
+        if cause.names[0].startswith(f"{block_name(agent)}."):
+            return Fault(agent=agent, time=readout.result.end_time, left_funnel=False)
+    return None
 
 
 def _escapes(readout: Readout, rows: Rows) -> list[Fault]:
-    agents = [agent for agent, roles in swapped_roles(readout).items() if _TRACKING_ROLES.intersection(roles)]
+    agents = _tracking_swapped(readout)
     t = readout.times[rows]
     states, funnels = readout.history("plant.x", rows, agents), readout.history("inner.funnel", rows, agents)
     isolated = readout.history("switch.isolated", rows, agents)
@@ -101,7 +117,7 @@ def ending_message(readout: Readout, outcome: Outcome, at_wall: str | None) -> s
     if ending == "stopped":
         return f"A block stopped the run {at}: {result.reason or 'it gave no reason'}."
     first = ""
-    if fault is not None and fault.agent != at_wall:
+    if fault is not None and fault.left_funnel and fault.agent != at_wall:
         first = f"Agent {fault.agent} was the first to go wrong: it had lost its funnel by t = {fault.time:.6g} s. "
     if ending == "crawl":
         return f"{first}The run was given up {at}: it had slowed to a crawl, after {result.stats['steps']:,} steps."

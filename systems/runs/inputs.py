@@ -11,9 +11,6 @@ from ..fleet.readout import Readout, Rows
 from .outcome import Lag, Peak
 from .settling import window_start
 
-# A sample that is this share of the peak tells when the peak was.
-_AT_THE_PEAK = 0.9
-
 
 def _asked(readout: Readout, agent: str) -> Array:
     """The peak of each entry of the input ahead of the limits, which is after any attack on the actuator."""
@@ -36,13 +33,12 @@ def peak_input(readout: Readout, rows: Rows) -> tuple[float, Peak]:
     peaks = {agent: np.minimum(_asked(readout, agent), limits.get(agent, np.inf)) for agent in readout.fleet.names}
     agent = max(peaks, key=lambda name: peaks[name].max())
     entry = int(np.argmax(peaks[agent]))
-    mean = time = None
+    mean = None
     if (values := readout.inputs(rows, [agent]).get(agent)) is not None and len(rows) > 1:
         # The lesser of each stretch's ends keeps one sample on a spike from standing for the whole stretch.
         t, sizes = readout.times[rows], np.abs(values[:, entry])
         mean = float(np.diff(t) @ np.fmin(sizes[:-1], sizes[1:]) / (t[-1] or 1.0))
-        if np.fmax.reduce(sizes) >= _AT_THE_PEAK * peaks[agent][entry]:
-            time = float(t[np.nanargmax(sizes)])
+    time = readout.peak_time(agent, _asking(readout, agent), entry)
     return float(peaks[agent][entry]), Peak(agent=agent, entry=entry, time=time, mean=mean)
 
 

@@ -121,15 +121,17 @@ class Peak:
 
 @dataclass(frozen=True, kw_only=True)
 class Fault:
-    """The first agent to lose its funnel.
+    """The first agent to go wrong.
 
     Attributes:
         agent: Its name.
-        time: When, in seconds. For a swapped controller, the first sample at which it was outside.
+        time: When, in seconds. For a swapped controller, the first sample at which it was outside its funnel.
+        left_funnel: False if a swapped block of the agent ended the run before it came to that.
     """
 
     agent: str
     time: float
+    left_funnel: bool = optional(True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,7 +183,7 @@ class Outcome:
         attacks: All that were planned. `matching` says what came of them.
         isolated: The agents that left the network.
         lost: Those whose plant then ran away, and was held where it was.
-        first_fault: The first agent to lose its funnel, or None.
+        first_fault: The first agent to go wrong, or None.
         swapped: The roles of the blocks that the user replaced.
         undeclared: The largest gap between measurement and true position that a swapped channel made on its own.
         final: The true positions at the end.

@@ -77,7 +77,7 @@ def summarise(readout: Readout, rows: Rows, warnings: Sequence[str]) -> Outcome:
         advice=advice.words or _on_the_optimizer(placed, fleet),
         remedies=tuple({"words": remedy.words, "changes": dict(remedy.changes)} for remedy in advice.remedies),
         undeclared={agent: float(gap.max()) for agent, gap in gaps.items() if gap.any() and agent not in attacked},
-        warnings=(*warnings, *_notes(placed, fleet)),
+        warnings=(*warnings, *(cause.message for cause in readout.result.warnings), *_notes(placed, fleet)),
     )
 
 

@@ -278,7 +278,7 @@ def _peak(run: RunData) -> Iterator[str]:
         if 1 < len(run.coordinates) > peak.entry:
             text += f" along {run.coordinates[peak.entry]}"
         if peak.time is not None:
-            text += f" near {seconds(peak.time)}"
+            text += f" at {seconds(peak.time)}"
         if peak.mean:
             text += f", against a mean of {number(peak.mean, 2)}"
     yield f"{text}. Check that the plant can give that, or set plant.limits"

@@ -78,6 +78,16 @@ def test_the_agent_whose_swapped_controller_fails_is_the_one_that_is_named(desig
     assert "control." not in (run.outcome.advice or "")
 
 
+def test_a_swapped_controller_that_gives_no_number_is_named():
+    class Undefined(Runaway):
+        def equations(self):
+            yield Eq(self.u, 1e-3 * ca.sqrt(0.1 - time))
+
+    run = run_of(with_blocks(scalar_fleet(), "3", inner=lambda setup: Undefined()), 5)
+    assert (run.status, run.outcome.end_time) == ("failed", pytest.approx(0.1, abs=1e-3))
+    assert "agent 3 was the first to go wrong" in verdict(run).headline and "lost its funnel" not in str(run)
+
+
 def test_a_swapped_channel_that_lies_is_measured_and_not_called_harmless():
     run = run_of(with_blocks(scalar_fleet(), "2", channel=lambda setup: Channel(0.002)), 60)
     said = verdict(run)
@@ -201,6 +211,8 @@ def test_a_huge_input_is_told_with_its_place():
 
     sound, weak = peak(1.0), peak(1e-10)
     assert weak.outcome.peak_input == pytest.approx(1e10 * np.abs(sound.signal(3, "input")).max(), rel=0.02)
+    when = sound.t[np.abs(sound.signal(3, "input")).argmax()]
+    assert weak.outcome.peak.time == pytest.approx(when, abs=0.15)
     assert "peak" not in str(sound) and verdict(sound).level == "good"
     assert "the input peaked at" in verdict(weak).headline and "e9, in agent 3" in str(weak)
 
