@@ -153,12 +153,13 @@ class Diagram(Block):
     def connections(self) -> Iterator[tuple[Member, Member]]:
         """Yield the two ports of each wire."""
         blocks = {**self._blocks(), BOUNDARY: self}
-        for tail, head, ports in self.graph.edges(data="ports"):
-            for a, b in _pairs(tail, head, ports):
+        for tail, head, data in self.graph.edges(data=True):
+            for a, b in _pairs(tail, head, data.get("ports")):
                 yield blocks[tail][a], blocks[head][b]
 
     def _blocks(self) -> dict[str, Block]:
-        return {node: _block_of(node, block) for node, block in self.graph.nodes(data="block") if node != BOUNDARY}
+        nodes = self.graph.nodes(data=True)
+        return {node: _block_of(node, data.get("block")) for node, data in nodes if node != BOUNDARY}
 
     def _repr_html_(self) -> str:
         from .drawing.svg import diagram_svg
@@ -185,8 +186,10 @@ class Diagram(Block):
 
     def _holds(self, member: Member) -> bool:
         name = label_of(member)
-        nodes = self.graph.nodes
-        return name != BOUNDARY and name in nodes and nodes[name].get("block") is member
+        try:
+            return name != BOUNDARY and self.graph.nodes[name].get("block") is member
+        except KeyError:
+            return False
 
     def _locate(self, port: Member) -> tuple[str, str]:
         """The node that holds a port, and the port's name within it."""

@@ -44,7 +44,10 @@ class Part:
                 f"'{path(held)}' is a {type(held).__name__} and cannot be assigned to. Yield Eq(self.{name}, ...) "
                 "from equations(), or change a parameter with simulate(parameters=...)."
             )
-        elif isinstance(value, _HOLDERS):
+        elif isinstance(value, Part):
+            if value._owner is None and not encloses(value, self):
+                adopt(self, name, value)
+        elif isinstance(value, _CONTAINERS):
             for label, member in _inside(name, value):
                 self._claim(label, member)
         attributes[name] = value

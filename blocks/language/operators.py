@@ -195,7 +195,7 @@ def delay(expression: Expression, time: Expression, maximum: Expression = None, 
     if lag.is_constant() and float(ca.mmin(lag)) < 0:
         raise ModelError(f"The time of delay() must be at least 0, not {lag}.")
     if lag.is_zero():
-        return expression
+        return as_expression(expression)
     if maximum is None and not _reads_only_parameters(lag):
         raise ModelError("The time of this delay() varies, so say how long it can get: delay(x, time, maximum=...).")
     longest = lag if maximum is None else _fixed(maximum, size, "The maximum of delay()")

@@ -54,7 +54,7 @@ class _FloatGuard:
                     raise ModelError(USE_CASADI)
                 return float(original(value))
 
-            ca.SX.__float__ = checked  # type: ignore[method-assign,assignment]
+            ca.SX.__float__ = checked  # type: ignore[method-assign]
 
     def __exit__(self, *error: object) -> None:
         with self._lock:

@@ -106,7 +106,7 @@ class Symbol(ca.SX):
         # see, as only a few blocks of each shape are asked for their equations.
         if name != "this":
             raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
-        return self.__dict__.setdefault(name, ca.SX.sym(self.key, *self._shape).this)
+        return self.__dict__.setdefault(name, getattr(ca.SX.sym(self.key, *self._shape), name))
 
     # The size is asked for at every operation and connection, and each question to CasADi takes microseconds.
     @property

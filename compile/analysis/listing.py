@@ -3,39 +3,67 @@
 from __future__ import annotations
 
 from ...base.errors import listed
+from ..ir.expressions import Term
 from ..ir.printing import Abbreviations, equality_text, term_text
+from ..ir.structure import Handler
 from ..ir.system import System
+from .function import as_written
+
+_ALL = 10**9
 
 
 def listing(system: System) -> str:
-    names, assignments = system.slots.names, system.following().assignments
-    lines = [f"states: {listed(filter(None, (names[slot] for slot in system.states)), most=10**9) or 'none'}"]
-    abbreviations = Abbreviations(lines)
+    return _Listing(system).text()
 
-    def value(slot: int) -> str:
-        made = slot in assignments and slot not in system.origins and slot not in declared
-        return term_text(assignments[slot], names, abbreviations) if made else names[slot]
 
-    def section(title: str, slots: list[int]) -> None:
-        lines.extend([title] * bool(slots))
+class _Listing:
+    def __init__(self, system: System) -> None:
+        self.system, self.names = system, system.slots.names
+        self.assignments = as_written(system.following())
+        self.lines: list[str] = []
+        self.abbreviations = Abbreviations(self.lines)
+
+    def text(self) -> str:
+        system, names, lines = self.system, self.names, self.lines
+        lines.append(f"states: {listed(filter(None, (names[slot] for slot in system.states)), _ALL) or 'none'}")
+        lines.append("in order:")
+        self._formulas()
+        self._equations(f"solved together for {listed((names[s] for s in system.algebraic), _ALL)}:", system.residuals)
+        self._equations("constraints that the integrator holds:", system.invariants)
+        self._equations("at t = 0:", system.initial)
+        if system.model.handlers:
+            lines.append("events:")
+        for handler in system.model.handlers:
+            self._event(handler)
+        if system.checks:
+            lines.append("checked during a run:")
+        for condition, message, _ in system.model.run_assertions:
+            lines.append(f"  {self._term(condition)}    [{message}]")
+        return "\n".join(lines)
+
+    def _term(self, term: Term) -> str:
+        return term_text(term, self.names, self.abbreviations)
+
+    def _formulas(self) -> None:
+        system = self.system
+        declared = {slot for quantity in system.quantities.values() for slot in quantity.slots}
+        implicit = {*system.residuals, *system.invariants, *system.initial}
+        for slot, term in self.assignments.items():
+            if slot not in implicit and (slot in system.origins or slot in declared):
+                origin = system.origins[slot].origin if slot in system.origins else "parameter"
+                self.lines.append(f"  {self.names[slot]} := {self._term(term)}    [{origin}]")
+
+    def _equations(self, title: str, slots: list[int]) -> None:
+        if slots:
+            self.lines.append(title)
         for slot in slots:
-            text = equality_text(assignments[slot], names, "=", abbreviations)
-            lines.append(f"  {text}    [{system.origins[slot].origin}]")
+            text = equality_text(self.assignments[slot], self.names, "=", self.abbreviations)
+            self.lines.append(f"  {text}    [{self.system.origins[slot].origin}]")
 
-    declared = {slot for quantity in system.quantities.values() for slot in quantity.slots}
-    implicit = {*system.residuals, *system.invariants, *system.initial}
-    lines.append("in order:")
-    for slot in assignments:
-        if slot not in implicit and (slot in system.origins or slot in declared):
-            text = term_text(assignments[slot], names, abbreviations)
-            origin = system.origins[slot].origin if slot in system.origins else "parameter"
-            lines.append(f"  {names[slot]} := {text}    [{origin}]")
-    section(f"solved together for {listed((names[s] for s in system.algebraic), most=10**9)}:", system.residuals)
-    section("constraints that the integrator holds:", system.invariants)
-    section("at t = 0:", system.initial)
-    lines.extend(["events:"] * bool(system.actions))
-    for action in system.actions:
-        steps = [f"{names[target]} := {value(new)}" for target, new in action.sets]
-        steps += [f"stop ({action.stop})"] * (action.stop is not None)
-        lines.append(f"  {action.name}: when {value(action.condition)}: {'; '.join(steps) or 'nothing'}")
-    return "\n".join(lines)
+    def _event(self, handler: Handler) -> None:
+        names = self.names
+        steps = [f"{names[target]} = {self._term(value)}" for target, value in handler.written_equations]
+        steps += [f"{names[target]} := {self._term(value)}" for target, value in handler.written_sets]
+        if handler.stop is not None:
+            steps.append(f"stop ({handler.stop})")
+        self.lines.append(f"  {handler.name}: when {self._term(handler.condition)}: {'; '.join(steps) or 'nothing'}")

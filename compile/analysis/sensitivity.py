@@ -12,10 +12,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...base.errors import ModelError, UnknownName, listed, nearest
+from ...base.errors import UnknownName, listed, nearest
 from ..engine.faults import Code, Failure, Fault
 from ..ir.algebra import constant, safe_tangent
-from ..ir.structure import TIME, Role
+from ..ir.structure import TIME, Instant, Role
 from ..ir.system import System
 from ..result import Result, history
 from ..runtime.delays import Past
@@ -24,7 +24,7 @@ from ..runtime.instance import Instance
 from ..runtime.plans import Plans
 from ..runtime.point import parameter_slots
 from ..values import Vector
-from .function import declared_discretes
+from .operating import refuse_delays, refuse_pinned
 
 
 @dataclass(frozen=True)
@@ -46,63 +46,62 @@ def _name(variable: str, parameter: str) -> str:
 
 def extend(base: System, wrt: Sequence[str], given: Collection[int]) -> Extended:
     """The parameters in `given` have values of their own, and follow no other."""
-    if base.delays:
-        names = listed(base.slots.names[delay.output] for delay in base.delays)
-        raise ModelError(f"Sensitivities do not pass through a delay ({names}). Take differences of two runs instead.")
-    slots, assignments, groups, origins = (
-        base.slots.copy(),
-        dict(base.assignments),
-        dict(base.groups),
-        dict(base.origins),
-    )
+    delayed = [delay.output for delay in base.delays]
+    refuse_delays(base, delayed, "through which sensitivities do not pass. Take the difference of two runs instead")
+    refuse_pinned(base, [slot for name in wrt for slot in parameter_slots(base, name)])
+    slots, assignments = base.slots.copy(), dict(base.assignments)
+    groups, origins = dict(base.groups), dict(base.origins)
     zero, one = slots.add("0"), slots.add("1")
     assignments.update({zero: constant(0.0), one: constant(1.0)})
-    tangents, of_name, discretes = [], {}, declared_discretes(base)
-    for name in wrt:
-        own = []
-        for parameter in parameter_slots(base, name):
-            of, label = {parameter: one}, slots.names[parameter]
-            of |= {s: slots.add(_name(slots.names[s], label)) for s in base.leaves[1 : 1 + base.size]}
-            of |= {s: slots.add(_name(slots.names[s], label), Role.DISCRETE) for s in (TIME, *discretes)}
-            for slot, term in base.following(given).assignments.items():
-                if not of.keys().isdisjoint(term.args):
-                    of[slot] = slots.add(_name(slots.names[slot], label))
-                    assignments[of[slot]] = safe_tangent(term, of)
-                    groups.update({of[slot]: groups[slot]} if slot in groups else {})
-                    origins.update({of[slot]: origins[slot]} if slot in origins else {})
-            own.append(of)
-        tangents += own
-        of_name[name] = own
+    sides = {relation.side for relation in base.relations} | base.floors.keys()
+    # The derivative of time is how far an event moves.
+    stepping = [TIME, *(slot for slot in base.discretes if slot not in sides)]
+
+    def derivatives_in(parameter: int) -> dict[int, int]:
+        of, label = {parameter: one}, slots.names[parameter]
+        of |= {slot: slots.add(_name(slots.names[slot], label)) for slot in base.leaves[1 : 1 + base.size]}
+        of |= {slot: slots.add(_name(slots.names[slot], label), Role.DISCRETE) for slot in stepping}
+        for slot, term in base.following(given).assignments.items():
+            if not of.keys().isdisjoint(term.args):
+                of[slot] = slots.add(_name(slots.names[slot], label))
+                assignments[of[slot]] = safe_tangent(term, of)
+                if slot in groups:
+                    groups[of[slot]] = groups[slot]
+                if slot in origins:
+                    origins[of[slot]] = origins[slot]
+        return of
+
+    by_name = {name: [derivatives_in(parameter) for parameter in parameter_slots(base, name)] for name in wrt}
+    tangents = [of for own in by_name.values() for of in own]
 
     def both(original: Sequence[int]) -> list[int]:
         return [*original, *(of.get(slot, zero) for of in tangents for slot in original)]
 
-    lists = (
-        "states",
-        "rates",
-        "held_rates",
-        "algebraic",
-        "residuals",
-        "invariants",
-        "multipliers",
-        "initial",
-        "free_discretes",
-    )
+    def both_pairs(pairs: Collection[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
+        targets, values = both([target for target, _ in pairs]), both([value for _, value in pairs])
+        return tuple(zip(targets, values, strict=True))
+
     system = replace(
         base,
         slots=slots,
         assignments=assignments,
         groups=groups,
         origins=origins,
-        discretes=[*base.discretes, *(of[slot] for of in tangents for slot in (TIME, *discretes))],
-        seeds=dict(zip(both(list(base.seeds)), both(list(base.seeds.values())), strict=True)),
-        actions=[
-            action._replace(sets=tuple(zip(*(both(side) for side in zip(*action.sets, strict=True)), strict=True)))
-            for action in base.actions
-        ],
-        **{name: both(getattr(base, name)) for name in lists},  # type: ignore[arg-type]
+        states=both(base.states),
+        rates=both(base.rates),
+        held_rates=both(base.held_rates),
+        algebraic=both(base.algebraic),
+        residuals=both(base.residuals),
+        invariants=both(base.invariants),
+        multipliers=both(base.multipliers),
+        initial=both(base.initial),
+        free_discretes=both(base.free_discretes),
+        discretes=[*base.discretes, *(of[slot] for of in tangents for slot in stepping)],
+        seeds=dict(both_pairs(base.seeds.items())),
+        actions=[action._replace(sets=both_pairs(action.sets)) for action in base.actions],
+        instant=Instant(*map(both_pairs, base.instant)),
     )
-    return Extended(base, system, tangents, of_name, zero)
+    return Extended(base, system, tangents, by_name, zero)
 
 
 def extended_plans(extended: Extended, base: Plans) -> Plans:
@@ -185,6 +184,9 @@ class Sensitivities:
     """`sensitivities["a.x", "a.k"]` is the derivative of a variable in a parameter, at each time of `result.t`.
 
     Its axes are time, then the variable's, then the parameter's.
+
+    Attributes:
+        result: The run itself.
     """
 
     result: Result

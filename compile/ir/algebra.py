@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import casadi as ca
@@ -46,11 +46,11 @@ ZERO = constant(0.0)
 
 def combination(weights: Mapping[int, float]) -> Term:
     """The sum of weight times slot."""
-    return _combination(IDENTITY, tuple(weights.values())).on(list(weights))
+    return _combination(tuple(weights.values())).on(list(weights))
 
 
-@_remembered
-def _combination(_: Form, weights: tuple[float, ...]) -> Term:
+@lru_cache(maxsize=256)
+def _combination(weights: tuple[float, ...]) -> Term:
     graph = Graph()
     return graph.term(graph.total((weight, graph.leaf(k)) for k, weight in enumerate(weights)))
 
@@ -109,7 +109,8 @@ def solved(form: Form, hole: int) -> Term | None:
 @_remembered
 def divisor(form: Form, hole: int) -> Term | None:
     """What `solved` divides by, unless that is a plain number."""
-    factor = coefficient(form, hole)
+    split = affine(form, (hole,))
+    factor = None if split is None else split.coefficients.get(hole)
     return factor if factor is not None and factor.args else None
 
 
@@ -222,3 +223,27 @@ def known_value(term: Term, values: Mapping[int, float]) -> float | None:
         if slot not in values:
             return None
     return form.evaluate([values[slot] for slot in args])
+
+
+class KnownValues:
+    """The values of some slots, and of the terms that follow from them."""
+
+    def __init__(self, values: Mapping[int, float]) -> None:
+        self.known = dict(values)
+        self._zeros = {slot for slot, value in values.items() if value == 0}
+
+    def of(self, term: Term) -> float | None:
+        """Known also for a product of which one factor is zero, as in R (1 + α T)."""
+        value, zeros = known_value(term, self.known), self._zeros
+        if value is not None or zeros.isdisjoint(term.args):
+            return value
+        return 0.0 if vanishes(term.form, tuple([k for k, slot in enumerate(term.args) if slot in zeros])) else None
+
+    def assign(self, slot: int, term: Term) -> None:
+        value = self.of(term)
+        if value is not None:
+            self.known[slot] = value
+        if value == 0:
+            self._zeros.add(slot)
+        elif slot in self._zeros:
+            self._zeros.remove(slot)

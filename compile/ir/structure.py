@@ -103,6 +103,27 @@ class Handler(NamedTuple):
     sets: tuple[tuple[int, Term], ...]
     stop: str | None
     at_start: bool
+    written_sets: tuple[tuple[int, Term], ...] = ()
+    """As the user wrote them, for analysis. In `sets` those of a clock also carry their rounding."""
+    written_equations: tuple[tuple[int, Term], ...] = ()
+    """A run has them among the updates."""
+
+    def mapped(self, slots: Sequence[int], move: Callable[[Term], Term], prefix: str = "") -> Handler:
+        """With `slots[target]` for each target, and each term moved."""
+
+        def pairs(actions: Iterable[tuple[int, Term]]) -> tuple[tuple[int, Term], ...]:
+            return tuple([(slots[target], move(value)) for target, value in actions])
+
+        sets = pairs(self.sets)
+        return Handler(
+            name=prefix + self.name,
+            condition=move(self.condition),
+            sets=sets,
+            stop=self.stop,
+            at_start=self.at_start,
+            written_sets=sets if self.written_sets == self.sets else pairs(self.written_sets),
+            written_equations=pairs(self.written_equations),
+        )
 
 
 class Phase(Enum):
@@ -137,6 +158,8 @@ class Transport(NamedTuple):
     source: Term
     time: Term
     maximum: Term
+    begun: int
+    """A discrete slot with the time at which the run began. The equations read `output` from `time` later on."""
 
 
 class Assertion(NamedTuple):
@@ -189,6 +212,8 @@ class FlatModel:
     slots: Slots = field(default_factory=Slots)
     quantities: dict[str, Quantity] = field(default_factory=dict)
     equations: list[Equation] = field(default_factory=list)
+    variables: list[int] = field(default_factory=list)
+    """The unknowns without their derivatives, once aliases are removed."""
     aliases: list[tuple[int, int]] = field(default_factory=list)
     """Pairs of unknowns that a connection makes equal."""
     initial: list[Equation] = field(default_factory=list)
@@ -223,7 +248,9 @@ class FlatModel:
     unbalanced: dict[str, tuple[int, int, bool]] = field(default_factory=dict)
     """Blocks whose own counts of equations and unknowns differ, and whether they override inherited equations."""
     original: FlatModel | None = None
-    """The model before its aliases were removed, for messages."""
+    """The model before its aliases were removed, for messages. It is dropped once the equations are sorted."""
+    unsorted: FlatModel | None = None
+    """The model before it was sorted for its default parameters, from which that can be done for others."""
 
     def terms(self) -> Iterator[Term]:
         """Every term that can read a variable."""
@@ -253,7 +280,8 @@ class FlatModel:
 
         def move_quantity(quantity: Quantity) -> Quantity:
             slots, shape, kind, unit = quantity
-            return new_quantity((new[slots[0] : slots[-1] + 1], shape, kind, unit))
+            moved = new[slots[0] : slots[-1] + 1]
+            return quantity if not shape and moved[0] == slots[0] else new_quantity((moved, shape, kind, unit))
 
         return replace(
             self,
@@ -265,10 +293,7 @@ class FlatModel:
             nominals=[(new[slot], value) for slot, value in self.nominals],
             relations=[r._replace(guard=move(r.guard)) for r in self.relations],
             counters=[Counter(c.slot, move(c.argument), move(c.value)) for c in self.counters],
-            handlers=[
-                h._replace(condition=move(h.condition), sets=tuple((new[s], move(v)) for s, v in h.sets))
-                for h in self.handlers
-            ],
+            handlers=[handler.mapped(new, move) for handler in self.handlers],
             updates=[u._replace(value=move(u.value)) for u in self.updates],
             stepwise=[move(term) for term in self.stepwise],
             memories=[m._replace(of=move(m.of)) for m in self.memories],
@@ -305,3 +330,9 @@ def inline(assignments: Mapping[int, Term], outputs: Sequence[int]) -> tuple[Gra
         term = assignments.get(slot)
         node[slot] = graph.splice(term.form, [node[arg] for arg in term.args]) if term else graph.leaf(slot)
     return graph, [node[slot] for slot in outputs]
+
+
+def inlined(assignments: Mapping[int, Term], term: Term) -> Term:
+    """The same term on slots that are not assigned."""
+    graph, nodes = inline(assignments, term.args)
+    return graph.term(graph.splice(term.form, nodes))

@@ -87,4 +87,8 @@ def remove_aliases(model: FlatModel, wires_only: bool = False) -> FlatModel:
         slots.names[new[rate]] = f"der({slots.names[new[slot]]})"
     # Of several guesses for one slot the last counts: that of a differentiated variable, and then the first by name.
     guesses = sorted(model.guesses, key=lambda guess: (rank[guess[0]], slots.names[guess[0]]), reverse=True)
-    return replace(model, slots=slots, equations=kept, aliases=[], guesses=guesses, original=model).renumbered(new)
+    variables = [slot for slot, chosen in enumerate(new) if slot == chosen and plain[slot]]
+    merged = replace(
+        model, slots=slots, equations=kept, variables=variables, aliases=[], guesses=guesses, original=model
+    )
+    return merged.renumbered(new)

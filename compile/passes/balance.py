@@ -5,21 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...base.errors import ModelError
-from ..ir.structure import Equation, FlatModel, Role
+from ..ir.structure import Equation, FlatModel
 from .aliases import remove_aliases
 from .imbalance import floating, imbalance
 from .matching import Matching, numbered
 
 
-def variables_of(model: FlatModel) -> list[int]:
-    """The unknowns, without their derivatives."""
-    roles = model.slots.roles
-    slots = (slot for quantity in model.quantities.values() for slot in quantity.slots)
-    return sorted({slot for slot in slots if roles[slot] is Role.UNKNOWN})
-
-
 def match_variables(model: FlatModel, equations: Sequence[Equation]) -> tuple[list[int], Matching]:
-    variables = variables_of(model)
+    variables = model.variables
     column = numbered(variables)
     for slot, rate in sorted(model.slots.rate.items(), key=lambda item: item[1]):
         column[rate] = column[slot]

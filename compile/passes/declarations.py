@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
@@ -38,14 +38,10 @@ class _Layout(NamedTuple):
     shape: tuple[int, ...]
 
 
-@cache
-def _kind(bases: tuple[type, ...]) -> type:
-    return next(kind for kind in _KINDS if kind in bases)
-
-
 @lru_cache(maxsize=256)
 def _layout(symbol_class: type, size: tuple[int, int]) -> _Layout:
-    kind, (rows, columns) = _kind(symbol_class.__mro__), size
+    kind = next(kind for kind in _KINDS if issubclass(symbol_class, kind))
+    rows, columns = size
     roles = [_ROLES.get(kind, Role.UNKNOWN)] * (rows * columns)
     if columns > 1:
         return _Layout(kind, roles, [f"[{i},{j}]" for j in range(columns) for i in range(rows)], size)
@@ -112,7 +108,8 @@ class Declarations:
                 raise ModelError(
                     f"Two variables are both called '{name}'. Rename the block that has a dot in its name."
                 )
-            kind, roles, suffixes, shape = _layout(member.__class__, member._shape)
+            symbol_class: type = type(member)
+            kind, roles, suffixes, shape = _layout(symbol_class, member._shape)
             first = len(slot_names)
             if shape:
                 slot_names += [name + suffix for suffix in suffixes]

@@ -8,7 +8,7 @@ from dataclasses import replace
 import casadi as ca
 
 from ...base.errors import ModelError
-from ..ir.expressions import CONSTANT, LEAF, SUB, Tape
+from ..ir.expressions import CONSTANT, LEAF, SUB, Tape, Term
 from ..ir.structure import Handler, Phase
 from .capture import Layout, WhenLayout
 from .clocks import Clocks
@@ -78,15 +78,16 @@ class _Builder:
         condition = self.operators.freeze(next(self.outputs))
         # A clock that is due at the start and did not fire then would stay due, and so never fire at all.
         at_start = when.at_start
+        written_sets, written_equations = self._literal_pairs(when.sets), self._literal_pairs(when.equations)
         sets = []
-        for target, value in self._literal_pairs(when.sets):
+        for target, value in written_sets:
             tick = self.clocks.tick(condition, target, value)
             at_start = at_start or tick is not None
             sets.append((target, value if tick is None else tick.value))
             if tick is not None and tick.carry is not None:
                 sets.append((tick.carry, tick.new_carry))
         equations, ticks = [], []
-        for target, value in self._literal_pairs(when.equations):
+        for target, value in written_equations:
             tick = self.clocks.tick(condition, self.operators.memory(target), value)
             equations.append((target, value if tick is None else tick.value))
             if tick is not None:
@@ -99,8 +100,20 @@ class _Builder:
             for _, carry, new_carry in ticks:
                 if carry is not None:
                     draft.update(Phase.ROUND, carry, graph.choose(fires, new_carry, carry))
-        terms = tuple((draft.slot(target), graph.term(value)) for target, value in sets)
-        self.template.handlers.append(Handler(when.name, graph.term(condition), terms, when.stop, at_start))
+        self.template.handlers.append(
+            Handler(
+                name=when.name,
+                condition=graph.term(condition),
+                sets=self._terms(sets),
+                stop=when.stop,
+                at_start=at_start,
+                written_sets=self._terms(written_sets),
+                written_equations=self._terms(written_equations),
+            )
+        )
+
+    def _terms(self, pairs: list[tuple[int, int]]) -> tuple[tuple[int, Term], ...]:
+        return tuple((self.draft.slot(target), self.graph.term(value)) for target, value in pairs)
 
     def _literal_pairs(self, size: int) -> list[tuple[int, int]]:
         return [(target, self.operators.literal(value)) for target, value in self._pairs(size)]
@@ -119,6 +132,11 @@ class _Builder:
         branches = self.branches.setdefault(target, [])
         if any(earlier == fires for earlier, _ in branches):
             raise ModelError(f"the event '{when.name}' has two equations for one variable. Remove one.")
+        if self.draft.slot(target) in self.graph.slots_below(value):
+            raise ModelError(
+                f"the event '{when.name}' gives a variable in terms of itself. For its old value write pre(...), as in "
+                "Eq(self.n, pre(self.n) + 1)."
+            )
         branches.append((fires, value))
 
     def _discrete_equation(self, target: int, branches: list[tuple[int, int]]) -> None:

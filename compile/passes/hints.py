@@ -28,7 +28,8 @@ def place_hints(source: Sorted) -> Sorted:
 
 def _nominals(work: Workspace) -> dict[int, int]:
     """Of several for one variable the smallest counts. One on a multiple of a leaf, like v = q / C, sizes that leaf."""
-    graph, sizes = work.graph, {}
+    graph = work.graph
+    sizes: dict[int, int] = {}
     for slot, term in work.model.nominals:
         size = graph.add(term)
         sizes[slot] = graph.op(ca.OP_FMIN, sizes[slot], size) if slot in sizes else size

@@ -17,7 +17,7 @@ def find_impulses(source: Sorted) -> Sorted:
         return source
     work = Workspace(source)
     felt = set(work.feeding_the_states())
-    felt_rates = _rates_felt(source, felt)
+    felt_reads = _felt_equations(source, felt)
     states, rate = set(reduced.states), work.slots.rate
     jumping = {slot for slot, role in enumerate(roles) if role is Role.DISCRETE}
     with_state = set(states)
@@ -31,15 +31,18 @@ def find_impulses(source: Sorted) -> Sorted:
     checks = [s for s in reduced.dependent_states if s in jumping and (s in with_state or rate.get(s) in felt)]
 
     def matters(term: Term, origin: str) -> bool:
-        return not jumping.isdisjoint(term.args) and any((origin, rate.get(slot)) in felt_rates for slot in term.args)
+        rates = {rate[slot] for slot in term.args if slot in rate}
+        return not jumping.isdisjoint(term.args) and any(rates.issubset(read) for read in felt_reads[origin])
 
     checks += [work.define(term_text(term, work.names), term) for term, origin in expressions if matters(term, origin)]
     return work.finished(impulse_checks=checks)
 
 
-def _rates_felt(source: Sorted, felt: set[int]) -> set[tuple[str, int]]:
-    """Each block with the slots that it reads in those of its equations that bear on the states."""
-    origins = {origin for _, origin in source.reduced.model.differentiated}
-    equations = [equation for slot, equation in source.origins.items() if equation.origin in origins and slot in felt]
-    equations += [equation for _, equation in source.residuals]
-    return {(equation.origin, slot) for equation in equations for slot in equation.term.args}
+def _felt_equations(source: Sorted, felt: set[int]) -> dict[str, list[tuple[int, ...]]]:
+    """For each block that differentiates an expression: what each of its equations that bear on the states reads."""
+    reads: dict[str, list[tuple[int, ...]]] = {origin: [] for _, origin in source.reduced.model.differentiated}
+    equations = [equation for slot, equation in source.origins.items() if slot in felt]
+    for equation in (*equations, *(equation for _, equation in source.residuals)):
+        if equation.origin in reads:
+            reads[equation.origin].append(equation.term.args)
+    return reads

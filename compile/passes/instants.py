@@ -90,7 +90,7 @@ def _in_order(work: Workspace, equations: Sequence[Update]) -> list[tuple[int, i
 
 def _delays(work: Workspace) -> list[Delay]:
     delays = []
-    for output, source, time, maximum in work.model.transports:
+    for output, source, time, maximum, _ in work.model.transports:
         name = work.names[output]
         if any(work.slots.roles[slot] is Role.DELAYED for slot in work.leaves(time.args)):
             raise ModelError(f"The time of {name} depends on a delay itself. Pass it through a first-order filter.")

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from enum import Enum
 from functools import lru_cache, partial
 from pathlib import PurePath
 from types import BuiltinFunctionType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -17,16 +17,21 @@ from ...blocks.language.block import PLACE, Block, Part, encloses
 from ...blocks.language.symbols import SYMBOL_NAME, Symbol
 from ..ir.expressions import record
 
+Description: TypeAlias = object
+"""Nested tuples of what can be hashed."""
+
 _OWN_PACKAGE = __name__.partition(".")[0]
 _STEADY_PACKAGES = frozenset(
     {_OWN_PACKAGE, "casadi", "numpy", "math", "cmath", "operator", "_operator", "functools", "_functools", "itertools"}
-    | {"builtins", "collections", "contextlib", "dataclasses", "enum", "abc", "typing", "networkx"}
+    | {"builtins", "collections", "contextlib", "dataclasses", "enum", "abc", "typing", "networkx", "copy", "copyreg"}
+    | {"numbers", "types", "pathlib", "re"}
 )
 _UNSTEADY_MODULES = ("numpy.random", "networkx.generators", "networkx.utils")
 _PLAIN = frozenset({type(None), bool, int, str, bytes, complex, range, type(Ellipsis)})
 _BY_VALUE = (Enum, PurePath, np.generic, np.dtype, str, int, float)
 _CACHED_FUNCTION = type(lru_cache(len))
 _DEEPEST = 40
+_IMMUTABLE_TYPE, _HEAP_TYPE = 1 << 8, 1 << 9
 
 
 def is_steady(module: str | None) -> bool:
@@ -46,9 +51,9 @@ class Likeness:
     descriptions a number; those of two `Likeness`es can be compared if they share it.
     """
 
-    def __init__(self, numbering: dict[Hashable, int]) -> None:
+    def __init__(self, numbering: dict[Description, int]) -> None:
         self._numbering = numbering
-        self._plain: dict[int, tuple[Hashable, object]] = {}
+        self._plain: dict[int, tuple[Description, object]] = {}
         """The descriptions of objects that hold no symbol, by `id`. The objects are kept, so that no `id` is reused."""
         self._block: Block | None = None
         self._places: dict[str, int] = {}
@@ -57,12 +62,12 @@ class Likeness:
         self._met = 0
         """Counts whatever makes a description depend on where it was reached from."""
 
-    def of_block(self, block: Block | None, value: object) -> tuple[Hashable, dict[str, int]]:
+    def of_block(self, block: Block | None, value: object) -> tuple[Description, dict[str, int]]:
         """The description, and the keys of the symbols with their places. Without a block, none may be in reach."""
         self._block, self._places, self._parts, self._open = block, {}, {}, {}
         return self._describe(value), self._places
 
-    def _describe(self, value: Any) -> Hashable:
+    def _describe(self, value: Any) -> Description:
         kind = type(value)
         if kind is str or value is None:
             return value
@@ -78,7 +83,7 @@ class Likeness:
         known = self._plain.get(id(value))
         return self._other(value) if known is None else known[0]
 
-    def _symbol(self, symbol: Symbol) -> Hashable:
+    def _symbol(self, symbol: Symbol) -> Description:
         attributes = symbol.__dict__
         if self._block is None or (attributes and attributes.keys() != {"this"}):
             raise CannotTell
@@ -86,7 +91,7 @@ class Likeness:
         places = self._places
         return places.setdefault(symbol.key, len(places)), type(symbol), symbol._shape, symbol.unit
 
-    def _part(self, part: Part) -> Hashable:
+    def _part(self, part: Part) -> Description:
         # Through a reference to its diagram each block would describe all the others.
         if self._block is None or not encloses(self._block, part):
             raise CannotTell
@@ -95,12 +100,16 @@ class Likeness:
             return Part, self._parts[id(part)]
         self._parts[id(part)] = len(self._parts)
         attributes, describe = part.__dict__, self._describe
-        values = [describe(value) for name, value in attributes.items() if name not in PLACE]
-        if hasattr(type(part), "__slots__"):
+        values = [
+            self._symbol(value) if isinstance(value, Symbol) else describe(value)
+            for name, value in attributes.items()
+            if name not in PLACE
+        ]
+        if _slot_names(type(part).__mro__):
             values += self._slot_values(part)
         return type(part), tuple(attributes), tuple(values)
 
-    def _other(self, value: object) -> Hashable:
+    def _other(self, value: object) -> Description:
         self._met += id(value) in self._open
         if id(value) in self._open:
             return object, self._open[id(value)]
@@ -115,22 +124,22 @@ class Likeness:
         self._plain[id(value)] = (number, value)
         return number
 
-    def _all(self, values: Iterable[object]) -> Hashable:
+    def _all(self, values: Iterable[object]) -> Description:
         return tuple([self._describe(value) for value in values])
 
-    def _contents(self, value: Any) -> Hashable:
+    def _contents(self, value: Any) -> Description:
         return _reader(value.__class__)(self, value)
 
-    def _sequence(self, value: Any) -> Hashable:
+    def _sequence(self, value: Any) -> Description:
         return self._all(value), self._describe(getattr(value, "__dict__", None) or None)
 
-    def _mapping(self, value: Any) -> Hashable:
+    def _mapping(self, value: Any) -> Description:
         return self._all(value), self._all(value.values()), self._describe(getattr(value, "__dict__", None) or None)
 
-    def _array(self, value: Any) -> Hashable:
+    def _array(self, value: Any) -> Description:
         return value.shape, value.dtype, self._all(value.flat) if value.dtype.hasobject else value.tobytes()
 
-    def _expression(self, value: ca.SX) -> Hashable:
+    def _expression(self, value: ca.SX) -> Description:
         if value.is_constant():
             return value.serialize()
         if not any(SYMBOL_NAME.fullmatch(symbol.name()) for symbol in ca.symvar(value)):
@@ -139,7 +148,7 @@ class Likeness:
             raise CannotTell
         self._met += 1
         tape, places = record(ca.vec(value)), self._places
-        symbols: list[Hashable] = []
+        symbols: list[Description] = []
         for name in tape.symbols:
             found = SYMBOL_NAME.fullmatch(name)
             symbols.append(
@@ -147,7 +156,7 @@ class Likeness:
             )
         return value.shape, tape.instructions, tape.constants, tuple(symbols)
 
-    def _function(self, value: FunctionType) -> Hashable:
+    def _function(self, value: FunctionType) -> Description:
         try:
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
         except ValueError:
@@ -155,26 +164,26 @@ class Likeness:
         held = (*cells, value.__defaults__, value.__kwdefaults__, value.__dict__ or None)
         return _Identity(value.__code__), id(value.__globals__), self._all(held)
 
-    def _built_in(self, value: BuiltinFunctionType) -> Hashable:
+    def _built_in(self, value: BuiltinFunctionType) -> Description:
         owner = value.__self__
         if owner is None and is_steady(value.__module__):
             return _Identity(value)
         return value.__name__, self._describe(owner)
 
-    def _module(self, value: ModuleType) -> Hashable:
-        # The attributes of a user's module are read with the code that names them. Others may hide state in C.
-        if not is_steady(value.__name__) and value.__name__.partition(".")[0] in sys.stdlib_module_names:
-            raise CannotTell
-        return _Identity(value)
+    def _module(self, value: ModuleType) -> Description:
+        return _namespace(value, value.__name__)
 
-    def _slot_values(self, value: object) -> list[Hashable]:
-        return [self._describe(getattr(value, name, None)) for name in _slot_names(value.__class__)]
+    def _class(self, value: type) -> Description:
+        return _namespace(value, value.__module__)
 
-    def _instance(self, value: object) -> Hashable:
+    def _slot_values(self, value: object) -> list[Description]:
+        return [self._describe(getattr(value, name, None)) for name in _slot_names(type(value).__mro__)]
+
+    def _instance(self, value: object) -> Description:
         attributes = getattr(value, "__dict__", {})
         return tuple(attributes), self._all(attributes.values()), tuple(self._slot_values(value))
 
-    def _graph(self, value: Any) -> Hashable:
+    def _graph(self, value: Any) -> Description:
         return self._all([value.graph, list(value.nodes(data=True)), list(value.edges(data=True))])
 
 
@@ -191,21 +200,28 @@ class _Identity:
         return isinstance(other, _Identity) and self.held is other.held
 
 
+def _namespace(value: object, module: str) -> Description:
+    """The attributes of a user's module or class are read with the code that names them. Others may hide state in C."""
+    if not is_steady(module) and module.partition(".")[0] in {*sys.stdlib_module_names, *_STEADY_PACKAGES}:
+        raise CannotTell
+    return _Identity(value)
+
+
 @lru_cache(maxsize=1024)
-def _slot_names(kind: type) -> list[str]:
+def _slot_names(bases: tuple[type, ...]) -> list[str]:
     descriptor = type(vars(Symbol)["key"])
-    return [name for base in kind.__mro__ for name, value in vars(base).items() if isinstance(value, descriptor)]
+    return [name for base in bases for name, value in vars(base).items() if isinstance(value, descriptor)]
 
 
-def _refuse(likeness: Likeness, value: object) -> Hashable:
+def _refuse(likeness: Likeness, value: object) -> Description:
     raise CannotTell
 
 
 @lru_cache(maxsize=1024)
-def _reader(kind: type) -> Callable[[Likeness, Any], Hashable]:
+def _reader(kind: type) -> Callable[[Likeness, Any], Description]:
     """How to describe the contents of an object of this class."""
     networkx = sys.modules.get("networkx")
-    readers: list[tuple[Any, Callable[[Likeness, Any], Hashable]]] = [
+    readers: list[tuple[Any, Callable[[Likeness, Any], Description]]] = [
         ((list, tuple, set, frozenset), Likeness._sequence),
         ((dict, MappingProxyType), Likeness._mapping),
         (np.ndarray, Likeness._array),
@@ -215,7 +231,8 @@ def _reader(kind: type) -> Callable[[Likeness, Any], Hashable]:
         ((ca.DM, ca.Sparsity), lambda _, value: value.serialize()),
         # The hash of a CasADi function is the address of what it wraps.
         (ca.Function, lambda _, value: hash(value)),
-        ((type, np.ufunc, type(np.sum)), lambda _, value: _Identity(value)),
+        (type, Likeness._class),
+        ((np.ufunc, type(np.sum)), lambda _, value: _Identity(value)),
         (FunctionType, Likeness._function),
         (MethodType, lambda likeness, value: likeness._all([value.__func__, value.__self__])),
         (BuiltinFunctionType, Likeness._built_in),
@@ -229,5 +246,11 @@ def _reader(kind: type) -> Callable[[Likeness, Any], Hashable]:
     for classes, reader in readers:
         if issubclass(kind, classes):
             return reader
-    # A class that makes its instances in another way may keep their state where Python cannot see it.
-    return Likeness._instance if kind.__new__ is object.__new__ else _refuse  # type: ignore[comparison-overlap]
+    return Likeness._instance if all(map(_is_plain_python, kind.__mro__[:-1])) else _refuse
+
+
+def _is_plain_python(kind: type) -> bool:
+    """A class that is written in C, or makes its instances itself, may keep their state where Python cannot see it."""
+    if kind.__module__ == "typing":
+        return True
+    return bool(kind.__flags__ & _HEAP_TYPE) and not kind.__flags__ & _IMMUTABLE_TYPE and "__new__" not in vars(kind)

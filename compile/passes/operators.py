@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from sys import float_info
 
@@ -16,6 +17,8 @@ from .template import Changes, Draft
 
 ROUNDING = 16 * float_info.epsilon
 """A tick that lies this little, relatively, before the present time is the present one."""
+NOT_YET = 1e300
+"""The start of a run that has not begun. It is finite, so that guards which read it are too."""
 _DELAY_SLACK = 1e-9
 """A varying delay may touch its bounds, as 1 + sin(t) does. It may pass them by this part of its maximum."""
 
@@ -57,7 +60,8 @@ class Operators:
         if is_derivative:
             raise ModelError("it differentiates a delay. Write delay(der(x), ...), or put a filter behind the delay.")
         if (marker, arguments) not in self._replaced:
-            build = {Marker.PRE: self.memory, Marker.SAMPLE: self._sample}.get(marker, self._delay)
+            builders: dict[Marker, Callable[..., int]] = {Marker.PRE: self.memory, Marker.SAMPLE: self._sample}
+            build = builders.get(marker, self._delay)
             self._replaced[marker, arguments] = build(*self._unpacked(arguments))
         return self._replaced[marker, arguments]
 
@@ -96,8 +100,10 @@ class Operators:
 
     @cached_property
     def _start_time(self) -> int:
-        node = self.draft.hidden("(the start of the run)")
-        self.draft.set_at_start(node, self.draft.time)
+        draft, graph = self.draft, self.graph
+        node = draft.hidden("(the start of the run)")
+        draft.template.seeds.append((draft.slot(node), graph.term(graph.constant(NOT_YET))))
+        draft.update(Phase.ENTRY, node, graph.op(ca.OP_FMIN, node, draft.time))
         return node
 
     def _delay(self, source: int, lag: int, maximum: int, history: int | None = None) -> int:
@@ -108,14 +114,14 @@ class Operators:
         self._bound(lag, maximum)
         name = f"delay({draft.text(source)}, {draft.text(lag)})"
         output = draft.hidden(name, Role.DELAYED)
-        terms = (graph.term(node) for node in (source, lag, maximum))
-        draft.template.transports.append(Transport(draft.slot(output), *terms))
+        begun = draft.slot(self._start_time)
+        transport = Transport(draft.slot(output), graph.term(source), graph.term(lag), graph.term(maximum), begun)
+        draft.template.transports.append(transport)
         if history is None:
             history = draft.hidden(f"(the first value of {draft.text(source)})")
             draft.template.initializable.append(draft.slot(history))
             draft.template.initial.append(graph.term(graph.raw(SUB, history, source)))
-        reached = self.freezer.relation(ca.OP_LE, make(ADD, self._start_time, lag), draft.time, logged=False)
-        recorded = graph.all_of(reached, draft.running)
+        recorded = self.freezer.relation(ca.OP_LE, make(ADD, self._start_time, lag), draft.time, logged=False)
         early = make(ca.OP_IF_ELSE_ZERO, graph.raw(ca.OP_NOT, recorded), history)
         return make(ADD, make(ca.OP_IF_ELSE_ZERO, recorded, output), early)
 

@@ -18,7 +18,7 @@ from ..ir.algebra import affine, known_value, tangent, tidied
 from ..ir.expressions import Graph, Term
 from ..ir.printing import equation_lines, written
 from ..ir.structure import TIME, Equation, FlatModel, Role
-from .balance import check_balance, variables_of
+from .balance import check_balance
 from .elimination import Row, dependencies
 from .matching import Matching, numbered
 
@@ -43,7 +43,6 @@ def differentiate(model: FlatModel) -> Differentiated:
     model = replace(model, slots=model.slots.copy())
     equations = list(model.equations)
     while True:
-        check_balance(model, equations)
         result = _pantelides(model, equations, written_states)
         revealed = dict(_hidden_constraints(result))
         if not revealed:
@@ -57,7 +56,7 @@ def _pantelides(model: FlatModel, equations: list[Equation], written_states: fro
     used = {slot for equation in equations if equation.sources for slot in equation.term.args}
     used.update(slots.rate[slot] for slot in written_states)
     orders = []
-    for variable in variables_of(model):
+    for variable in model.variables:
         order = [variable]
         while order[-1] in slots.rate:
             order.append(slots.rate[order[-1]])
@@ -65,10 +64,14 @@ def _pantelides(model: FlatModel, equations: list[Equation], written_states: fro
             order.pop()
         orders.append(order)
     chains = [[equation] for equation in equations]
+    balanced = False
     while True:
         matching = Matching([chain[-1].term.args for chain in chains], numbered(o[-1] for o in orders), len(orders))
         if matching.perfect:
             return Differentiated(model, chains, orders, matching, written_states)
+        if not balanced:
+            check_balance(model, equations)
+            balanced = True
         rows, columns = matching.overdetermined()
         for column in columns:
             orders[column].append(slots.rate_of(orders[column][-1]))

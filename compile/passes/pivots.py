@@ -73,7 +73,7 @@ def _in_coefficients(term: Term, solver: Solver, vanishing: bool) -> dict[int, f
         zeros = {arg: value for arg, value in known.items() if value == 0}
         if not vanishing:
             values.update(known)
-        elif solver.value(factor) == 0:
+        elif solver.values.of(factor) == 0:
             values.update(known if with_values(factor, zeros).args else zeros)
     return values
 

@@ -9,12 +9,12 @@ from __future__ import annotations
 import builtins
 import dis
 import sys
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from types import CodeType, FrameType, ModuleType
 from typing import Any, TypeVar
 
-from .likeness import CannotTell, Likeness, is_steady
+from .likeness import CannotTell, Description, Likeness, is_steady
 
 T = TypeVar("T")
 
@@ -26,7 +26,7 @@ _REVEALING_NAMES = frozenset(
 """Attributes and functions through which blocks that are alike can be told apart."""
 
 
-def watched(call: Callable[[], T], numbering: dict[Hashable, int]) -> tuple[T, bool]:
+def watched(call: Callable[[], T], numbering: dict[Description, int]) -> tuple[T, bool]:
     """The result of a call, and whether it can be relied on to repeat itself."""
     # A debugger or a measure of coverage holds the first hook, and a profiler the second.
     hook = sys.settrace if sys.gettrace() is None else sys.setprofile if sys.getprofile() is None else None
@@ -42,10 +42,10 @@ def watched(call: Callable[[], T], numbering: dict[Hashable, int]) -> tuple[T, b
 
 
 class _Watcher:
-    def __init__(self, numbering: dict[Hashable, int]) -> None:
+    def __init__(self, numbering: dict[Description, int]) -> None:
         self._numbering = numbering
         self._reaches: dict[tuple[CodeType, type], _Reach] = {}
-        self._before: list[Hashable] = []
+        self._before: list[Description] = []
         self._doubtful = False
 
     def note(self, frame: FrameType, event: str, argument: object) -> None:
@@ -67,7 +67,7 @@ class _Watcher:
         except CannotTell:
             return False
 
-    def _describe(self, reach: _Reach) -> Hashable:
+    def _describe(self, reach: _Reach) -> Description:
         return Likeness(self._numbering).of_block(None, list(reach.values()))[0]
 
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import repeat
 from typing import NamedTuple
 
 from ...base.errors import ModelError
@@ -13,10 +14,10 @@ from ...base.progress import tracked
 from ...blocks.language.block import Block
 from ...blocks.language.symbols import TIME_NAME
 from ..ir.structure import TIME, Role
-from .capture import Captured, capture, overrides
+from .capture import Captured, capture
 from .declarations import Declarations
 from .drafting import make_template
-from .likeness import CannotTell, Likeness
+from .likeness import CannotTell, Description, Likeness
 from .repeatable import watched
 from .template import Changes, Template
 
@@ -86,13 +87,13 @@ class _Recorder:
     def __init__(self, declared: Declarations, share: bool) -> None:
         self._declared = declared
         counts = Counter(type(block) for _, block in declared.blocks)
-        self._common = {kind for kind, count in counts.items() if share and count >= _FEWEST_ALIKE}
-        self._shapes: dict[Hashable, Shape] = {}
-        self._numbering: dict[Hashable, int] = {}
+        self._common = {kind for kind, count in counts.items() if share and count >= _FEWEST_ALIKE and _yields(kind)}
+        self._shapes: dict[object, Shape] = {}
+        self._numbering: dict[Description, int] = {}
         self._likeness = Likeness(self._numbering)
-        self._first: dict[Hashable, Recording | None] = {}
+        self._first: dict[Description, Recording | None] = {}
         """By likeness. None once such blocks have turned out to need a recording each."""
-        self._trusted: dict[Hashable, Recording] = {}
+        self._trusted: dict[Description, Recording] = {}
 
     def instance(self, path: str, block: Block) -> Instance:
         name, slots_of = path or type(block).__name__, self._declared.slots_of
@@ -101,7 +102,7 @@ class _Recorder:
         # A symbol that belongs to no block is an error only if an equation reads it, which takes a recording to see.
         if recording is None or not places.keys() <= slots_of.keys():
             recording = self._record(block, name, likeness, places)
-        symbols = [slots_of.get(key, ()) for key in places]
+        symbols = list(map(slots_of.get, places, repeat(())))
         slots = [TIME, *[symbols[place][element] for place, element, _ in recording.arguments]]
         for number, order in recording.rates:
             slots[number] = self._declared.derivative(slots[number], order, f"an equation of '{name}'")
@@ -110,9 +111,9 @@ class _Recorder:
             self._declared.model.unbalanced[name] = (recording.equations, recording.unknowns, inherits)
         return Instance(path, name, recording, slots)
 
-    def _describe(self, block: Block, likeness: Likeness) -> tuple[Hashable, dict[str, int]]:
+    def _describe(self, block: Block, likeness: Likeness) -> tuple[Description, dict[str, int]]:
         """None if the block is to be recorded on its own."""
-        if type(block) not in self._common or not any(overrides(block, method) for method in _METHODS):
+        if type(block) not in self._common:
             return None, {}
         try:
             description, places = likeness.of_block(block, block)
@@ -123,7 +124,7 @@ class _Recorder:
             description = description, tuple([key in slots_of and slots_of[key][0] in opened for key in places])
         return description, places
 
-    def _record(self, block: Block, name: str, likeness: Hashable, places: dict[str, int]) -> Recording:
+    def _record(self, block: Block, name: str, likeness: Description, places: dict[str, int]) -> Recording:
         """The second block of a likeness is watched. If it repeats the first, no further one is asked."""
         first, reached = self._first.get(likeness), len(places)
         if likeness is None or first is None:
@@ -165,6 +166,11 @@ class _Recorder:
         shape = self._shapes.setdefault(form, Shape(captured, loads, changes))
         shape.variants[tape.constants] = None
         return Recording(shape, tape.constants, tuple(numbers), captured.layout.equations, declared.own_unknowns(block))
+
+
+def _yields(kind: type) -> bool:
+    """A plain diagram does not, and describing it would describe all that is in it."""
+    return any(getattr(kind, method) is not getattr(Block, method) for method in _METHODS)
 
 
 def instantiate(declared: Declarations, instances: Sequence[Instance]) -> None:

@@ -7,6 +7,7 @@ from functools import lru_cache
 import casadi as ca
 
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, Form, Graph, Term
+from ..ir.structure import Role
 from .sort import Sorted
 from .workspace import Workspace
 
@@ -21,14 +22,23 @@ _DEEPEST = 5
 
 
 def find_sharp_arguments(source: Sorted) -> Sorted:
+    roles = source.reduced.model.slots.roles
+
+    def is_shaped(term: Term) -> bool:
+        form, args = term
+        return any(roles[args[hole]] is not Role.PARAMETER for hole in _shaped_holes(form))
+
+    shaped = {slot: term for slot, term in source.assignments.items() if _shaped_holes(term.form) and is_shaped(term)}
+    terms = [term for term, _ in source.residuals if is_shaped(term)]
+    if not shaped and not terms:
+        return source
     work = Workspace(source)
     feeding = work.feeding_the_states()
     feeding += work.needed(slot for transport in work.model.transports for slot in transport.source.args)
-    terms = [work.assignments[slot] for slot in feeding if slot in work.assignments]
-    terms += [term for term, _ in source.residuals]
+    terms += [shaped[slot] for slot in feeding if slot in shaped]
     found: dict[Term, None] = {}
     for term in terms:
-        if not (holes := _shaped_holes(term.form)) or work.moving.isdisjoint([term.args[k] for k in holes]):
+        if work.moving.isdisjoint([term.args[hole] for hole in _shaped_holes(term.form)]):
             continue
         if len(term.form.nodes) <= _SMALL_FORM:
             term = _with_small_arguments(work, term)
@@ -136,8 +146,12 @@ class _Finder:
             ratio = graph.op(DIV, *split) if relative else split[0]
             if (graph.value(ratio) or 0.0) * sign < 0 or (sign > 0 and self._is_difference_of_squares(*split)):
                 continue
+            inner = graph.nodes[even][1]
+            # CasADi writes d⁴ as (d²)², and only d itself has a sign.
+            while self._even_degree(inner):
+                degree, inner = degree * self._even_degree(inner), graph.nodes[inner][1]
             scale = graph.op(ca.OP_POW, graph.op(ca.OP_FABS, ratio), graph.constant(1 / degree))
-            found.append(graph.op(MUL, graph.nodes[even][1], scale))
+            found.append(graph.op(MUL, inner, scale))
         return found
 
     def _is_difference_of_squares(self, factor: int, rest: int) -> bool:

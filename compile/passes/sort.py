@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ...base.errors import ModelError, listed
-from ..ir.algebra import divisor, known_value, solved, vanishes
-from ..ir.expressions import Term, new_term
+from ..ir.algebra import KnownValues, divisor, solved
+from ..ir.expressions import Form, Term
 from ..ir.printing import equation_lines
 from ..ir.structure import Check, Delay, Equation, Instant
 from .imbalance import floating
@@ -58,9 +58,10 @@ class Solver:
 
     def __init__(self, nominal: Mapping[int, float], hinted: Collection[int], names: Sequence[str]) -> None:
         self._hinted, self._names = hinted, names
-        self.known = dict(nominal)
+        self.values = KnownValues(nominal)
+        self.known = self.values.known
         """The default values of the parameters, and of the unknowns that follow from those."""
-        self._zeros = {slot for slot, value in nominal.items() if value == 0}
+        self._formulas: dict[tuple[Form, int], tuple[Term | None, Term | None]] = {}
         self.assignments: dict[int, Term] = {}
         self.origins: dict[int, Equation] = {}
         self.algebraic: list[int] = []
@@ -85,20 +86,22 @@ class Solver:
 
     def _single(self, equation: Equation, unknown: int) -> None:
         form, args = equation.term
-        hole = args.index(unknown)
-        value = solved(form, hole)
+        key = (form, args.index(unknown))
+        formula = self._formulas.get(key)
+        if formula is None:
+            formula = self._formulas[key] = (solved(*key), divisor(*key))
+        value, pivot = formula
         if value is None:
             self.algebraic.append(unknown)
             self.residuals.append((equation.term, equation))
             return
-        if pivot := divisor(form, hole):
+        if pivot is not None:
             pivot = pivot.on(args)
-            size = self.value(pivot)
-            if size == 0:
+            if self.values.of(pivot) == 0:
                 self.lost.append(equation)
             elif not self.known.keys().isdisjoint(pivot.args):
                 self.divisors.append(pivot)
-        self._assign(unknown, new_term((value.form, tuple([args[k] for k in value.args]))), equation)
+        self._assign(unknown, value.on(args), equation)
 
     def _loop(self, equations: list[Equation], unknowns: list[int]) -> None:
         try:
@@ -121,19 +124,7 @@ class Solver:
 
     def _assign(self, slot: int, term: Term, origin: Equation) -> None:
         self.assignments[slot], self.origins[slot] = term, origin
-        if (value := self.value(term)) is not None:
-            self.known[slot] = value
-            if value == 0:
-                self._zeros.add(slot)
-
-    def value(self, term: Term) -> float | None:
-        """Known also for a product of which one factor is zero, as in R (1 + α T)."""
-        value = known_value(term, self.known)
-        if value is None and not self._zeros.isdisjoint(term.args):
-            zeros = self._zeros
-            if vanishes(term.form, tuple([k for k, slot in enumerate(term.args) if slot in zeros])):
-                return 0.0
-        return value
+        self.values.assign(slot, term)
 
 
 def sort_equations(reduced: Reduced) -> Sorted:

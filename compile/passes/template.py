@@ -57,6 +57,7 @@ class Template:
     updates: list[Update] = field(default_factory=list)
     memories: list[Memory] = field(default_factory=list)
     transports: list[Transport] = field(default_factory=list)
+    seeds: list[tuple[int, Term]] = field(default_factory=list)
     initializable: list[int] = field(default_factory=list)
     assertions: list[tuple[Term, str]] = field(default_factory=list)
     run_assertions: list[Assertion] = field(default_factory=list)
@@ -92,15 +93,17 @@ class Template:
             model.relations.append(Relation(slots[side], guard.on(slots), strict, text, logged))
         for slot, argument, value in self.counters:
             model.counters.append(Counter(slots[slot], argument.on(slots), value.on(slots)))
-        for name, condition, sets, stop, at_start in self.handlers:
-            placed = tuple([(slots[target], value.on(slots)) for target, value in sets])
-            model.handlers.append(Handler(prefix + name, condition.on(slots), placed, stop, at_start))
+        for handler in self.handlers:
+            model.handlers.append(handler.mapped(slots, lambda term: term.on(slots), prefix))
+        for slot, value in self.seeds:
+            model.guesses.append((slots[slot], value.on(slots)))
         for phase, target, value in self.updates:
             model.updates.append(Update(phase, slots[target], value.on(slots)))
         for slot, of, running in self.memories:
             model.memories.append(Memory(slots[slot], of.on(slots), slots[running]))
-        for output, source, time, maximum in self.transports:
-            model.transports.append(Transport(slots[output], source.on(slots), time.on(slots), maximum.on(slots)))
+        for output, source, time, maximum, begun in self.transports:
+            source, time, maximum = source.on(slots), time.on(slots), maximum.on(slots)
+            model.transports.append(Transport(slots[output], source, time, maximum, slots[begun]))
         model.initializable.update([slots[slot] for slot in self.initializable])
 
 

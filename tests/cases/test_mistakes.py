@@ -146,8 +146,8 @@ FAILING = {
         ),
         ["t = 0.5", "switch.Goff = 0"],
     ),
-    "sliding mode": (
-        lambda: own(lambda b: [Eq(der(b.x), -ca.sign(b.x))], "x"),
+    "sliding on a floor": (
+        lambda: own(lambda b: [Eq(der(b.x), -1 - 2 * ca.floor(b.x))], "x"),
         ["t = 0.5", "mine.x", "chattering", "hysteresis"],
     ),
     "relay without a band": (

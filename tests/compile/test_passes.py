@@ -187,7 +187,7 @@ def test_a_faulty_structure_is_explained_in_the_users_names(equations, texts):
         assert text in str(caught.value)
 
 
-def test_parameters_that_ruin_a_pivot_are_refused():
+def test_parameters_that_ruin_a_pivot_get_other_pivots():
     def turned(angle):
         def equations(s):
             cos, sin = ca.cos(s.angle), ca.sin(s.angle)
@@ -197,8 +197,7 @@ def test_parameters_that_ruin_a_pivot_are_refused():
 
     assert_allclose(turned(0).evaluate("x", parameters={"angle": np.pi})["x"], [-1, -2])
     assert_allclose(turned(np.pi / 2).evaluate("x")["x"], [-2, 1])
-    with pytest.raises(ModelError, match=r"would lose their digits.*angle = 1\.57"):
-        turned(0).simulate(1.0, parameters={"angle": np.pi / 2})
+    assert_allclose(turned(0).simulate(1.0, parameters={"angle": np.pi / 2}).final["x"], [-2, 1])
 
 
 def test_a_guess_on_a_multiple_of_an_unknown_chooses_the_root():
