@@ -50,6 +50,12 @@ MOVED = {
     "systems.detectability": ("systems.theory.detectability",),
     "systems.diagnosis": ("systems.theory.hidden_bias",),
     "systems.identity": ("systems.theory.identity",),
+    "systems.injections": (
+        "systems.attacks.freeze",
+        "systems.attacks.replay",
+        "systems.attacks.table",
+        "systems.attacks.stealthy",
+    ),
     "systems.lyapunov": ("systems.theory.lyapunov",),
     "systems.network": ("systems.fleet.network", "systems.fleet.variants"),
     "systems.optimum": ("systems.theory.optimum",),

@@ -5,14 +5,28 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ... import __version__
 from ..ir.structure import TIME, Role
+from ..runtime.plans import bind
+from .fmu_dependencies import at_the_start, causes, while_running
 from .interface import Interface, Scalar, scalars
 from .names import visible, xml_names
 
 TOOL = "Shoal"
+_LOG_CATEGORIES = ("logStatusWarning", "logStatusDiscard", "logStatusError")
+
+
+class Kind(IntEnum):
+    """What decides when a variable can be set: the index of `settable` in templates/fmi_values.c."""
+
+    COMPUTED = 0
+    PARAMETER = 1
+    INPUT = 2
+    STATE = 3
 
 
 @dataclass
@@ -26,15 +40,20 @@ class Variable:
     derivative_of: int | None = None
 
     @property
-    def kind(self) -> int:
-        """The index of `settable` in templates/fmi.c."""
-        return 3 if self.is_state else {"parameter": 1, "input": 2}.get(self.causality, 0)
+    def kind(self) -> Kind:
+        if self.is_state:
+            return Kind.STATE
+        return {"parameter": Kind.PARAMETER, "input": Kind.INPUT}.get(self.causality, Kind.COMPUTED)
+
+    @property
+    def is_initial_unknown(self) -> bool:
+        return self.causality in ("output", "calculatedParameter") or self.is_state or self.derivative_of is not None
 
 
 class Description:
     """Every variable of the model can be read from its FMU. Vectors and matrices are taken apart into scalars."""
 
-    def __init__(self, interface: Interface, guards: Sequence[str]) -> None:
+    def __init__(self, interface: Interface, guards: Sequence[Scalar]) -> None:
         self.interface, self.guards, system = interface, guards, interface.system
         self.variables = [Variable(Scalar("time", TIME, "s"), "independent")]
         self.variables += [Variable(scalar, "parameter", "fixed") for scalar in interface.parameters]
@@ -52,6 +71,16 @@ class Description:
                 state = self._reference(Scalar(name, slot))
                 self.derivatives.append(self._reference(Scalar(f"der({name})", rate)))
                 self.variables[state].is_state, self.variables[self.derivatives[-1]].derivative_of = True, state
+
+    @cached_property
+    def _nominals(self) -> dict[int, float]:
+        """Those that were declared, for the default parameters."""
+        declared = self.interface.system.nominals
+        plan = self.interface.plans.plan(list(declared.values()))
+        values = bind(plan.value_function, self.interface.vector)()
+        return {
+            slot: abs(value) for slot, value in zip(declared, values.tolist(), strict=True) if 0 < abs(value) < math.inf
+        }
 
     def _variability(self, scalar: Scalar) -> str:
         return "discrete" if self.interface.system.slots.roles[scalar.slot] is Role.DISCRETE else "continuous"
@@ -78,10 +107,12 @@ class Description:
         abilities = dict.fromkeys(
             ("canGetAndSetFMUState", "canSerializeFMUState", "needsCompletedIntegratorStep"), "true"
         )
+        if not self.interface.system.delays:
+            abilities["providesDirectionalDerivatives"] = "true"
         SubElement(root, "ModelExchange", {"modelIdentifier": self.interface.name, **abilities})
         if units := dict.fromkeys(visible(v.scalar.unit) for v in self.variables if v.scalar.unit):
             SubElement(root, "UnitDefinitions").extend(Element("Unit", name=unit) for unit in units)
-        categories = (Element("Category", name=name) for name in ("logStatusDiscard", "logStatusError"))
+        categories = (Element("Category", name=name) for name in _LOG_CATEGORIES)
         SubElement(root, "LogCategories").extend(categories)
         SubElement(root, "DefaultExperiment", {key: _double(value) for key, value in experiment.items()})
         self._add_variables(SubElement(root, "ModelVariables"))
@@ -106,28 +137,40 @@ class Description:
                 element.set("derivative", str(variable.derivative_of))
             if variable.is_state:
                 element.set("reinit", "true")
+            if (nominal := self._nominals.get(variable.scalar.slot)) is not None:
+                element.set("nominal", _double(nominal))
             if k >= len(self.variables):
-                element.set("description", visible(self.guards[k - len(self.variables)]))
+                element.set("description", visible(self.guards[k - len(self.variables)].name))
+
+    @property
+    def slots(self) -> list[int]:
+        """By value reference. That of an event indicator is its guard's."""
+        return [*(variable.scalar.slot for variable in self.variables), *(guard.slot for guard in self.guards)]
+
+    @property
+    def structure(self) -> dict[str, Sequence[int]]:
+        """The value references under each tag of ModelStructure."""
+        count = len(self.variables)
+        return {
+            "Output": self.outputs,
+            "ContinuousStateDerivative": self.derivatives,
+            "InitialUnknown": [k for k, variable in enumerate(self.variables) if variable.is_initial_unknown],
+            "EventIndicator": range(count, count + len(self.guards)),
+        }
+
+    def _knowns(self, *kinds: Kind) -> dict[int, int]:
+        found = {variable.scalar.slot: k for k, variable in enumerate(self.variables) if variable.kind in kinds}
+        return {TIME: 0, **found}
 
     def _add_structure(self, parent: Element) -> None:
-        def add(tag: str, references: Sequence[int]) -> list[Element]:
-            return [SubElement(parent, tag, valueReference=str(reference)) for reference in references]
-
-        outputs = add("Output", self.outputs)
-        if self.interface.inputs:
-            # Without this an importer takes every output to follow every input at once, and sees loops that are none.
-            knowns = {v.scalar.slot: k for k, v in enumerate(self.variables) if v.kind or v.causality == "independent"}
-            for element, scalar in zip(outputs, self.interface.outputs, strict=True):
-                slots = self.interface.flow.causes(scalar.slot)
-                element.set("dependencies", " ".join(map(str, sorted(knowns[s] for s in slots if s in knowns))))
-        add("ContinuousStateDerivative", self.derivatives)
-        initial = [
-            k
-            for k, v in enumerate(self.variables)
-            if v.causality in ("output", "calculatedParameter") or v.is_state or v.derivative_of is not None
-        ]
-        add("InitialUnknown", initial)
-        add("EventIndicator", range(len(self.variables), len(self.variables) + len(self.guards)))
+        slots = self.slots
+        running = causes(while_running(self.interface), self._knowns(Kind.PARAMETER, Kind.INPUT, Kind.STATE), slots)
+        starting = causes(at_the_start(self.interface), self._knowns(Kind.PARAMETER, Kind.INPUT), slots)
+        for tag, references in self.structure.items():
+            dependencies = starting if tag == "InitialUnknown" else running
+            for reference in references:
+                listed = " ".join(map(str, dependencies[reference]))
+                SubElement(parent, tag, valueReference=str(reference), dependencies=listed)
 
 
 def build_xml(name: str) -> bytes:

@@ -16,7 +16,7 @@ from ...blocks.language.symbols import Input
 from ..pipeline import build_system
 from ..runtime.routines import Routines
 from ..runtime.settings import Settings
-from .fmu import build_command, check_fmu, write_fmu
+from .fmu import check_fmu, fmu_tools, write_fmu
 from .folders import check_folder
 from .function import write_functions
 from .interface import Interface
@@ -53,7 +53,7 @@ def check_target(path: str | PathLike[str], to: str = "c") -> None:
         check_folder(path)
     else:
         check_fmu(path)
-        build_command()
+        fmu_tools()
 
 
 def export_diagram(

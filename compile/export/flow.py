@@ -15,13 +15,13 @@ def _reached(graph: nx.DiGraph[int], sources: Collection[int]) -> set[int]:
 
 
 class Flow:
-    """Each graph has an edge from a slot to those that follow from it, and is built only if it is asked about."""
+    """The graph has an edge from a slot to those that follow from it, and is built only if it is asked about."""
 
     def __init__(self, system: System, inputs: Collection[int]) -> None:
         self._system, self._inputs = system, inputs
 
     @cached_property
-    def _between_events(self) -> nx.DiGraph[int]:
+    def between_events(self) -> nx.DiGraph[int]:
         system = self._system
         graph: nx.DiGraph[int] = nx.DiGraph()
         graph.add_nodes_from(range(len(system.slots.names)))
@@ -32,25 +32,6 @@ class Flow:
         return graph
 
     @cached_property
-    def _through_sides(self) -> nx.DiGraph[int]:
-        graph = self._between_events.copy()
-        graph.add_edges_from((relation.guard, relation.side) for relation in self._system.relations)
-        return graph
-
-    @cached_property
-    def _through_events(self) -> nx.DiGraph[int]:
-        system, graph = self._system, self._through_sides.copy()
-        graph.add_edges_from((value, slot) for slot, value in system.counters)
-        graph.add_edges_from(
-            (cause, slot) for a in system.actions for slot, value in a.sets for cause in (a.condition, value)
-        )
-        return graph
-
-    @cached_property
     def fed(self) -> set[int]:
         """The slots that change with an input, even between events."""
-        return _reached(self._between_events, self._inputs) if self._inputs else set()
-
-    def causes(self, slot: int) -> set[int]:
-        """The slots that can change this one at once, also through an event."""
-        return nx.ancestors(self._through_events, slot) | {slot}
+        return _reached(self.between_events, self._inputs) if self._inputs else set()

@@ -111,7 +111,21 @@ class Exports:
     ) -> Path:
         """Write an FMI 3.0 Model Exchange unit, with sources and a binary. It needs FMPy and a C compiler.
 
-        `stop`, `output_step` and `rtol` are its default experiment.
+        Args:
+            path: The file to write. Only an earlier FMU of Shoal's is replaced.
+            name: The model's identifier.
+            outputs: Variables, or a mapping from labels to variables. By default the diagram's own `Output`s.
+            parameters: Other default values, by name.
+            stop: The end of the default experiment, in s.
+            output_step: Its step, in s.
+            rtol: Its tolerance.
+            fixed: Parameters that become constants, which an importer cannot set.
+
+        Returns:
+            The path of the FMU.
+
+        Raises:
+            ExportError: The model cannot be exported, a tool is missing, or another file is in the way.
         """
         from .fmu import write_fmu
         from .interface import Interface

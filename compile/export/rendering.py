@@ -66,7 +66,3 @@ def port_indices(interface: Interface) -> list[Index]:
         index("Indices of the inputs u.", "U", interface.inputs),
         index("Indices of the outputs y.", "Y", interface.outputs),
     ]
-
-
-def model_values(embedded: Any) -> Any:
-    return embedded.finish()

@@ -8,9 +8,6 @@
 #define ACCESSORS(get, set, Type) \
     fmi3Status get(REFERENCES, Type values[], size_t n) NOVALUES \
     fmi3Status set(REFERENCES, const Type values[], size_t n) NOVALUES
-#define DERIVATIVE(function) \
-    fmi3Status function(REFERENCES, const fmi3ValueReference knowns[], size_t n, const fmi3Float64 seed[], size_t m, \
-                        fmi3Float64 out[], size_t k) ABSENT
 
 ACCESSORS(fmi3GetFloat32, fmi3SetFloat32, fmi3Float32)
 ACCESSORS(fmi3GetInt8, fmi3SetInt8, fmi3Int8)
@@ -23,14 +20,14 @@ ACCESSORS(fmi3GetInt64, fmi3SetInt64, fmi3Int64)
 ACCESSORS(fmi3GetUInt64, fmi3SetUInt64, fmi3UInt64)
 ACCESSORS(fmi3GetBoolean, fmi3SetBoolean, fmi3Boolean)
 ACCESSORS(fmi3GetString, fmi3SetString, fmi3String)
-DERIVATIVE(fmi3GetDirectionalDerivative)
-DERIVATIVE(fmi3GetAdjointDerivative)
 
 fmi3Status fmi3GetBinary(REFERENCES, size_t sizes[], fmi3Binary values[], size_t n) NOVALUES
 fmi3Status fmi3SetBinary(REFERENCES, const size_t sizes[], const fmi3Binary values[], size_t n) NOVALUES
 fmi3Status fmi3GetClock(REFERENCES, fmi3Clock values[]) NOVALUES
 fmi3Status fmi3SetClock(REFERENCES, const fmi3Clock values[]) NOVALUES
 
+fmi3Status fmi3GetAdjointDerivative(REFERENCES, const fmi3ValueReference knowns[], size_t n, const fmi3Float64 seed[],
+                                    size_t m, fmi3Float64 out[], size_t k) ABSENT
 fmi3Status fmi3GetIntervalDecimal(REFERENCES, fmi3Float64 a[], fmi3IntervalQualifier b[]) ABSENT
 fmi3Status fmi3GetIntervalFraction(REFERENCES, fmi3UInt64 a[], fmi3UInt64 b[], fmi3IntervalQualifier c[]) ABSENT
 fmi3Status fmi3GetShiftDecimal(REFERENCES, fmi3Float64 a[]) ABSENT
@@ -52,7 +49,7 @@ fmi3Status fmi3DoStep(fmi3Instance instance, fmi3Float64 t, fmi3Float64 h, fmi3B
                       fmi3Boolean *c, fmi3Boolean *d, fmi3Float64 *e) ABSENT
 
 static fmi3Instance no_instance(fmi3InstanceEnvironment environment, fmi3LogMessageCallback logger) {
-    if (logger) logger(environment, fmi3Error, "logStatusError", "This FMU is for Model Exchange only.");
+    if (logger) logger(environment, fmi3Error, categories[fmi3Error], "This FMU is for Model Exchange only.");
     return NULL;
 }
 
