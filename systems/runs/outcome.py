@@ -179,6 +179,7 @@ class Outcome:
         optimizer: The optimiser's kind.
         optimizer_numbers: Its settings, defaults included.
         defence: Whether alarms were acted on.
+        disturbed: Whether there was sensor noise or a disturbance, or a link that rounds or waits for a trigger.
         alarms: In the order of time.
         attacks: All that were planned. `matching` says what came of them.
         isolated: The agents that left the network.
@@ -229,6 +230,7 @@ class Outcome:
     optimizer: str = "primal-dual"
     optimizer_numbers: dict[str, Any] = optional({})
     defence: bool = True
+    disturbed: bool = optional(False)
     alarms: tuple[Alarm, ...] = ()
     attacks: tuple[AttackRecord, ...] = ()
     isolated: tuple[str, ...] = ()

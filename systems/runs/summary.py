@@ -48,6 +48,7 @@ def summarise(readout: Readout, rows: Rows, warnings: Sequence[str]) -> Outcome:
         optimizer=fleet.optimizer.kind,
         optimizer_numbers=_optimizer_numbers(readout),
         defence=any(readout.number(name, "switch.defence", fleet.defence) for name in names),
+        disturbed=_is_disturbed(fleet),
         alarms=alarms,
         attacks=tuple(_attacks(readout, readout.times[rows], gaps)),
         isolated=_flagged(readout, "switch.isolated"),
@@ -107,10 +108,20 @@ def _with_places(outcome: Outcome, readout: Readout, rows: Rows) -> Outcome:
     )
 
 
+def _is_disturbed(fleet: Fleet) -> bool:
+    """Whether something keeps the agents from the exact optimum, however long they run."""
+    links = [] if fleet.link is None else [fleet.link, *fleet.link.edges]
+    return bool(
+        (fleet.noise and fleet.noise.bound)
+        or any(agent.plant.disturbance is not None for agent in fleet.agents.values())
+        or any(link.quantum or link.trigger for link in links)
+    )
+
+
 def _on_the_optimizer(outcome: Outcome, fleet: Fleet) -> str | None:
     """Agents that end in the wrong place, with nothing else to put them there, are the optimiser's doing."""
-    is_disturbed = fleet.link or fleet.noise or any(a.plant.disturbance is not None for a in fleet.agents.values())
-    if is_disturbed or outcome.attacks or outcome.swapped or outcome.limits_hit or not fleet.optimizer.advice:
+    other_causes = (outcome.disturbed, fleet.link, outcome.attacks, outcome.swapped, outcome.limits_hit)
+    if any(other_causes) or not fleet.optimizer.advice:
         return None
     windows = [part.window for part in outcome.parts if part.window and not part.local_minimum and not part.dishonest]
     is_stuck = any(window.state == "resting" for window in windows)

@@ -214,8 +214,8 @@ def _trend(outcome: Outcome, window: Window) -> str:
         return f", and hardly moved {_lately(window)}"
     before = f" (up to {number(window.error, 2)} {_lately(window)})"
     if window.state == "closing":
-        # An attack that is still on, or an optimiser that is not exact, may hold them off however long they run.
-        hope = "" if outcome.at_large or outcome.advice else ": a longer duration would help"
+        # An attack that is still on, noise, or an optimiser that is not exact may hold them off for good.
+        hope = "" if outcome.at_large or outcome.disturbed or outcome.advice else ": a longer duration would help"
         return f"{before}, and still closing in{hope}"
     return f"{before}, and had not settled, moving with an amplitude of {number(window.amplitude, 2)}"
 
