@@ -20,6 +20,8 @@ from .law import Law
 GAIN_SYMBOLS = {"funnel_rate": "kappa", "funnel_floor": "k_b", "inertia_gain": "k"}
 """The gains that a law writes with the paper's letter."""
 _OUTSIDE_THE_LAW = ("eta", "bandwidth")
+_SHARED_SYMBOLS = ("theta_hat", "pi_hat", "delta", "c", "gamma_theta", "gamma_pi", "kappa", "k_b", "k")
+"""They follow the design's own in this order, which is that of the arguments of every term's function, also in C."""
 
 
 def derivation(dynamics: Dynamics, control: Control, cost: Cost | None) -> Derivation:
@@ -155,6 +157,9 @@ def _symbols(design: Design, dynamics: Dynamics, cost: CostForm | None) -> dict[
     for gain in (*design.gain_names(dynamics), "funnel_rate", "funnel_floor"):
         if gain not in _OUTSIDE_THE_LAW:
             sizes[GAIN_SYMBOLS.get(gain, gain)] = dynamics.order if gain == "c" else 1
+    for name in _SHARED_SYMBOLS:
+        if name in sizes:
+            sizes[name] = sizes.pop(name)
     for name, value in numbers_of(design).items():
         if name in sizes:
             raise ModelError(f"The {design.name} design has a key '{name}', which is a symbol of its law. Rename it.")

@@ -43,7 +43,8 @@ def step_budget(duration: float, max_step: object = None) -> int:
 
 
 def out_of_steps(readout: Readout) -> bool:
-    return readout.result.status == "failed" and "max_steps" in str(readout.result.reason)
+    cause = readout.result.cause
+    return cause is not None and cause.kind == "max_steps"
 
 
 def advise(readout: Readout, outcome: Outcome) -> Advice:

@@ -102,3 +102,11 @@ def test_each_stage_makes_the_law_only_a_few_times_larger():
 def test_an_order_past_the_limit_is_refused_before_any_derivation():
     with pytest.raises(ModelError, match="order 30, and the limit of the filtered design is 7"):
         derive(scalar_fleet(30))
+
+
+def test_the_arguments_of_a_term_keep_the_order_that_programs_call_them_in():
+    law = derive(paper_fleet("paper", vehicle(unknown_inertia=True)))
+    assert " ".join(law.symbols) == (
+        "x_1 x_2 y_r G v_tilde active cost mu_hat rho_hat gamma_mu gamma_rho "
+        "theta_hat pi_hat delta c gamma_theta gamma_pi kappa k_b k"
+    )
