@@ -42,11 +42,6 @@ def step_budget(duration: float, max_step: object = None) -> int:
     return int(min(1e6 + (200 + forced) * duration, 1e15))
 
 
-def out_of_steps(readout: Readout) -> bool:
-    cause = readout.result.cause
-    return cause is not None and cause.kind == "max_steps"
-
-
 def advise(readout: Readout, outcome: Outcome) -> Advice:
     """Advice for a run that ended early, or in which an agent lost its funnel. Nothing in it has been tried."""
     if outcome.ending not in ("wall", "crawl", "failed") and outcome.first_fault is None:
