@@ -11,10 +11,11 @@ from ...base.progress import stage
 from ...base.values import instance, number
 from ...blocks.coordination.designs import Remedy
 from ..fleet.description import Fleet
+from ..runs.advice import step_budget
 from ..runs.run import Run
 from ..scenarios.scenario import Scenario
 from .proposals import Proposals
-from .trials import Attempt, Bench, Changes, Trial
+from .trials import STEPS, Attempt, Bench, Changes, Trial
 
 SECONDS = 15.0
 
@@ -42,11 +43,13 @@ def try_advice(source: Scenario | Fleet, run: Run, *, seconds: float = SECONDS) 
     bench = Bench(source, outcome.duration, outcome.backend)
     remedies = [Remedy(**remedy) for remedy in outcome.remedies]
     remedies += [Remedy("The gains do not suit this plant.", trial) for trial in Proposals(bench.fleet, 0).trials]
+    # A remedy gets one run, so it has the steps for a long duration from the first.
+    steps = STEPS + step_budget(outcome.duration) - step_budget(0)
     tried: list[tuple[Remedy, Trial]] = []
     for remedy in remedies:
         left = deadline - time.monotonic()
         if remedy.changes and left > 0:
-            tried.append((remedy, bench(Attempt(changes=remedy.changes, seconds=left))))
+            tried.append((remedy, bench(Attempt(changes=remedy.changes, steps=steps, seconds=left))))
             if tried[-1][1].arrived:
                 break
     if all(trial.ending == "timeout" for _, trial in tried):

@@ -15,8 +15,10 @@ import numpy as np
 from ...base.errors import ModelError
 from ...blocks.coordination.control import Control
 from ...compile import Model
+from ..fleet.budgets import with_budgets
 from ..fleet.description import Fleet
 from ..fleet.simulation import CompiledFleet, compile_fleet
+from ..runs.advice import step_budget
 from ..runs.run import Run
 from ..scenarios.scenario import Scenario
 
@@ -121,6 +123,12 @@ class Bench:
             return Trial(changes=changes, ending="refused")
         return _figures(run, fleet, changes)
 
+    def _steps(self, attempt: Attempt) -> int:
+        """Packets, bursts of jamming and `max_step` take their steps whatever the gains are, so those come on top."""
+        own = {key: value for key, value in self.solver.items() if key != "max_steps"}
+        forced = with_budgets(own, self.fleet, self.duration)["max_steps"] - step_budget(self.duration)
+        return int(min(attempt.steps + forced, self.solver.get("max_steps") or math.inf))
+
     def _run(self, fleet: Fleet, attempt: Attempt) -> Run:
         deadline = time.monotonic() + attempt.seconds
 
@@ -129,7 +137,7 @@ class Bench:
                 raise _OutOfTime(reached)
 
         compiled = self._compiled if self._compiled.accepts(fleet) else compile_fleet(fleet, self.backend)
-        solver = {**self.solver, "max_steps": min(attempt.steps, self.solver.get("max_steps") or math.inf)}
+        solver = {**self.solver, "max_steps": self._steps(attempt)}
         with warnings.catch_warnings():
             # Bad gains overflow, and that is an answer here.
             warnings.simplefilter("ignore", RuntimeWarning)

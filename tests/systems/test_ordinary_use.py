@@ -96,7 +96,7 @@ def test_a_run_that_hits_the_wall_names_a_remedy_that_works(plant, control, patt
 
 def test_a_run_that_slows_without_end_is_given_up_with_its_results(monkeypatch):
     scenario = Scenario.load("rov-unprotected", {"control.design": "filtered"})
-    monkeypatch.setattr("shoal.systems.fleet.simulation.step_budget", lambda *_: 4000)
+    monkeypatch.setattr("shoal.systems.fleet.budgets.step_budget", lambda *_: 4000)
     run = scenario.run(backend="vm")
     assert run.status == "failed" and 35 < run.t[-1] < 48 and np.isfinite(run.positions).all()
     assert "slowed to a crawl" in run.summary["message"]
