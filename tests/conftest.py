@@ -1,4 +1,5 @@
 import os
+import shutil
 import tempfile
 
 import pytest
@@ -17,6 +18,24 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
 
 
-@pytest.fixture(params=["vm", "c"])
+@pytest.fixture
+def exported_backend(monkeypatch):
+    """Lets `compile_diagram` take the back end "exported"."""
+    if not shutil.which("cc"):
+        pytest.skip("needs cc")
+    import backends
+
+    backends.install(monkeypatch)
+
+
+@pytest.fixture(params=["vm", "c", "exported"])
 def backend(request):
+    if request.param == "exported":
+        request.getfixturevalue("exported_backend")
+    return request.param
+
+
+@pytest.fixture(params=["vm", "c"])
+def own_backend(request):
+    """For what an exported program does not have: signals, threads, pickles, and a choice of method."""
     return request.param

@@ -83,7 +83,8 @@ def test_a_cache_that_cannot_be_made_is_no_obstacle(tmp_path, monkeypatch):
     assert compile_diagram(decay(), "c").simulate(1.0).final["x"] == pytest.approx(np.exp(-1))
 
 
-def test_a_model_is_pickled_and_run_from_threads_without_compiling_again(backend, monkeypatch):
+def test_a_model_is_pickled_and_run_from_threads_without_compiling_again(own_backend, monkeypatch):
+    backend = own_backend
     original = compile_diagram(decay(), backend)
     monkeypatch.setattr("shoal.compile.toolchain.cache.build_library", None)
     model = pickle.loads(pickle.dumps(original))

@@ -45,8 +45,8 @@ def test_a_failed_run_gives_its_time_its_cause_and_its_trajectory_in_silence(equ
     assert capfd.readouterr() == ("", "")
 
 
-def test_ctrl_c_is_a_keyboard_interrupt_that_keeps_the_run(backend):
-    model = compile_diagram(tank(lambda s: [Eq(der(s.x), s.y), Eq(der(s.y), -s.x)]), backend)
+def test_ctrl_c_is_a_keyboard_interrupt_that_keeps_the_run(own_backend):
+    model = compile_diagram(tank(lambda s: [Eq(der(s.x), s.y), Eq(der(s.y), -s.x)]), own_backend)
     with pytest.raises(KeyboardInterrupt) as caught:
         model.simulate(
             1e7, times=np.arange(0, 1000, 0.01), progress=lambda t: t > 1 and os.kill(os.getpid(), signal.SIGINT)

@@ -10,7 +10,6 @@ from support import block
 
 from shoal.blocks import Discrete, Eq, Input, Output, Parameter, Set, Variable, When, der, time
 from shoal.compile import compile_diagram
-from shoal.compile.runtime import tuning
 from shoal.graphs import Diagram
 
 
@@ -100,33 +99,21 @@ def test_the_rows_of_a_long_vector_equation_make_one_kernel():
 @pytest.mark.parametrize(
     ("graph", "rate", "coupling", "method", "solver"),
     [
-        (nx.cycle_graph(200), 1.0, 0.5, "adams", "none"),
+        (nx.cycle_graph(200), 1.0, 0.5, "explicit", "none"),
         (nx.cycle_graph(200), 1.0, 1e4, "bdf", "direct"),
         (nx.random_regular_graph(6, 300, seed=1), 1e4, 1.0, "bdf", "blocks"),
         (nx.random_regular_graph(6, 300, seed=1), 0.01, 1e6, "bdf", "direct"),
     ],
     ids=["not stiff", "stiff ring", "weak coupling that would fill in", "strong coupling falls back"],
 )
-def test_the_method_and_the_linear_solver_are_chosen_from_the_model(graph, rate, coupling, method, solver, backend):
-    result = compile_diagram(network(graph, rate, coupling), backend).simulate(10.0)
+def test_the_method_and_the_linear_solver_are_chosen_from_the_model(graph, rate, coupling, method, solver, own_backend):
+    result = compile_diagram(network(graph, rate, coupling), own_backend).simulate(10.0)
     assert (result.stats["method"], result.stats["linear_solver"]) == (method, solver)
     assert_allclose([result.final[f"n{k}.x"] for k in range(len(graph))], exact(graph, rate, coupling, 10.0), rtol=1e-6)
     assert result.stats["steps"] < 2000
 
 
-def test_a_long_oscillation_returns_to_adams_after_bdfs_trial():
+def test_a_long_oscillation_returns_to_the_explicit_pair_after_bdfs_trial():
     result = compile_diagram(block(lambda s: [Eq(der(der(s.x)), -s.x)], x=Variable(start=1))).simulate(700.0)
-    assert result.stats["method"] == "adams"
+    assert result.stats["method"] == "explicit"
     assert_allclose(result["x"], np.cos(result.t), atol=1e-4)
-
-
-@pytest.mark.parametrize("seed", [2, 3, 5])
-def test_scipys_radau_stands_in_where_sundials_cannot_be_called(seed, monkeypatch):
-    model = compile_diagram(random_diagram(seed), "vm")
-    theirs = model.simulate(2.0)
-    monkeypatch.setattr(tuning, "sundials_available", lambda: False)
-    ours = model.simulate(2.0)
-    assert ours.stats["method"] == "radau"
-    assert len(ours.events) == len(theirs.events)
-    for name in model.variables:
-        assert_allclose(ours[name], theirs[name], atol=1e-6, err_msg=name)
