@@ -17,21 +17,21 @@ from ..base.errors import ModelError, nearest
 from ..base.progress import stage
 from ..blocks.language.block import Block
 from ..graphs.diagram import Diagram
-from .analysis.equilibrium import Equilibrium
 from .analysis.function import declared_discretes, flat_function, unfrozen
 from .analysis.linearization import Linearization, linearize
 from .analysis.listing import listing
+from .analysis.operating import held_by_name
 from .analysis.sensitivity import Extended, SensitiveEvents, Sensitivities, extend, extended_plans
 from .engine.binding import CRunner
 from .engine.compiled import Compiled, hot_batches, prepare_engine
 from .engine.faults import Code
 from .export.methods import Exports
 from .ir.system import System
-from .pipeline import build_system, collector_paused
+from .pipeline import build_system, collector_paused, sorted_again, suits
 from .result import Point, Result
 from .runtime import sundials
 from .runtime.plans import Plans
-from .runtime.point import explained, initialised, parameter_slots, placed, seeded_vector
+from .runtime.point import explained, initialised, parameter_slots, parameter_values, placed, seeded_vector
 from .runtime.runner import Job, PythonRunner, Runner
 from .runtime.settings import Settings, SettingsFrom
 from .runtime.simulation import Simulation
@@ -92,6 +92,7 @@ class Model(Exports):
         self._plans = system if isinstance(system, Plans) else Plans(system, tuned)
         self._system = self._plans.system
         self._compiled = self._compile(backend)
+        self._variants: list[Model] = []
         self._extensions: dict[object, tuple[Extended, Model]] = {}
 
     def _compile(self, backend: str) -> Compiled | None:
@@ -216,10 +217,32 @@ class Model(Exports):
             raise ModelError("This model has algebraic unknowns, which need method='bdf' and linear_solver='direct'.")
         if progress is not None and not callable(progress):
             raise ModelError(f"progress must be a function of the time reached, such as print, not {progress!r}.")
-        watched = {name: self._system.quantity(name).slots for name in _names(peaks)}
-        vector = seeded_vector(self._plans, parameters or {}, settings.start)
-        job = Job(self._plans, vector, settings, settings.grid(times), [s for slots in watched.values() for s in slots])
-        return Simulation(self._runner(job), watched, progress).run(close_at_end=times is None)
+        model = self._suited(parameters)
+        watched = {name: model._system.quantity(name).slots for name in _names(peaks)}
+        vector = seeded_vector(model._plans, parameters or {}, settings.start)
+        job = Job(
+            model._plans, vector, settings, settings.grid(times), [s for slots in watched.values() for s in slots]
+        )
+        return Simulation(model._runner(job), watched, progress).run(close_at_end=times is None)
+
+    def _suited(self, parameters: Mapping[str, ArrayLike] | None, point: object = None) -> Model:
+        """This model, or one that is sorted for these parameters if they change its structure, as R = 0 does."""
+        for model in self._variants:
+            if isinstance(point, Point) and point._plans is model._plans:
+                return model
+        system = self._system
+        values = parameter_values(system, parameters or {})
+        for model in (self, *self._variants):
+            if not values or suits(model._system, values):
+                return model
+        try:
+            again = sorted_again(system, values)
+        except ModelError:
+            return self  # An assertion, or the run, says what is wrong with these values.
+        if not suits(again, values):
+            return self
+        self._variants.append(Model(again, self._backend_again, self._plans.tuned))
+        return self._variants[-1]
 
     def _runner(self, job: Job) -> Runner:
         if self._compiled:
@@ -260,7 +283,8 @@ class Model(Exports):
         time: float | None = None,
     ) -> dict[str, Any]:
         """Variables, or `der(state)`, at one point. `values` sets states and discretes; the rest keep their start."""
-        point = Point(self._plans, placed(self._plans, parameters, values, time).vector)
+        plans = self._suited(parameters, values)._plans
+        point = Point(plans, placed(plans, parameters, values, time).vector)
         return {name: point[name] for name in _names(names)}
 
     def equations(self) -> str:
@@ -278,12 +302,16 @@ class Model(Exports):
         """Every variable where no state changes, searching from the starts or from `guess`.
 
         Sources are held at `time` (0 by default), and discrete variables at their start or their value in `guess`.
+        One that a clock samples, and that `guess` does not name, comes to rest with the states.
         `moving` names states that go on at a constant rate, like the angle of a running motor. They keep their value.
         """
-        events = placed(self._plans, parameters, guess, time, exactly=False)
-        with explained(self._plans, events.vector):
-            Equilibrium(events, _names(moving)).solve()
-        return Point(self._plans, events.vector)
+        from .analysis.equilibrium import Equilibrium  # It needs SciPy, which is slow to import.
+
+        plans = self._suited(parameters, guess)._plans
+        events = placed(plans, parameters, guess, time, exactly=False)
+        with explained(plans, events.vector):
+            Equilibrium(events, _names(moving), held_by_name(plans.system, guess)).solve()
+        return Point(plans, events.vector)
 
     def linearize(
         self,
@@ -293,14 +321,18 @@ class Model(Exports):
         at: Mapping[str, ArrayLike] | None = None,
         parameters: Mapping[str, ArrayLike] | None = None,
         time: float | None = None,
+        pade: int | None = None,
     ) -> Linearization:
         """A, B, C and D at the initial point, or `at` a steady state, a `result.final`, or values of some states.
 
         `inputs` are parameters or open inputs (by default all open inputs); `outputs` any variables (the states).
+        `pade` is the order of the approximant for each delay. Without it a path through a delay is refused.
         """
-        vector = placed(self._plans, parameters, at, time).vector
+        plans = self._suited(parameters, at)._plans
+        vector = placed(plans, parameters, at, time).vector
         driving = self._system.inputs if inputs is None else _names(inputs)
-        return linearize(self._plans, vector, driving, None if outputs is None else _names(outputs))
+        read = None if outputs is None else _names(outputs)
+        return linearize(plans, vector, driving, read, held_by_name(plans.system, at), pade)
 
     def sensitivities(
         self,
@@ -315,6 +347,9 @@ class Model(Exports):
         event_resolution: float | None = None,
     ) -> Sensitivities:
         """A run, with the exact derivative of every variable in the parameters `wrt`, through events too."""
+        if (suited := self._suited(parameters)) is not self:
+            limits = {"max_step": max_step, "event_resolution": event_resolution}
+            return suited.sensitivities(stop, wrt, times=times, parameters=parameters, rtol=rtol, atol=atol, **limits)
         names = _names(wrt)
         if not names:
             raise ModelError("wrt must name at least one parameter.")

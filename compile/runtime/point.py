@@ -34,14 +34,21 @@ def parameter_slots(system: System, name: str) -> list[int]:
     )
 
 
-def _assign(plans: Plans, vector: Vector, parameters: Mapping[str, ArrayLike]) -> None:
+def parameter_values(system: System, parameters: Mapping[str, ArrayLike]) -> dict[int, float]:
+    """The number for each slot."""
     if not isinstance(parameters, Mapping):
         raise ModelError(f"parameters must map names to values, as in {{'ball.e': 0.9}}, but is {parameters!r}.")
-    system, changed = plans.system, set()
+    values: dict[int, float] = {}
     for name, value in parameters.items():
         slots = parameter_slots(system, name)
-        vector[plans.positions(slots)] = as_values(name, value, system.quantity(name).shape)
-        changed.update(slots)
+        values.update(zip(slots, as_values(name, value, system.quantity(name).shape).tolist(), strict=True))
+    return values
+
+
+def _assign(plans: Plans, vector: Vector, parameters: Mapping[str, ArrayLike]) -> None:
+    system, values = plans.system, parameter_values(plans.system, parameters)
+    vector[plans.positions(list(values))] = list(values.values())
+    changed = set(values)
     for slot, term in system.bindings.items() if changed else ():
         if slot not in changed and not changed.isdisjoint(term.args):
             vector[system.position[slot]] = _bound_value(system, vector, slot)
