@@ -157,14 +157,17 @@ static int correct(Engine *e, double end) {
     for (int iteration = 0; iteration < 5; iteration++) {
         if (!find_rates(e, change)) return 0;
         for (int k = 0; k < n; k++) change[k] = (k < states ? slope[k] + shift * correction[k] : 0) - change[k];
+        const int is_solved = measure(e, change, 0) < 1e-3 * shift;
         if (!solve_linear(e, change)) return 0;
         for (int k = 0; k < n; k++) {
             correction[k] += change[k];
             e->v[1 + k] = predicted[k] + correction[k];
         }
+        /* An old Jacobian that is far too large makes every change small, however wrong the values are. */
         const double size = measure(e, change, 1), rate = iteration ? size / before : 1;
-        if (size < 1e-3 || (rate < 1 && size * rate < 0.05 * (1 - rate))) return 1;
-        if (iteration && !(rate < 0.9)) return size < 0.05; /* rounding errors, if it is that small */
+        const int is_trusted = is_solved || s->jacobian_age == 0;
+        if ((is_trusted && size < 1e-3) || (rate < 0.9 && size * rate < 0.05 * (1 - rate))) return 1;
+        if (iteration && !(rate < 0.9)) return is_trusted && size < 0.05; /* rounding errors, if it is that small */
         before = size;
         complete(e, end);
     }

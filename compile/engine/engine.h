@@ -209,8 +209,8 @@ typedef struct Engine {
     double centre; /* of a sharp feature, at which a step must end, or infinity */
     int restarting, at_instant, stuck;
     int widenings; /* beyond MOST_WIDENINGS, the algebraic unknowns are solved in every evaluation */
-    long long next_review, reviewed_steps, stall_steps;
-    double reviewed_time, stall_time;
+    long long next_review, reviewed_steps, stall_steps, crawl_steps;
+    double reviewed_time, stall_time, crawl_time;
     double pace;   /* the mean step since the last review */
     double budget; /* rounds of work until shoal_run_to returns PAUSED */
 

@@ -14,11 +14,12 @@ static void forget_run(Engine *e) {
     memset(e->warned, 0, (size_t)(m->relation_count + m->checks.size + m->states));
     fill(e->loudest, 0, m->waves.size);
     fill(e->least_atol, 0, m->changing);
-    e->steps = e->evaluations = e->instants = e->reviewed_steps = e->stall_steps = 0;
+    e->steps = e->evaluations = e->instants = e->reviewed_steps = e->stall_steps = e->crawl_steps = 0;
+    e->pace = INFINITY;
     e->first_piece = e->end_piece = 0;
     e->stop = e->last_event = e->widenings = e->stuck = 0;
     e->next_time = e->gap = e->careful = e->careful_end = e->centre = e->budget = INFINITY;
-    e->origin = e->horizon = e->reviewed_time = e->stall_time = e->settings.start;
+    e->origin = e->horizon = e->reviewed_time = e->stall_time = e->crawl_time = e->settings.start;
     e->local = e->checked = e->remembered = 0;
     e->next_review = (long long)smaller(FIRST_REVIEW, e->settings.max_steps);
     e->undefined[0] = NAN;

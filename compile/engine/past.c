@@ -57,19 +57,26 @@ static void cut_past(Engine *e, double t) {
     fit_series(e, piece);
 }
 
-/* The slope of a piece's series at its end (1) or its start (-1). */
-static double edge_slope(const double *piece, const double *series, int edge) {
-    double slope = 0;
-    for (int k = 1; k <= PIECE_DEGREE; k++) slope += (k % 2 ? 1 : edge) * k * k * series[k];
-    return 2 * slope / (piece[1] - piece[0]);
+/* A derivative of a piece's series at its end (1) or its start (-1), times `reach` to that order. */
+static double edge_derivative(const double *piece, const double *series, int order, int edge, double reach) {
+    const double stretch = 2 * reach / (piece[1] - piece[0]);
+    double sum = 0;
+    for (int k = 0; k <= PIECE_DEGREE; k++) {
+        double term = (k + order) % 2 ? edge * series[k] : series[k];
+        for (int j = 0; j < order; j++) term *= stretch * (k * k - j * j) / (2 * j + 1);
+        sum += term;
+    }
+    return sum;
 }
 
+/* Whether Taylor's series from the two sides of a joint part within a short way of it. */
 static int is_break(const Engine *e, double *left, double *right, int delay) {
     const double *before = mark_in(left, delay) + 1, *after = mark_in(right, delay) + 1;
-    const double jump = sum_series(after, -1) - sum_series(before, 1);
-    const double kink = edge_slope(right, after, -1) - edge_slope(left, before, 1);
-    const double reach = smaller(left[1] - left[0], right[1] - right[0]);
-    return !(fabs(jump) + fabs(kink) * reach <= BREAK * tolerance_of_series(e, after));
+    const double reach = smaller(left[1] - left[0], right[1] - right[0]) / 4;
+    double apart = 0, factorial = 1;
+    for (int order = 0; order <= BREAK_ORDER; factorial *= ++order)
+        apart += fabs(edge_derivative(right, after, order, -1, reach) - edge_derivative(left, before, order, 1, reach)) / factorial;
+    return !(apart <= BREAK * tolerance_of_series(e, after));
 }
 
 /* Marks the sources that jump or have a kink where a new piece starts. One that has been read already needs no event. */

@@ -76,22 +76,30 @@ static int recover(Engine *e, int cause) {
     return FINE;
 }
 
-/* Looks at whether the last steps have gone so slowly that the run would never end. */
-static int check_progress(Engine *e) {
+/* Whether the last steps have gone so slowly that the run would never end. */
+static int has_stalled(Engine *e) {
     const double t = e->v[0], steps = (double)(e->steps - e->stall_steps), gained = t - e->stall_time;
-    const double so_far = t - e->settings.start;
+    if (steps < STALL_WINDOW) return 0;
     e->stall_steps = e->steps;
     e->stall_time = t;
-    if (gained < STALL_GAIN * so_far && steps * (e->settings.stop - t) > ENDLESS * gained)
-        return recover(e, FAULT_STEP_SIZE);
-    if (gained / steps < CRAWL * so_far / (double)e->steps && e->hooks.fall_back)
-        e->restarting |= e->hooks.fall_back(e, CRAWLING);
-    return FINE;
+    return gained < STALL_GAIN * (t - e->settings.start) && steps * (e->settings.stop - t) > ENDLESS * gained;
+}
+
+/* Tries the remedies that cost no accuracy, if the last steps have been far shorter than those before. */
+static int end_crawl(Engine *e) {
+    const double t = e->v[0], steps = (double)(e->steps - e->crawl_steps), gained = t - e->crawl_time;
+    if (steps < CRAWL_WINDOW) return 0;
+    e->crawl_steps = e->steps;
+    e->crawl_time = t;
+    if (!(gained / steps < CRAWL * (t - e->settings.start) / (double)e->steps)) return 0;
+    if (!e->m->algebraic) return e->hooks.fall_back && e->hooks.fall_back(e, CRAWLING);
+    blame_hardest(e, FAULT_NONE);
+    return e->fault.subjects[0] > e->m->states && widen_algebraic(e);
 }
 
 /* The work that is not worth doing at every step. */
 static int review(Engine *e) {
-    const double wait = smaller(FIRST_REVIEW + (double)(e->steps / 8), LONGEST_REVIEW);
+    const double wait = smaller(FIRST_REVIEW + (double)(e->steps / 8), LONGEST_REVIEW), earlier_pace = e->pace;
     go_back(e);
     e->next_review = (long long)smaller((double)e->steps + wait, e->settings.max_steps);
     e->pace = (e->v[0] - e->reviewed_time) / (double)(e->steps - e->reviewed_steps);
@@ -104,7 +112,9 @@ static int review(Engine *e) {
         return FAILED;
     }
     follow_scales(e);
-    make_way_for_noise(e, e->pace);
-    if (e->hooks.review && e->hooks.review(e, 0)) e->restarting = 1;
-    return e->steps - e->stall_steps < STALL_WINDOW ? FINE : check_progress(e);
+    /* Steps that are still growing are not held back by anything. */
+    if (e->pace < 2 * earlier_pace) make_way_for_noise(e, e->pace);
+    if (has_stalled(e)) return recover(e, FAULT_STEP_SIZE);
+    if (end_crawl(e) || (e->hooks.review && e->hooks.review(e, 0))) e->restarting = 1;
+    return FINE;
 }

@@ -166,7 +166,7 @@ static int make_way_for_noise(Engine *e, double step) {
         double terms = 0, wanted = noise * smaller(e->response[i], e->span / NOISY_STEPS) / NOISE_SHARE;
         for (int k = m->pattern.starts[i]; k < m->pattern.starts[i + 1]; k++)
             terms += fabs(e->slopes[k] * e->v[1 + m->pattern.entries[k]]);
-        if (!(noise <= MOST_NOISE * terms)) wanted = smaller(wanted, asked);
+        wanted = smaller(wanted, noise <= MOST_NOISE * terms ? larger(asked, NOISE_WIDENING * weight) : asked);
         if (!(wanted > 2 * weight)) continue;
         e->least_atol[1 + i] = wanted;
         widened = 1;

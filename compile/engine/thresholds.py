@@ -47,6 +47,8 @@ NOISE_SHARE = 0.01
 """Noise that makes this part of a step's tolerance is what limits the step."""
 NOISY_STEPS = 100.0
 """A noisy variable gets a tolerance of what its noise adds up to, over the run divided by this."""
+NOISE_WIDENING = 100.0
+"""The most that a tolerance which was asked for is widened at once, so that it stops where steps can grow again."""
 MOST_NOISE = 1e-13
 """Of the terms of a rate. More than this is no rounding but a jump, for which no tolerance is widened."""
 WIDENING = 1000.0
@@ -152,8 +154,10 @@ STALL_WINDOW = 20_000
 STALL_GAIN = 0.01
 ENDLESS = 1e9
 """A run has stalled if a window of steps adds less than this part to it, and it would need this many more."""
+CRAWL_WINDOW = 2000
 CRAWL = 1e-3
-"""Steps this much shorter than the mean so far are left to BDF: the explicit pair can crawl along a hidden jump."""
+"""A window of steps this much shorter than the mean so far is a crawl. The explicit pair may crawl along a hidden jump,
+and any stepper after an algebraic unknown that rounding shakes."""
 MOST_STUCK = 100
 """Steps in a row that time cannot tell from none."""
 UNBOUNDED = 1e150
@@ -173,7 +177,9 @@ VARYING_DELAY = 0.5
 MOST_FITS = 200
 """Tries at pieces of the past within one step. A kink takes some forty, and noise would take any number."""
 BREAK = 30.0
-"""In tolerances. Two pieces of the past that disagree by this much, in value or slope, meet at a jump or a kink."""
+"""In tolerances. Two pieces of the past that disagree by this much, in value or in a derivative, meet at a break."""
+BREAK_ORDER = 3
+"""The highest derivative whose jump is carried forward. The error test copes with those above."""
 
 # ---- The choice of method ----
 
@@ -185,7 +191,7 @@ MANY_STEPS = 3000.0
 """Fewer remaining steps of BDF than this cannot repay a trial of that pair."""
 TRIAL_STEPS = 120
 """Enough for a method to reach its order and its step size."""
-EXPLICIT_WORTH = 0.5
+EXPLICIT_WORTH = 0.8
 """What a step of that pair, with its six evaluations, is worth against one of BDF of the same length."""
 HELD_BACK = 1.5
 """Step size times spectral radius from which that pair is near its limit of stability, which is 3.3."""

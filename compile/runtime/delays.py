@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import Enum, auto
-from math import inf
+from math import factorial, inf
 
 import numpy as np
 
@@ -172,9 +172,13 @@ class Past:
             return inf
         before, after = self._series[piece - 1 : piece + 1]
         left, right = np.diff(self._times[:, piece - 1 : piece + 1], axis=0)[0]
-        jumps = after @ _AT_START - before.sum(axis=1)
-        kinks = -after @ (_AT_START * _ORDERS**2) * 2 / right - before @ _ORDERS**2 * 2 / left
-        is_smooth = np.abs(jumps) + np.abs(kinks) * min(left, right) <= thresholds.BREAK * self._tolerances(after)
+        # Taylor's series from the two sides are compared a short way from the joint.
+        reach, apart, at_end = min(left, right) / 4, np.zeros(self.count), np.ones(_DEGREE + 1)
+        for order in range(thresholds.BREAK_ORDER + 1):
+            from_right = after @ (at_end * _AT_START) * (-2 * reach / right) ** order
+            apart += np.abs(from_right - before @ at_end * (2 * reach / left) ** order) / factorial(order)
+            at_end *= (_ORDERS**2 - order**2) / (2 * order + 1)
+        is_smooth = apart <= thresholds.BREAK * self._tolerances(after)
         start = self._times[0, piece]
         arrivals = start + self._lags()[: self.count]
         marks = self._marks[piece] = (arrivals > reached) & (~is_smooth | (joint is Joint.FEATURE))

@@ -28,8 +28,9 @@ class Remedies:
         self._settings = settings = self._instance.settings
         self._most_steps = settings.max_steps or inf
         self.next_review = min(thresholds.FIRST_REVIEW, self._most_steps)
-        self._reviewed = self._stall_mark = (0, settings.start)
+        self._reviewed = self._stall_mark = self._crawl_mark = (0, settings.start)
         """A count of steps, and the time then."""
+        self._pace = inf
 
     def review(self, steps: int) -> bool:
         """The work that is not worth doing at every step. True if the stepper must start afresh."""
@@ -42,21 +43,35 @@ class Remedies:
         if steps >= self._most_steps:
             raise Failure(Fault(Code.MAX_STEPS, self._hardest(), (self._most_steps, pace)))
         scales.follow()
-        scales.make_way_for_noise(pace)
-        replaced = self._choice.reconsider(steps, pace)
-        if steps - self._stall_mark[0] >= thresholds.STALL_WINDOW:
-            return self._check_progress(steps, t) or replaced
-        return replaced
-
-    def _check_progress(self, steps: int, t: float) -> bool:
-        """Look at whether the last steps have gone so slowly that the run would never end."""
-        taken, gained, so_far = steps - self._stall_mark[0], t - self._stall_mark[1], t - self._settings.start
-        self._stall_mark = (steps, t)
-        if gained < thresholds.STALL_GAIN * so_far and taken * (self._settings.stop - t) > thresholds.ENDLESS * gained:
-            self.recover(Code.STEP_SIZE, steps, gained / taken)
+        # Steps that are still growing are not held back by anything.
+        if pace < 2 * self._pace:
+            scales.make_way_for_noise(pace)
+        self._pace = pace
+        if self._has_stalled(steps, t):
+            self.recover(Code.STEP_SIZE, steps, pace)
             return True
-        is_crawling = gained / taken < thresholds.CRAWL * so_far / steps
-        return is_crawling and self._choice.method != "bdf" and self._choice.fall_back(Code.NONE, steps)
+        return self._end_crawl(steps, t) or self._choice.reconsider(steps, pace)
+
+    def _has_stalled(self, steps: int, t: float) -> bool:
+        """Whether the last steps have gone so slowly that the run would never end."""
+        taken, gained = steps - self._stall_mark[0], t - self._stall_mark[1]
+        if taken < thresholds.STALL_WINDOW:
+            return False
+        self._stall_mark = (steps, t)
+        is_slow = gained < thresholds.STALL_GAIN * (t - self._settings.start)
+        return is_slow and taken * (self._settings.stop - t) > thresholds.ENDLESS * gained
+
+    def _end_crawl(self, steps: int, t: float) -> bool:
+        """Try the remedies that cost no accuracy, if the last steps have been far shorter than those before."""
+        taken, gained = steps - self._crawl_mark[0], t - self._crawl_mark[1]
+        if taken < thresholds.CRAWL_WINDOW:
+            return False
+        self._crawl_mark = (steps, t)
+        if not gained / taken < thresholds.CRAWL * (t - self._settings.start) / steps:
+            return False
+        if self._instance.system.algebraic:
+            return self._hardest()[0] > self._instance.states and self._widen_algebraic()
+        return self._choice.method != "bdf" and self._choice.fall_back(Code.NONE, steps)
 
     def recover(self, cause: Code, steps: int, last_step: float) -> None:
         """Go back to the last good point, and try the next remedy for a step that failed."""

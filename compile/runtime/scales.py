@@ -149,7 +149,8 @@ class Scales:
         wanted = noise * np.minimum(responses, instance.settings.span / thresholds.NOISY_STEPS) / thresholds.NOISE_SHARE
         products = np.abs(np.nan_to_num(self._slopes(), posinf=0.0, neginf=0.0) * instance.vector[layout.columns])
         terms = np.bincount(layout.rows, products, instance.system.size)[:states]
-        wanted = np.where(noise <= thresholds.MOST_NOISE * terms, wanted, np.minimum(wanted, asked))
+        widest = np.maximum(asked, thresholds.NOISE_WIDENING * weights)
+        wanted = np.minimum(wanted, np.where(noise <= thresholds.MOST_NOISE * terms, widest, asked))
         limiting = noise * np.minimum(step, responses) > thresholds.NOISE_SHARE * weights
         widened = np.flatnonzero(limiting & (wanted > 2 * weights))
         self.least_atol[widened] = wanted[widened]
