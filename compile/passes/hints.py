@@ -1,4 +1,4 @@
-"""Carry the user's hints to where a run needs them: nominal sizes to the leaves, and guesses to the comparisons."""
+"""Carry the user's hints to where a run needs them: nominal sizes to the leaves, and guesses to every search."""
 
 from __future__ import annotations
 
@@ -16,14 +16,24 @@ from .matching import Matching, numbered
 from .sort import Solver, Sorted
 from .workspace import Workspace, substituted
 
+_HUGE = 1e300
+
 
 def place_hints(source: Sorted) -> Sorted:
     model = source.reduced.model
-    hints = _hints_on_computed(source) if model.relations else {}
-    if not hints and not model.nominals:
+    hints = _hints(source) if model.relations or source.algebraic else {}
+    implicit = set(source.algebraic)
+    on_unknowns = {slot: value for slot, value in hints.items() if slot in source.assignments or slot in implicit}
+    if not on_unknowns and not model.nominals:
         return source
     work = Workspace(source)
-    return work.finished(nominals=_nominals(work), first_guards=_first_guards(work, hints) if hints else {})
+    nominals = _nominals(work)
+    if not on_unknowns:
+        return work.finished(nominals=nominals)
+    opened = _opened_loops(work, on_unknowns)
+    seeds = _seeds(work, opened, hints)
+    guards = _first_guards(work, opened, on_unknowns)
+    return work.finished({"guesses": [*model.guesses, *seeds]}, nominals=nominals, first_guards=guards)
 
 
 def _nominals(work: Workspace) -> dict[int, int]:
@@ -51,37 +61,53 @@ def _multiple(work: Workspace, term: Term) -> tuple[int, Term] | None:
     return term.args[holes[0]], split.coefficients[holes[0]].on(term.args)
 
 
-def _hints_on_computed(source: Sorted) -> dict[int, Term]:
-    """Guesses and starts of variables that formulas give, and that therefore seed no search."""
+def _hints(source: Sorted) -> dict[int, Term]:
+    """The guesses, and the starts that are made of parameters."""
     model = source.reduced.model
-    roles = model.slots.roles
-    hints = {slot: value for slot, value in model.guesses if slot in source.assignments}
+    hints, roles = dict(model.guesses), model.slots.roles
     for slot, value, _ in model.starts:
-        if slot in source.assignments and all(roles[arg] is Role.PARAMETER for arg in value.args):
+        if all(roles[arg] is Role.PARAMETER for arg in value.args):
             hints[slot] = value
     return hints
 
 
-def _first_guards(work: Workspace, hints: Mapping[int, Term]) -> dict[int, int]:
-    """Each guard that a hint reaches, with the hinted variables at their hints."""
-    known = {slot: work.define(f"the guess of {work.names[slot]}", value) for slot, value in hints.items()}
-    formulas = {**work.assignments, **_opened_loops(work, hints)}
-    new = dict(known)
-    relations = work.model.relations
-    for slot in needed(formulas, [slot for relation in relations for slot in relation.guard.args]):
+def _from_hints(
+    work: Workspace, opened: Mapping[int, Term], hints: Mapping[int, Term], wanted: list[int]
+) -> dict[int, int]:
+    """For what the wanted slots follow from: the slot of its value with the hinted variables at their hints."""
+    formulas = {**work.assignments, **opened, **hints}
+    new: dict[int, int] = {}
+    for slot in needed(formulas, wanted):
         term = formulas.get(slot)
-        if term is None or slot in known:
-            continue
-        if term is not work.assignments.get(slot) or not new.keys().isdisjoint(term.args):
-            new[slot] = work.define(work.names[slot], substituted(term, new))
+        if term is not None and (slot in hints or slot in opened or not new.keys().isdisjoint(term.args)):
+            new[slot] = work.define(f"the guess of {work.names[slot]}", substituted(term, new))
+    return new
+
+
+def _first_guards(work: Workspace, opened: Mapping[int, Term], hints: Mapping[int, Term]) -> dict[int, int]:
+    """Each guard that a hint reaches."""
+    relations = work.model.relations
+    new = _from_hints(work, opened, hints, [slot for relation in relations for slot in relation.guard.args])
     reached = (relation for relation in relations if not new.keys().isdisjoint(relation.guard.args))
     return {r.side: work.define(r.name, substituted(r.guard, new)) for r in reached}
 
 
-def _opened_loops(work: Workspace, hints: Mapping[int, Term]) -> dict[int, Term]:
-    """Formulas for the unknowns of a loop through comparisons, with the hints in place of the equations that switch.
+def _seeds(work: Workspace, opened: Mapping[int, Term], hints: Mapping[int, Term]) -> list[tuple[int, Term]]:
+    """Newton's method starts on the hinted branch only if all that it iterates on do, and not just the hinted."""
+    graph, seeds = work.graph, []
+    unhinted = [slot for slot in work.source.algebraic if slot in opened and slot not in hints]
+    new = _from_hints(work, opened, hints, unhinted)
+    for slot in unhinted:
+        value = graph.leaf(new[slot])
+        finite = graph.op(ca.OP_LT, graph.op(ca.OP_FABS, value), graph.constant(_HUGE))
+        seeds.append((slot, graph.term(graph.op(ca.OP_IF_ELSE_ZERO, finite, value))))
+    return seeds
 
-    The loop's own formulas will not do: after elimination they read the sides, and no longer the hinted variable.
+
+def _opened_loops(work: Workspace, hints: Mapping[int, Term]) -> dict[int, Term]:
+    """Formulas for the unknowns of each loop that may have several solutions, from its hints and its linear equations.
+
+    The loop's own formulas will not do: they read its sides or its torn unknowns, and no longer the hinted variable.
     """
     reduced, relations = work.source.reduced, work.model.relations
     matching = Matching([e.term.args for e in reduced.equations], numbered(reduced.unknowns), len(reduced.unknowns))
@@ -89,10 +115,21 @@ def _opened_loops(work: Workspace, hints: Mapping[int, Term]) -> dict[int, Term]
     reads = [(unknown, slot) for unknown, equation in equation_of.items() for slot in equation.term.args]
     reads += [(relation.side, slot) for relation in relations for slot in relation.guard.args]
     loop_of = components(len(work.names), reads, strong=True)
-    opened = {loop_of[slot] for slot in hints} & {loop_of[relation.side] for relation in relations}
+    searched = [*(relation.side for relation in relations), *work.source.algebraic]
+    opened = {loop_of[slot] for slot in hints} & {loop_of[slot] for slot in searched}
     sides = {relation.side for relation in relations if loop_of[relation.side] in opened}
     unknowns = [slot for slot in equation_of if loop_of[slot] in opened]
-    equations = [equation_of[slot] for slot in unknowns if sides.isdisjoint(equation_of[slot].term.args)]
+
+    def is_linear(unknown: int) -> bool:
+        form, args = equation_of[unknown].term
+        holes = tuple(k for k, slot in enumerate(args) if loop_of[slot] == loop_of[unknown])
+        return sides.isdisjoint(args) and affine(form, holes) is not None
+
+    linear = [slot for slot in unknowns if is_linear(slot)]
+    # A loop that is linear throughout has one solution, whatever is guessed.
+    branching = {loop_of[slot] for slot in set(unknowns).difference(linear)}
+    unknowns = [slot for slot in unknowns if loop_of[slot] in branching]
+    equations = [equation_of[slot] for slot in linear if loop_of[slot] in branching]
     equations += [Equation(difference(slot, hints[slot]), "a guess") for slot in unknowns if slot in hints]
 
     # Hints may be too few for the loop, or too many. What is determined once is kept.
@@ -101,6 +138,8 @@ def _opened_loops(work: Workspace, hints: Mapping[int, Term]) -> dict[int, Term]
     kept = [
         (row, column) for row, column in enumerate(matching.column_of.tolist()) if column >= 0 and column not in loose
     ]
+    if not kept:
+        return {}
     solver = Solver(reduced.nominal, hints.keys(), work.names)
     with suppress(Singular):
         solver.solve([equations[row] for row, _ in kept], [unknowns[column] for _, column in kept])

@@ -128,29 +128,29 @@ class _Search:
         if any(not surface.members.keys().isdisjoint(needed(self._formulas, g.args)) for g in guards.values()):
             return True
         own = self.states.intersection(guard.args)
-        tied = {side: other for side, other in guards.items() if self.states.intersection(other.args) == own}
+        linked = {side: other for side, other in guards.items() if self.states.intersection(other.args) == own}
         place = {slot: k for k, slot in enumerate(dict.fromkeys((*guard.args, *rate.args)))}
         key = (
             guard.form,
             rate.form,
             tuple((place[slot], surface.members.get(slot), slot in self.states) for slot in rate.args),
-            tuple((other.form, tuple(map(place.get, other.args))) for other in tied.values()),
+            tuple((other.form, tuple(map(place.get, other.args))) for other in linked.values()),
         )
         if key not in self._jumping:
-            verdicts = list(self._trials(surface, guard, rate, tied))
+            verdicts = list(self._trials(surface, guard, rate, linked))
             self._jumping[key] = not verdicts or any(verdicts)
         return self._jumping[key]
 
-    def _trials(self, surface: Surface, guard: Term, rate: Term, tied: dict[int, Term]) -> Iterator[bool]:
-        """Compare the two rates at random points of the surface. A side that is not `tied` to those is drawn too."""
+    def _trials(self, surface: Surface, guard: Term, rate: Term, linked: dict[int, Term]) -> Iterator[bool]:
+        """Compare the two rates at random points of the surface. A side that is not `linked` to those is drawn too."""
         draw = random.Random(0)
-        slots = dict.fromkeys(slot for term in (guard, rate, *tied.values()) for slot in term.args)
+        slots = dict.fromkeys(slot for term in (guard, rate, *linked.values()) for slot in term.args)
         movable = [slot for slot in guard.args if slot in self.states]
         for trial in range(_TRIALS if movable else 0):
             values = {slot: self._trial_value(slot, trial, draw) for slot in slots}
             if not _move_onto(guard, values, movable[trial % len(movable)]):
                 continue
-            values.update({side: float(_evaluated(other, values) > 0) for side, other in tied.items()})
+            values.update({side: float(_evaluated(other, values) > 0) for side, other in linked.items()})
             above, below = _on_both_sides(surface, rate, values)
             if isfinite(above - below):
                 yield abs(above - below) > _LEAST_JUMP * max(abs(above), abs(below), self._scale(surface, rate, values))

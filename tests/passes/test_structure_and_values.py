@@ -94,15 +94,21 @@ def test_a_guess_picks_the_branch_of_a_comparison(backend, guess):
     assert compile_diagram(made, backend).simulate(1.0).final["y"] == guess
 
 
-@pytest.mark.parametrize(("guess", "expected"), [(-15, -15), (15, 15), (2, 15000 / 7499)])
-def test_a_guess_picks_the_branch_of_a_loop_that_is_eliminated(guess, expected):
+@pytest.mark.parametrize(("guess", "expected"), [(-15, -15), (15, 15), (15000 / 7499, 15000 / 7499)])
+@pytest.mark.parametrize(
+    "limited",
+    [lambda u: ca.if_else(u > 15, 15, ca.if_else(u < -15, -15, u)), lambda u: ca.fmin(ca.fmax(u, -15), 15)],
+)
+def test_a_guess_picks_the_branch_of_a_loop_that_is_eliminated_or_torn(guess, expected, limited):
     def equations(s):
-        wanted = 15000 * (s.plus - 1)
-        yield Eq(s.out, ca.if_else(wanted > 15, 15, ca.if_else(wanted < -15, -15, wanted)))
+        yield Eq(der(s.minus), 0)
+        yield Eq(s.wanted, 15000 * (s.plus - s.minus))
+        yield Eq(s.out, limited(s.wanted))
         yield Eq(s.out - s.plus, 1000 * s.i)
         yield Eq(s.plus, 1000 * s.i)
 
-    made = block(equations, out=Variable(guess=guess if guess != 2 else expected), plus=Variable(), i=Variable())
+    inner = {name: Variable() for name in ("plus", "wanted", "i")}
+    made = block(equations, out=Variable(guess=guess), minus=Variable(start=1), **inner)
     assert compile_diagram(made, "vm").evaluate("out")["out"] == pytest.approx(expected)
 
 
