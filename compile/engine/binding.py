@@ -92,6 +92,8 @@ class CRunner(Runner):
         if sundials.is_available():
             plugin = "integrator_cvodes" if system.size == len(system.states) else "integrator_idas"
             host.sundials = ctypes.addressof(_sundials_table(plugin))
+        if wide := self._compiled.wide:
+            wide.serve(host.wide)
         arrays = {
             "direction": np.zeros(system.size),
             "grid": np.ascontiguousarray(job.grid),
@@ -130,6 +132,9 @@ class CRunner(Runner):
                 setattr(host, name, self._keep(name, np.pad(self._alive[name], (0, host.log_room))))
             host.log_room *= 2
             return
+        if _SOLVERS[what] == "blocks" and self._compiled.wide and not host.wide.blocks:
+            self._alive["blocks"] = blocks = self._compiled.wide.new_blocks()
+            host.wide.blocks = ctypes.addressof(blocks) if blocks else None
         matrix = self._compiled.matrix(_SOLVERS[what])
         if engine.stepping != ctypes.addressof(matrix):
             reals, integers = matrix.capacity + 2 * matrix.size, matrix.capacity + 8 * matrix.size + 1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from ctypes import c_double, c_void_p
 from functools import cache
@@ -15,10 +15,13 @@ import numpy as np
 from ..ir.kernels import Batch
 from ..runtime import sundials
 from ..runtime.plans import Plans
-from ..toolchain.cache import load_libraries
+from ..toolchain.cache import Source, load_libraries
 from ..toolchain.compilers import CompilerError
 from . import matrices, sources
 from .kernel_code import library_source, work_for
+from .lanes.kernels import lane_sources
+from .lanes.library import Wide, wide_source
+from .lanes.machine import vector_unit
 from .layout import ctype, fields_of
 from .tables import BDF_STAGES, DIRECTIONS, Struct, kernels_in, matrix_struct, model_tables, storage_for, values_of
 
@@ -37,7 +40,7 @@ def hot_batches(plans: Plans) -> list[list[Batch]]:
 
 @cache
 def _engine_source() -> tuple[str, str]:
-    return sources.hosted(), _ENGINE_FLAGS
+    return sources.hosted(), f"{_ENGINE_FLAGS} {vector_unit().flags}"
 
 
 def prepare_engine() -> None:
@@ -68,7 +71,8 @@ class Compiled:
         # A library for each kernel of a step serves other models too, and they are compiled side by side.
         hot = {hash(batch.function): batch.function for group in hot_batches(plans) for batch in group}
         aside = [function for key, function in _distinct(tables).items() if key not in hot]
-        self.engine = self._load(list(hot.values()), aside)
+        self.wide: Wide | None = None
+        self.engine = self._load(list(hot.values()), aside, lane_sources(plans, tables, hot))
         self.engine.shoal_open.argtypes, self.engine.shoal_open.restype = [c_void_p, c_void_p, c_void_p], c_void_p
         self.engine.shoal_go_on.argtypes = [c_void_p, c_double]
         self.engine.shoal_set_off.argtypes = self.engine.shoal_close.argtypes = [c_void_p]
@@ -82,14 +86,22 @@ class Compiled:
         }
         self.model, self.storage = self.struct("Model", tables), storage_for(tables)
 
-    def _load(self, hot: list[ca.Function], aside: list[ca.Function]) -> ctypes.CDLL:
-        """Returns the engine."""
+    def _load(self, hot: list[ca.Function], aside: list[ca.Function], in_lanes: Mapping[int, Source]) -> ctypes.CDLL:
+        """Returns the engine. `in_lanes` has, by their hashes, the sources of the hot kernels that run in lanes."""
         groups = [[function] for function in hot]
-        texts = [_source(group, _LARGEST_OPTIMISED) for group in groups]
+        texts = [in_lanes.get(hash(function)) or _source([function], _LARGEST_OPTIMISED) for function in hot]
         if aside:
             groups.append(aside)
             texts.append(_source(aside, _LARGEST_OPTIMISED_ASIDE))
+        if in_lanes:
+            texts.append(wide_source())
         engine, *libraries = load_libraries([_engine_source(), *texts])
+        if in_lanes:
+            self.wide = self.wide or Wide(libraries[-1], self._plans)
+            libraries.pop()
+            for function, library in zip(hot, libraries, strict=False):
+                if hash(function) in in_lanes:
+                    self.wide.lend_threads(library)
         for group, library in zip(groups, libraries, strict=True):
             for k, function in enumerate(group):
                 self._addresses[hash(function)] = sundials.address(getattr(library, f"shoal_run{k}"))
@@ -130,6 +142,6 @@ class Compiled:
             tables = values_of(self._plans.plan(slots))
             functions = _distinct(tables)
             if missing := [function for key, function in functions.items() if key not in self._addresses]:
-                self._load(missing, [])
+                self._load(missing, [], lane_sources(self._plans, tables, {hash(f) for f in missing}))
             self._routines.setdefault(key, (self.struct("Routine", tables), work_for(list(functions.values()))))
         return self._routines[key]

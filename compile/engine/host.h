@@ -14,6 +14,13 @@ typedef struct {
     Function N_VNew_Serial, N_VDestroy_Serial, N_VDotProd_Serial, N_VWrmsNorm_Serial;
 } Sundials;
 
+/* The functions of lanes/library.py, which a large model has. `blocks` is there once the run has asked for BLOCKS. */
+typedef struct {
+    Function adopt_vector, flush, factorise_blocks, divide_blocks;
+    const void *blocks;
+    int has_factors; /* in those blocks, and not in e->step_factors */
+} Wide;
+
 enum { ADAMS, BDF, EXPLICIT };
 enum { DIRECT, BLOCKS, LONGER_LOG };
 
@@ -25,6 +32,7 @@ typedef struct {
     Provide provide;
     int is_out_of_memory;
     const Sundials *sundials; /* NULL where it cannot be stepped: the engine's own BDF then serves */
+    Wide wide;
 
     /* The choice */
     int method, solver;

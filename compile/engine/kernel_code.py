@@ -87,5 +87,10 @@ def library_source(functions: Sequence[ca.Function]) -> str:
             loops.append(loop(f"shoal_run{k}", function, function.name(), portable=False))
     except RuntimeError as error:
         raise CompilerError(f"CasADi cannot write C for a function that the model calls: {error}") from error
-    batch, end, _ = text_of("model.h").partition("} Batch;")
-    return "\n".join([_PREFIX, generator.dump(), batch + end, *loops])
+    return "\n".join([_PREFIX, generator.dump(), batch_declaration(), *loops])
+
+
+def batch_declaration() -> str:
+    """As much of model.h as a kernel needs."""
+    before, end, _ = text_of("model.h").partition("} Batch;")
+    return before + end

@@ -4,7 +4,8 @@
  */
 
 #define CALL(function, ...) ((int (*)(__VA_ARGS__))host->sundials->function)
-#define DATA(vector) ((*(Content **)(vector))->data)
+#define STORED(vector) ((*(Content **)(vector))->data)
+#define DATA(vector) (flush(e->host), STORED(vector))
 #define OPERATIONS 25
 #define DIRECTIONS 10
 
@@ -17,13 +18,18 @@ typedef struct {
     double *data;
 } Content;
 
+/* A large model's vector operations are put off until their results are needed. */
+static void flush(const Host *host) {
+    if (host->wide.flush) host->wide.flush();
+}
+
 static int is_dae(const Engine *e) {
     return e->m->size > e->m->states;
 }
 
 /* SUNDIALS sums these one term after the other, each waiting for the last. Four sums side by side take a third of that. */
 #define SUM(TERM)                                                                                           \
-    const double *x = DATA(a), *y = DATA(b);                                                                \
+    const double *x = STORED(a), *y = STORED(b);                                                            \
     double s0 = 0, s1 = 0, s2 = 0, s3 = 0;                                                                  \
     long k = 0, n = (*(Content **)a)->length;                                                               \
     for (; k + 4 <= n; k += 4) s0 += TERM(k), s1 += TERM(k + 1), s2 += TERM(k + 2), s3 += TERM(k + 3); \
@@ -59,18 +65,27 @@ static int give_rates(double local, void *y, void *out, Engine *e) {
 
 static int give_residuals(double local, void *y, void *slope, void *out, Engine *e) {
     const int bad = give_rates(local, y, out, e);
+    const double *slopes = DATA(slope);
     double *f = DATA(out);
-    for (int k = 0; k < e->m->size; k++) f[k] = (k < e->m->states ? DATA(slope)[k] : 0) - f[k];
+    for (int k = 0; k < e->m->size; k++) f[k] = (k < e->m->states ? slopes[k] : 0) - f[k];
     return bad;
 }
 
+static int has_wide_blocks(const Host *host) {
+    return host->solver == BLOCKS && host->wide.blocks;
+}
+
 static int set_up_cvodes(double local, void *y, void *f, int reuse, int *fresh, double gamma, Engine *e) {
+    Host *host = e->host;
     if (!reuse) {
         load(e, local, DATA(y));
         find_slopes(e);
     }
     *fresh = !reuse;
-    return !factorise_at(e, 1 / gamma);
+    e->shift = 1 / gamma;
+    host->wide.has_factors = has_wide_blocks(host) &&
+        ((int (*)(const void *, const double *, double))host->wide.factorise_blocks)(host->wide.blocks, e->slopes, e->shift);
+    return !host->wide.has_factors && !factorise_at(e, e->shift);
 }
 
 /* This SUNDIALS takes a linear solver only as the preconditioner of GMRES. A whole factorisation needs no iteration, so
@@ -81,6 +96,10 @@ static int divide_for_cvodes(double t, void *y, void *f, void *r, void *z, doubl
     const double *right = DATA(r), drift = host->solver == DIRECT ? gamma * e->shift : 1;
     const double factor = host->in_round ? 1 : -e->shift * 2 / (1 + drift);
     double *out = DATA(z);
+    if (host->wide.has_factors) {
+        ((void (*)(const void *, const double *, double, double *))host->wide.divide_blocks)(host->wide.blocks, right, factor, out);
+        return 0;
+    }
     for (int k = 0; k < e->m->size; k++) out[k] = factor * right[k];
     if (!host->in_round) divide(e, out);
     host->in_round = 0;
@@ -147,7 +166,8 @@ static void *new_vector(const Host *host, int size) {
         if (operations[k] == host->sundials->N_VDotProd_Serial) operations[k] = (Function)dot_product;
         if (operations[k] == host->sundials->N_VWrmsNorm_Serial) operations[k] = (Function)weighted_norm;
     }
-    fill(DATA(vector), 0, size);
+    if (host->wide.adopt_vector) ((void (*)(void *))host->wide.adopt_vector)(vector);
+    fill(STORED(vector), 0, size);
     return vector;
 }
 
@@ -166,10 +186,12 @@ static int create_cvodes(Host *host) {
     void *memory = host->memory = ((void *(*)(int, int))host->sundials->Create)(stiff ? CV_BDF : CV_ADAMS, stiff ? CV_NEWTON : CV_FUNCTIONAL);
     if (!memory || CALL(Init, void *, Function, double, void *)(memory, (Function)give_rates, 0, host->y)) return 0;
     CALL(SetUserData, void *, void *)(memory, host->engine);
+    /* In lanes the rates cost less than a product with the Jacobian, so CVODES is left to take their difference. */
+    const Function product = has_wide_blocks(host) ? NULL : (Function)multiply_for_cvodes;
     return !stiff ||
            (!CALL(Spgmr, void *, int, int)(memory, host->solver == DIRECT ? FROM_LEFT : FROM_RIGHT, DIRECTIONS) &&
             !CALL(SpilsSetPreconditioner, void *, Function, Function)(memory, (Function)set_up_cvodes, (Function)divide_for_cvodes) &&
-            !CALL(SpilsSetJacTimesVecFn, void *, Function)(memory, (Function)multiply_for_cvodes));
+            !CALL(SpilsSetJacTimesVecFn, void *, Function)(memory, product));
 }
 
 /* Returns whether there was memory for it. */
@@ -180,6 +202,7 @@ static int open_sundials(Engine *e) {
     host->slope = new_vector(host, e->m->size);
     host->in_round = 0;
     if (!host->y || !host->slope || !(is_dae(e) ? create_idas(host) : create_cvodes(host))) return 0;
+    flush(host);
     CALL(WFtolerances, void *, Function)(host->memory, (Function)give_weights);
     CALL(SetErrFile, void *, void *)(host->memory, NULL);
     CALL(SetMaxErrTestFails, void *, int)(host->memory, MOST_FAILURES);
@@ -196,6 +219,7 @@ static void restart_sundials(Engine *e, double stretch) {
     } else {
         CALL(ReInit, void *, double, void *)(host->memory, 0, host->y);
     }
+    flush(host);
     host->towards = stretch;
     host->longest = 0;
 }
@@ -220,6 +244,7 @@ static int step_sundials(Engine *e, double until, double longest) {
     const int flag = is_dae(e)
         ? CALL(Solve, void *, double, double *, void *, void *, int)(host->memory, towards, &reached, host->y, host->slope, ONE_STEP)
         : CALL(Solve, void *, double, void *, double *, int)(host->memory, towards, host->y, &reached, ONE_STEP);
+    flush(host);
     if (flag < 0) return flag == TOO_MUCH_ACCURACY ? FAULT_ACCURACY : FAULT_STEP_SIZE;
     /* CVODES may accept a step in which GMRES only reduced the residual. Its error is then unknown. */
     if (host->method == BDF && host->solver == BLOCKS && count_of(host, host->sundials->SpilsGetNumConvFails))

@@ -23,7 +23,10 @@ static int is_finite(double value) {
 
 /* The first entry that is NaN or infinite, or -1. */
 static int first_bad(const double *values, int count) {
-    for (int k = 0; k < count; k++)
+    long long bad = 0;
+    /* A loop without a way out runs in lanes. */
+    for (int k = 0; k < count; k++) bad += !is_finite(values[k]);
+    for (int k = 0; bad && k < count; k++)
         if (!is_finite(values[k])) return k;
     return -1;
 }
@@ -70,8 +73,7 @@ ENGINE void shoal_evaluate(Engine *e, const Routine *routine, double *out) {
 /* Newton's method needs no exact Jacobian, and the slope of a square root or a norm at zero must not stop it. */
 static void differentiate(Engine *e, const Routine *jacobian, double *nonzeros) {
     shoal_evaluate(e, jacobian, nonzeros);
-    for (int k = 0; k < jacobian->size; k++)
-        if (!is_finite(nonzeros[k])) nonzeros[k] = 0;
+    for (int k = 0, size = jacobian->size; k < size; k++) nonzeros[k] = is_finite(nonzeros[k]) ? nonzeros[k] : 0;
 }
 
 /* Returns the index of the last value that differs from what its place holds, or -1. */
