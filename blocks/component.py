@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from numbers import Integral
 from typing import NamedTuple, TypeVar
 
 import casadi as ca
@@ -13,10 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.errors import ModelError
+from ..base.values import brief, choice, flag, whole
 from .language.block import Block, Connector
-from .language.symbols import Expression, Parameter, Variable
+from .language.symbols import Expression, Input, Parameter, Variable
 
 C = TypeVar("C", bound=Connector)
+
+_speaker: ContextVar[str] = ContextVar("speaker", default="")
 
 
 class Bound(NamedTuple):
@@ -27,9 +31,13 @@ class Bound(NamedTuple):
 
 
 POSITIVE = Bound(lambda value: value > 0, "must be positive")
+NEGATIVE = Bound(lambda value: value < 0, "must be negative")
 NOT_NEGATIVE = Bound(lambda value: value >= 0, "must not be negative")
 NOT_ZERO = Bound(lambda value: value != 0, "must not be zero")
 KELVIN = Bound(lambda value: value >= 0, "is in kelvin and must not be negative")
+AT_LEAST_ONE = Bound(lambda value: value >= 1, "must be at least 1")
+FRACTION = Bound(lambda value: (value >= 0) * (value <= 1), "must be from 0 to 1")
+LOGICAL = Bound(lambda value: value * (1 - value) == 0, "must be True or False")
 
 
 def known(parameter: Parameter) -> NDArray[np.float64] | None:
@@ -69,17 +77,29 @@ class Component(Block):
             yield (condition if condition.is_scalar() else ca.SX(ca.mmin(condition))), demand.text
 
     def _error(self, text: str) -> ModelError:
-        return ModelError(f"{type(self).__name__}: {text}")
+        return ModelError(f"{self._title()}: {text}")
+
+    def _title(self) -> str:
+        return _speaker.get() or type(self).__name__
+
+    @contextmanager
+    def _speaking_for_inner_parts(self) -> Iterator[None]:
+        """Faults in the arguments of parts that are made inside bear this part's name, which is what the user wrote."""
+        token = _speaker.set(self._title())
+        try:
+            yield
+        finally:
+            _speaker.reset(token)
 
     def _array(self, name: str, value: Expression, unit: str | None = None, *, infinite: bool = False) -> Parameter:
         """The argument `name` as a parameter of any shape."""
         try:
             parameter = Parameter(value, unit=unit)
-        except (ModelError, RuntimeError, NotImplementedError) as error:
-            reason = f" {error}" if "NaN" in str(error) else ""
-            raise self._error(
-                f"{name} must be made of numbers or of other parameters, not {value!r:.80}.{reason}"
-            ) from None
+        except (ModelError, RuntimeError, NotImplementedError):
+            message = f"{name} must be made of numbers or of other parameters, not {brief(value)}."
+            if isinstance(value, float) and math.isnan(value):
+                message += " Use CasADi's functions on a Parameter: float() and the math module turn a symbol into NaN."
+            raise self._error(message) from None
         if isinstance(parameter.value, ca.SX):
             if not all(symbol.name().startswith("_p") for symbol in ca.symvar(parameter.value)):
                 raise self._error(
@@ -87,7 +107,7 @@ class Component(Block):
                     "Use a part that takes it as an input signal."
                 )
         elif not infinite and not all(map(math.isfinite, parameter.value.flat)):
-            raise self._error(f"{name} must be finite, not {value!r:.80}.")
+            raise self._error(f"{name} must be finite, not {brief(value)}.")
         return parameter
 
     def _number(
@@ -119,14 +139,33 @@ class Component(Block):
 
     def _count(self, name: str, value: int) -> int:
         """An argument that sets the part's structure, and so cannot be a parameter."""
-        if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
-            raise self._error(f"{name} must be a whole number of at least 1, not {value!r}.")
-        return int(value)
+        return whole(value, f"{self._title()}: {name}", least=1)
 
     def _flag(self, name: str, value: bool) -> bool:
-        if not isinstance(value, (bool, np.bool_)):
-            raise self._error(f"{name} must be True or False, not {value!r}.")
-        return bool(value)
+        return flag(value, f"{self._title()}: {name}")
+
+    def _choice(self, name: str, value: str, choices: Iterable[str]) -> str:
+        return choice(value, choices, f"{self._title()}: {name}")
+
+    def _column(self, name: str, value: Expression, unit: str | None = None) -> Parameter:
+        """The argument `name` as a parameter that is a number or a vector of any size."""
+        parameter = self._array(name, value, unit)
+        if not parameter.is_column():
+            raise self._error(f"{name} must be a number or a flat list, not a matrix.")
+        return parameter
+
+    def _signal(
+        self, name: str, unit: str | None, wired: bool, constant: str, value: Expression, bound: Bound | None = None
+    ) -> None:
+        """Declare the input `name` if it is `wired`, and else the parameter `constant` that stands in for it."""
+        if wired:
+            setattr(self, name, Input(unit=unit))
+        else:
+            setattr(self, constant, self._number(constant, value, unit, bound))
+
+    def _either(self, name: str, constant: str) -> Expression:
+        """Whichever of the two `_signal` declared."""
+        return getattr(self, name if hasattr(self, name) else constant)
 
     def _start(self, variable: Variable, name: str, value: Expression, bound: Bound | None = None) -> None:
         """Fix the start of `variable` through the parameter `name`, if a value is given."""

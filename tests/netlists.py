@@ -45,9 +45,22 @@ def circuit(wires="", ground="0", **parts):
 def run(diagram, stop, times=41, backend="vm", **options):
     """Simulate tightly, on a list of times or on that many even ones."""
     times = np.linspace(0, stop, times) if isinstance(times, int) else times
-    options = {"rtol": 1e-10, "atol": 1e-12, **options}
+    options = {"rtol": 1e-10, "atol": 1e-12, "max_events": 3000, **options}
     return compile_diagram(diagram, backend=backend).simulate(stop, times=times, **options)
 
 
 def close(actual, expected, tolerance=1e-7):
     np.testing.assert_allclose(actual, np.broadcast_to(expected, np.shape(actual)), rtol=0, atol=tolerance)
+
+
+def check(result, expected, tolerance=1e-7):
+    """`expected` has values by the names of variables. A block's name alone stands for its output y."""
+    for name, values in expected.items():
+        found = result[name if "." in name else f"{name}.y"]
+        np.testing.assert_allclose(found, np.broadcast_to(values, found.shape), rtol=0, atol=tolerance, err_msg=name)
+
+
+def fed(source, wires="", **blocks):
+    """One source drives the input u of every block that has one."""
+    readers = " ".join(f"{name}.u" for name, block in blocks.items() if "u" in block.members())
+    return wired(f"source.y {readers}, {wires}", source=source, **blocks)

@@ -1,37 +1,58 @@
-"""Voltage and current sources. A voltage is that of p over n; a current flows through the source from p to n."""
+"""Constant sources, and those that signals drive. A current flows through its source from p to n."""
 
 # The Modelica Standard Library calls a current I.
 # ruff: noqa: E741
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import ClassVar
+from collections.abc import Iterator
 
-from ...base.errors import ModelError
+import casadi as ca
+
+from ..component import (
+    Component,
+)
 from ..language.equations import Eq, When
-from ..language.symbols import Expression, Input, Variable
-from ..signal.sources import Pulse, Ramp, Sine, Step
-from ..signal.tables import TimeTable
-from .basic import OnePort
-
-_UNITS = {"V": "V", "I": "A", "f": "Hz", "phase": "rad", "width": "%", "duration": "s", "period": "s", "startTime": "s"}
+from ..language.symbols import (
+    Expression,
+    Input,
+)
+from ..signal.waves import Modulated
+from .pins import OnePort, Pin
 
 
 class SignalVoltage(OnePort):
-    """Its voltage is the input v."""
+    """Its voltage is the input v.
+
+    Ports:
+        p: The positive pin.
+        n: The negative pin.
+        v: The voltage from p to n, in V. An input.
+
+    Variables:
+        i: The current from p to n, in A.
+    """
 
     _voltage = Input
 
 
-class SignalCurrent(OnePort):
-    """Its current is the input i."""
-
-    _current = Input
-
-
 class ConstantVoltage(OnePort):
-    """v = V."""
+    """v = V.
+
+    Args:
+        V: The voltage, or the height of its shape, in V.
+
+    Ports:
+        p: The positive pin.
+        n: The negative pin.
+
+    Variables:
+        v: The voltage from p to n, in V.
+        i: The current from p to n, in A.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def __init__(self, V: Expression = 1.0) -> None:
         super().__init__()
@@ -42,8 +63,65 @@ class ConstantVoltage(OnePort):
         yield Eq(self.v, self.V)
 
 
+class SupplyVoltage(Component):
+    """A split supply: pin_p is Vps above the pin ground, and pin_n is Vns above it.
+
+    Args:
+        Vps: The positive supply, in V.
+        Vns: The negative supply, in V.
+
+    Ports:
+        pin_p: The positive supply.
+        pin_n: The negative supply.
+        ground: The common pin.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
+
+    def __init__(self, Vps: Expression = 15.0, Vns: Expression = -15.0) -> None:
+        self.Vps = self._number("Vps", Vps, "V")
+        self.Vns = self._number("Vns", Vns, "V")
+        self.pin_p, self.pin_n, self.ground = Pin(), Pin(), Pin()
+
+    def equations(self) -> Iterator[Eq | When]:
+        yield Eq(self.pin_p.v - self.ground.v, self.Vps)
+        yield Eq(self.pin_n.v - self.ground.v, self.Vns)
+        yield Eq(self.pin_p.i + self.pin_n.i + self.ground.i, 0)
+
+
+class SignalCurrent(OnePort):
+    """Its current is the input i.
+
+    Ports:
+        p: The positive pin.
+        n: The negative pin.
+        i: The current from p to n, in A. An input.
+
+    Variables:
+        v: The voltage from p to n, in V.
+    """
+
+    _current = Input
+
+
 class ConstantCurrent(OnePort):
-    """i = I."""
+    """i = I.
+
+    Args:
+        I: The current, or the height of its shape, in A.
+
+    Ports:
+        p: The positive pin.
+        n: The negative pin.
+
+    Variables:
+        v: The voltage from p to n, in V.
+        i: The current from p to n, in A.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def __init__(self, I: Expression = 1.0) -> None:
         super().__init__()
@@ -54,146 +132,133 @@ class ConstantCurrent(OnePort):
         yield Eq(self.i, self.I)
 
 
-class _Waveform(OnePort):
-    """A source that follows the signal block signalSource, whose parameters are tied to the source's own."""
-
-    _imposes: ClassVar[str]
-
-    def __init__(self, kind: Callable[..., Pulse | Ramp | Sine | Step | TimeTable], **arguments: Expression) -> None:
-        """The first of the arguments is the height or the table, which each signal block has under its own name."""
-        super().__init__()
-        for name, value in arguments.items():
-            if name != "table":
-                arguments[name] = self._number(
-                    name, value, self._imposed().unit if name == "offset" else _UNITS.get(name)
-                )
-                setattr(self, name, arguments[name])
-        first = arguments.pop(next(iter(arguments)))
-        try:
-            self.signalSource = kind(first, **arguments)
-        except ModelError as error:
-            error.args = (str(error).replace(f"{kind.__name__}:", f"{type(self).__name__}:", 1),)
-            raise
-
-    def _imposed(self) -> Variable:
-        return self.v if self._imposes == "v" else self.i
+class _ModulatedVoltage(Modulated, OnePort):
+    _amplitude, _unit = "V", "V"
 
     def equations(self) -> Iterator[Eq | When]:
         yield from super().equations()
-        yield Eq(self._imposed(), self.signalSource.y)
+        yield from self._oscillate(self.v)
 
 
-class _Voltage(_Waveform):
-    _imposes = "v"
+class SineVoltageVariableFrequencyAndAmplitude(_ModulatedVoltage):
+    """v = offset + V sin(phi), with phi' = 2π f. V and f are inputs, or constants.
+
+    Args:
+        useConstantAmplitude: Whether the amplitude is `constantAmplitude`, and not an input.
+        constantAmplitude: The amplitude, where it is no input, in V.
+        useConstantFrequency: Whether the frequency is `constantFrequency`, and not the input f.
+        constantFrequency: The frequency, where it is no input, in Hz.
+        offset: What is added to the oscillation, in V.
+        phi_start: The value of phi at the start, in rad. None leaves it to the rest of the model.
+
+    Ports:
+        p: The positive pin.
+        n: The negative pin.
+        V: The amplitude, in V. An input. Not with `useConstantAmplitude`.
+        f: The frequency, in Hz. An input. Not with `useConstantFrequency`.
+
+    Variables:
+        v: The voltage from p to n, in V.
+        i: The current from p to n, in A.
+        phi: The phase, in rad.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
+
+    _wave = staticmethod(ca.sin)
 
 
-class _Current(_Waveform):
-    _imposes = "i"
+class CosineVoltageVariableFrequencyAndAmplitude(_ModulatedVoltage):
+    """v = offset + V cos(phi), with phi' = 2π f. V and f are inputs, or constants.
+
+    Args:
+        useConstantAmplitude: Whether the amplitude is `constantAmplitude`, and not an input.
+        constantAmplitude: The amplitude, where it is no input, in V.
+        useConstantFrequency: Whether the frequency is `constantFrequency`, and not the input f.
+        constantFrequency: The frequency, where it is no input, in Hz.
+        offset: What is added to the oscillation, in V.
+        phi_start: The value of phi at the start, in rad. None leaves it to the rest of the model.
+
+    Ports:
+        p: The positive pin.
+        n: The negative pin.
+        V: The amplitude, in V. An input. Not with `useConstantAmplitude`.
+        f: The frequency, in Hz. An input. Not with `useConstantFrequency`.
+
+    Variables:
+        v: The voltage from p to n, in V.
+        i: The current from p to n, in A.
+        phi: The phase, in rad.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
+
+    _wave = staticmethod(ca.cos)
 
 
-class StepVoltage(_Voltage):
-    """A jump by V at `startTime`."""
+class _ModulatedCurrent(Modulated, OnePort):
+    _amplitude, _unit = "I", "A"
 
-    def __init__(self, V: Expression = 1.0, *, offset: Expression = 0.0, startTime: Expression = 0.0) -> None:
-        super().__init__(Step, V=V, offset=offset, startTime=startTime)
-
-
-class StepCurrent(_Current):
-    """A jump by I at `startTime`."""
-
-    def __init__(self, I: Expression = 1.0, *, offset: Expression = 0.0, startTime: Expression = 0.0) -> None:
-        super().__init__(Step, I=I, offset=offset, startTime=startTime)
+    def equations(self) -> Iterator[Eq | When]:
+        yield from super().equations()
+        yield from self._oscillate(self.i)
 
 
-class RampVoltage(_Voltage):
-    """A linear rise by V over `duration`."""
+class SineCurrentVariableFrequencyAndAmplitude(_ModulatedCurrent):
+    """i = offset + I sin(phi), with phi' = 2π f. I and f are inputs, or constants.
 
-    def __init__(
-        self, V: Expression = 1.0, duration: Expression = 2.0, *, offset: Expression = 0.0, startTime: Expression = 0.0
-    ) -> None:
-        super().__init__(Ramp, V=V, duration=duration, offset=offset, startTime=startTime)
+    Args:
+        useConstantAmplitude: Whether the amplitude is `constantAmplitude`, and not an input.
+        constantAmplitude: The amplitude, where it is no input, in A.
+        useConstantFrequency: Whether the frequency is `constantFrequency`, and not the input f.
+        constantFrequency: The frequency, where it is no input, in Hz.
+        offset: What is added to the oscillation, in A.
+        phi_start: The value of phi at the start, in rad. None leaves it to the rest of the model.
 
+    Ports:
+        p: The positive pin.
+        n: The negative pin.
+        I: The amplitude, in A. An input. Not with `useConstantAmplitude`.
+        f: The frequency, in Hz. An input. Not with `useConstantFrequency`.
 
-class RampCurrent(_Current):
-    """A linear rise by I over `duration`."""
+    Variables:
+        v: The voltage from p to n, in V.
+        i: The current from p to n, in A.
+        phi: The phase, in rad.
 
-    def __init__(
-        self, I: Expression = 1.0, duration: Expression = 2.0, *, offset: Expression = 0.0, startTime: Expression = 0.0
-    ) -> None:
-        super().__init__(Ramp, I=I, duration=duration, offset=offset, startTime=startTime)
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
-
-class SineVoltage(_Voltage):
-    """V sin(2π f t + phase), with t counted from `startTime`."""
-
-    def __init__(
-        self,
-        V: Expression = 1.0,
-        f: Expression = 1.0,
-        *,
-        phase: Expression = 0.0,
-        offset: Expression = 0.0,
-        startTime: Expression = 0.0,
-    ) -> None:
-        super().__init__(Sine, V=V, f=f, phase=phase, offset=offset, startTime=startTime)
+    _wave = staticmethod(ca.sin)
 
 
-class SineCurrent(_Current):
-    """I sin(2π f t + phase), with t counted from `startTime`."""
+class CosineCurrentVariableFrequencyAndAmplitude(_ModulatedCurrent):
+    """i = offset + I cos(phi), with phi' = 2π f. I and f are inputs, or constants.
 
-    def __init__(
-        self,
-        I: Expression = 1.0,
-        f: Expression = 1.0,
-        *,
-        phase: Expression = 0.0,
-        offset: Expression = 0.0,
-        startTime: Expression = 0.0,
-    ) -> None:
-        super().__init__(Sine, I=I, f=f, phase=phase, offset=offset, startTime=startTime)
+    Args:
+        useConstantAmplitude: Whether the amplitude is `constantAmplitude`, and not an input.
+        constantAmplitude: The amplitude, where it is no input, in A.
+        useConstantFrequency: Whether the frequency is `constantFrequency`, and not the input f.
+        constantFrequency: The frequency, where it is no input, in Hz.
+        offset: What is added to the oscillation, in A.
+        phi_start: The value of phi at the start, in rad. None leaves it to the rest of the model.
 
+    Ports:
+        p: The positive pin.
+        n: The negative pin.
+        I: The amplitude, in A. An input. Not with `useConstantAmplitude`.
+        f: The frequency, in Hz. An input. Not with `useConstantFrequency`.
 
-class PulseVoltage(_Voltage):
-    """V for the first `width` percent of each period."""
+    Variables:
+        v: The voltage from p to n, in V.
+        i: The current from p to n, in A.
+        phi: The phase, in rad.
 
-    def __init__(
-        self,
-        V: Expression = 1.0,
-        width: Expression = 50.0,
-        period: Expression = 1.0,
-        *,
-        nperiod: Expression = -1,
-        offset: Expression = 0.0,
-        startTime: Expression = 0.0,
-    ) -> None:
-        super().__init__(Pulse, V=V, width=width, period=period, nperiod=nperiod, offset=offset, startTime=startTime)
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
-
-class PulseCurrent(_Current):
-    """I for the first `width` percent of each period."""
-
-    def __init__(
-        self,
-        I: Expression = 1.0,
-        width: Expression = 50.0,
-        period: Expression = 1.0,
-        *,
-        nperiod: Expression = -1,
-        offset: Expression = 0.0,
-        startTime: Expression = 0.0,
-    ) -> None:
-        super().__init__(Pulse, I=I, width=width, period=period, nperiod=nperiod, offset=offset, startTime=startTime)
-
-
-class TableVoltage(_Voltage):
-    """Linear between the rows (time, voltage) of a table or a file."""
-
-    def __init__(self, table: Expression, *, offset: Expression = 0.0, startTime: Expression = 0.0) -> None:
-        super().__init__(TimeTable, table=table, offset=offset, startTime=startTime)
-
-
-class TableCurrent(_Current):
-    """Linear between the rows (time, current) of a table or a file."""
-
-    def __init__(self, table: Expression, *, offset: Expression = 0.0, startTime: Expression = 0.0) -> None:
-        super().__init__(TimeTable, table=table, offset=offset, startTime=startTime)
+    _wave = staticmethod(ca.cos)

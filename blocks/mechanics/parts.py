@@ -14,7 +14,7 @@ from ..component import NOT_NEGATIVE, NOT_ZERO, POSITIVE, Bound, Component, requ
 from ..language.block import Connector
 from ..language.equations import Eq, When
 from ..language.symbols import Expression, Flow, Potential, Variable, der
-from ..thermal import HeatPort
+from ..thermal.ports import Heating
 
 
 class RotationalFlange(Connector):
@@ -137,14 +137,15 @@ class Body(TwoFlanges):
         self._declare("{v}", "v", start=speed, guess=0.0)
         self._declare("a", "a")
 
-    def _motion(self, inertia: Expression, reach: Expression = 0) -> Iterator[Eq]:
-        """Newton's law, for a body whose flanges are `reach` either side of its centre."""
-        axis, x, v, a = self._axis, self._get("{x}"), self._get("{v}"), self._get("a")
+    def _motion(self, inertia: Expression, reach: Expression = 0, drag: Expression = 0) -> Iterator[Eq]:
+        """Newton's law, for a body that `drag` holds back, and whose flanges are `reach` either side of its centre."""
+        axis = self._axis
+        x, v, a = self._get("{x}"), self._get("{v}"), self._get("a")
         yield Eq(axis.position(self.flange_a), x - reach)
         yield Eq(axis.position(self.flange_b), x + reach)
         yield Eq(der(x), v)
         yield Eq(der(v), a)
-        yield Eq(inertia * a, axis.load(self.flange_a) + axis.load(self.flange_b))
+        yield Eq(inertia * a, axis.load(self.flange_a) + axis.load(self.flange_b) - drag)
 
 
 class Compliant(TwoFlanges):
@@ -157,10 +158,10 @@ class Compliant(TwoFlanges):
         return self._between(self._get("{x}_rel"), self._get("{f}"))
 
 
-class SpringDamper(Compliant):
+class SpringDamper(Compliant, Heating):
     """A spring, a damper, or both side by side: whichever of `_spring` and `_damper` the subclass calls."""
 
-    _elastic = _viscous = _heats = False
+    _elastic = _viscous = False
 
     def _spring(self, c: Expression, relaxed: Expression) -> None:
         self._elastic = True
@@ -172,27 +173,25 @@ class SpringDamper(Compliant):
         self._constant("d", "d", d, NOT_NEGATIVE)
         self._declare("{v}_rel", "v")
         self.lossPower = Variable(unit="W")
-        self._heats = self._flag("useHeatPort", useHeatPort)
-        if useHeatPort:
-            self.heatPort = required(HeatPort())
+        self._offer_heat(useHeatPort)
 
-    def _loads(self, elastic: Expression, viscous: Expression) -> tuple[Expression, Expression]:
-        """The spring's and the damper's share of the load, from their linear laws."""
+    def _loads(self, stretch: Expression, speed: Expression) -> tuple[Expression, Expression]:
+        """The spring's and the damper's share of the load."""
+        elastic = self._get("c") * stretch if self._elastic else 0
+        viscous = self._get("d") * speed if self._viscous else 0
         return elastic, viscous
 
     def equations(self) -> Iterator[Eq | When]:
         yield from super().equations()
         distance = self._get("{x}_rel")
-        elastic, viscous = self._loads(
-            self._get("c") * (distance - self._get("{x}_rel0")) if self._elastic else 0,
-            self._get("d") * self._get("{v}_rel") if self._viscous else 0,
-        )
+        stretch = distance - self._get("{x}_rel0") if self._elastic else 0
+        speed = self._get("{v}_rel") if self._viscous else 0
+        elastic, viscous = self._loads(stretch, speed)
         yield Eq(self._get("{f}"), elastic + viscous)
         if self._viscous:
             yield Eq(self._get("{v}_rel"), der(distance))
             yield Eq(self.lossPower, viscous * self._get("{v}_rel"))
-        if self._heats:
-            yield Eq(self.heatPort.Q_flow, -self.lossPower)
+            yield from self._give_off(self.lossPower)
 
 
 class Supported(Component):
@@ -228,7 +227,22 @@ class _RotationToTranslation(Supported):
 
 
 class IdealGearR2T(_RotationToTranslation):
-    """A rack and pinion or a screw, without loss: flangeR turns `ratio` radians for each metre that flangeT moves."""
+    """A rack and pinion or a screw, without loss: flangeR turns `ratio` radians for each metre that flangeT moves.
+
+    Args:
+        ratio: The ratio, in rad/m.
+        useSupportR: Whether the shaft's housing is the flange supportR. Otherwise it is held at 0.
+        useSupportT: Whether the slider's housing is the flange supportT. Otherwise it is held at 0.
+
+    Ports:
+        flangeR: The shaft.
+        flangeT: The translational flange.
+        supportR: The shaft's housing. Only with `useSupportR`.
+        supportT: The slider's housing. Only with `useSupportT`.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: ratio must not be zero.
+    """
 
     def __init__(self, ratio: Expression = 1.0, *, useSupportR: bool = False, useSupportT: bool = False) -> None:
         super().__init__(useSupportR, useSupportT)
@@ -239,7 +253,22 @@ class IdealGearR2T(_RotationToTranslation):
 
 
 class IdealRollingWheel(_RotationToTranslation):
-    """A wheel without slip or inertia: flangeT moves by `radius` for each radian that flangeR turns."""
+    """A wheel without slip or inertia: flangeT moves by `radius` for each radian that flangeR turns.
+
+    Args:
+        radius: The wheel's radius, in m.
+        useSupportR: Whether the shaft's housing is the flange supportR. Otherwise it is held at 0.
+        useSupportT: Whether the slider's housing is the flange supportT. Otherwise it is held at 0.
+
+    Ports:
+        flangeR: The shaft.
+        flangeT: The translational flange.
+        supportR: The shaft's housing. Only with `useSupportR`.
+        supportT: The slider's housing. Only with `useSupportT`.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: radius must be positive.
+    """
 
     def __init__(self, radius: Expression = 0.3, *, useSupportR: bool = False, useSupportT: bool = False) -> None:
         super().__init__(useSupportR, useSupportT)

@@ -1,47 +1,38 @@
-"""Blocks without memory: arithmetic, limits and routing."""
+"""Sums and products."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate
+import math
+from collections.abc import Iterator
 
 import casadi as ca
 
-from ..component import Component, is_true
+from ..component import (
+    Component,
+)
 from ..language.equations import Eq, When
-from ..language.symbols import Expression, Input, Output, Parameter, as_expression
-
-
-def clamp(value: Expression, low: Expression, high: Expression, *, strict: bool) -> ca.SX:
-    """Limit a value. Unless `strict`, each corner is an event, so that no short excursion is stepped over."""
-    if strict:
-        return ca.SX(ca.fmin(ca.fmax(value, low), high))
-    return ca.SX(ca.if_else(value > high, high, ca.if_else(value < low, low, value)))
-
-
-class SISO(Component):
-    """One input u and one output y, of the same size."""
-
-    def __init__(self, size: int = 1) -> None:
-        self.u = Input(self._count("size", size))
-        self.y = Output(size)
-
-
-class Limited(Component):
-    """A part with an upper and a lower limit."""
-
-    def _limits(self, name: str, high: Expression, low: Expression, size: int = 1) -> tuple[Parameter, Parameter]:
-        """The parameters <name>Max and <name>Min. Unless it is given, the lower follows the upper as its negative."""
-        upper = self._number(f"{name}Max", high, size=size, infinite=True)
-        lower = self._number(f"{name}Min", -upper if low is None else low, size=size, infinite=True)
-        if low is None:
-            self._require(lambda a: a >= 0, (upper,), f"{name}Max must not be negative unless {name}Min is given")
-        self._require(lambda a, b: a >= b, (upper, lower), f"{name}Max must not be less than {name}Min")
-        return upper, lower
+from ..language.symbols import (
+    Expression,
+    Input,
+    Output,
+)
+from .bases import MISO, SI2SO, SISO
 
 
 class Gain(SISO):
-    """y = k u, element by element."""
+    """y = k u, element by element.
+
+    Args:
+        k: The gain.
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def __init__(self, k: Expression = 1.0, *, size: int | None = None) -> None:
         gains = self._array("k", k)
@@ -55,7 +46,18 @@ class Gain(SISO):
 
 
 class MatrixGain(Component):
-    """y = K u."""
+    """y = K u.
+
+    Args:
+        K: The matrix.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def __init__(self, K: Expression) -> None:
         self.K = self._array("K", K)
@@ -66,17 +68,22 @@ class MatrixGain(Component):
         yield Eq(self.y, self.K @ self.u)
 
 
-class SI2SO(Component):
-    """Two inputs u1 and u2 and one output y, of the same size."""
-
-    def __init__(self, *, size: int = 1) -> None:
-        self.u1 = Input(self._count("size", size))
-        self.u2 = Input(size)
-        self.y = Output(size)
-
-
 class Add(SI2SO):
-    """y = k1 u1 + k2 u2."""
+    """y = k1 u1 + k2 u2.
+
+    Args:
+        k1: The weight of u1.
+        k2: The weight of u2.
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def __init__(self, k1: Expression = 1.0, k2: Expression = 1.0, *, size: int = 1) -> None:
         super().__init__(size=size)
@@ -88,117 +95,198 @@ class Add(SI2SO):
 
 
 class Feedback(SI2SO):
-    """y = u1 − u2."""
+    """y = u1 − u2.
+
+    Args:
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def equations(self) -> Iterator[Eq | When]:
         yield Eq(self.y, self.u1 - self.u2)
 
 
 class Product(SI2SO):
-    """y = u1 u2."""
+    """y = u1 u2.
+
+    Args:
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def equations(self) -> Iterator[Eq | When]:
         yield Eq(self.y, self.u1 * self.u2)
 
 
 class Division(SI2SO):
-    """y = u1 / u2."""
+    """y = u1 / u2.
+
+    Args:
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def equations(self) -> Iterator[Eq | When]:
         yield Eq(self.y, self.u1 / self.u2)
 
 
 class Sum(Component):
-    """y = Σ k[i] u[i], over the `nin` inputs u[0], u[1], ..."""
+    """y = Σ k[i] u[i], over the `nin` inputs u[0], u[1], ...
+
+    Args:
+        nin: The number of inputs. None takes it from k.
+        k: One weight for all inputs, or one for each.
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u: The inputs, a list.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def __init__(self, nin: int | None = None, k: Expression = 1.0, *, size: int = 1) -> None:
         nin = self._array("k", k).size1() if nin is None else self._count("nin", nin)
         self.k = self._number("k", k, size=nin)
-        self.u = [Input(self._count("size", size)) for _ in range(nin)]
+        size = self._count("size", size)
+        self.u = [Input(size) for _ in range(nin)]
         self.y = Output(size)
 
     def equations(self) -> Iterator[Eq | When]:
         yield Eq(self.y, ca.hcat(self.u) @ (self.k * ca.DM.ones(len(self.u))))
 
 
-class Function(Component):
-    """y = function(u), for any function made of CasADi operations, such as `casadi.tanh`."""
+class Add3(SI2SO):
+    """y = k1 u1 + k2 u2 + k3 u3.
 
-    def __init__(self, function: Callable[[ca.SX], Expression], *, size: int = 1) -> None:
-        if not callable(function):
-            raise self._error(f"function must be callable, as in Function(lambda u: u**2), not {function!r}.")
-        self.u = Input(self._count("size", size))
-        # Wrapped, so that a function which returns u itself gives it no second name.
-        self._value = ca.SX(as_expression(function(self.u)))
-        self.y = Output(self._value.numel())
+    Args:
+        k1: The weight of u1.
+        k2: The weight of u2.
+        k3: The weight of u3.
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
 
-    def equations(self) -> Iterator[Eq | When]:
-        yield Eq(self.y, ca.vec(self._value))
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+        u3: The third input.
 
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
-class Limiter(SISO, Limited):
-    """y = u, kept between uMin and uMax. With `strict` the corners make no events."""
-
-    def __init__(self, uMax: Expression = 1.0, uMin: Expression = None, *, size: int = 1, strict: bool = False) -> None:
-        super().__init__(size)
-        self.uMax, self.uMin = self._limits("u", uMax, uMin, size)
-        self._strict = self._flag("strict", strict)
-
-    def equations(self) -> Iterator[Eq | When]:
-        yield Eq(self.y, clamp(self.u, self.uMin, self.uMax, strict=self._strict))
-
-
-class DeadZone(SISO, Limited):
-    """y = 0 between uMin and uMax, and beyond them the amount by which u exceeds them."""
-
-    def __init__(self, uMax: Expression = 1.0, uMin: Expression = None, *, size: int = 1) -> None:
-        super().__init__(size)
-        self.uMax, self.uMin = self._limits("u", uMax, uMin, size)
+    def __init__(self, k1: Expression = 1.0, k2: Expression = 1.0, k3: Expression = 1.0, *, size: int = 1) -> None:
+        super().__init__(size=size)
+        self.u3 = Input(self.y.numel())
+        self.k1 = self._number("k1", k1, size=size)
+        self.k2 = self._number("k2", k2, size=size)
+        self.k3 = self._number("k3", k3, size=size)
 
     def equations(self) -> Iterator[Eq | When]:
-        yield Eq(self.y, self.u - clamp(self.u, self.uMin, self.uMax, strict=False))
+        yield Eq(self.y, self.k1 * self.u1 + self.k2 * self.u2 + self.k3 * self.u3)
 
 
-class Switch(Component):
-    """y = u1 while the logical input u2 is true, else u3."""
+class LinearDependency(Add):
+    """y = y0 + k1 u1 + k2 u2.
 
-    def __init__(self, *, size: int = 1) -> None:
-        self.u1 = Input(self._count("size", size))
-        self.u2 = Input()
-        self.u3 = Input(size)
-        self.y = Output(size)
+    Args:
+        y0: The constant term.
+        k1: The weight of u1.
+        k2: The weight of u2.
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
 
-    def equations(self) -> Iterator[Eq | When]:
-        yield Eq(self.y, ca.if_else(is_true(self.u2), self.u1, self.u3))
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
 
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
-class _Router(Component):
-    def _sizes(self, n: int | Sequence[int]) -> list[int]:
-        if isinstance(n, (list, tuple)) and n:
-            return [self._count("each size in n", size) for size in n]
-        return [1] * self._count("n", n)  # type: ignore[arg-type]
-
-
-class Multiplex(_Router):
-    """Stacks the inputs u[0], u[1], ... into one vector y. `n` is their number, or a list of their sizes."""
-
-    def __init__(self, n: int | Sequence[int] = 2) -> None:
-        sizes = self._sizes(n)
-        self.u = [Input(size) for size in sizes]
-        self.y = Output(sum(sizes))
+    def __init__(self, y0: Expression = 0.0, k1: Expression = 0.0, k2: Expression = 0.0, *, size: int = 1) -> None:
+        super().__init__(k1, k2, size=size)
+        self.y0 = self._number("y0", y0, size=size)
 
     def equations(self) -> Iterator[Eq | When]:
-        yield Eq(self.y, ca.vcat(self.u))
+        yield Eq(self.y, self.y0 + self.k1 * self.u1 + self.k2 * self.u2)
 
 
-class DeMultiplex(_Router):
-    """Splits the vector u into the outputs y[0], y[1], ... `n` is their number, or a list of their sizes."""
+class MultiSum(Sum):
+    """y = Σ k[i] u[i], over the `nu` inputs u[0], u[1], ...
 
-    def __init__(self, n: int | Sequence[int] = 2) -> None:
-        sizes = self._sizes(n)
-        self.u = Input(sum(sizes))
-        self.y = [Output(size) for size in sizes]
+    Args:
+        nu: The number of inputs. None takes it from k.
+        k: One weight for all inputs, or one for each.
+
+    Ports:
+        u: The inputs, a list.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
+
+    def __init__(self, nu: int | None = None, k: Expression = 1.0) -> None:
+        super().__init__(nu if nu is None else self._count("nu", nu), k)
+
+
+class MultiProduct(MISO):
+    """y is the product of the inputs u[0], u[1], ...
+
+    Args:
+        nu: The number of inputs.
+
+    Ports:
+        u: The inputs, a list.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def equations(self) -> Iterator[Eq | When]:
-        cuts = [0, *accumulate(y.numel() for y in self.y)]
-        yield from map(Eq, self.y, ca.vertsplit(self.u, cuts))
+        yield Eq(self.y, math.prod(self.u))
+
+
+class InverseBlockConstraints(Component):
+    """Inverts what lies between y2 and u2: y1 is the input that makes its output follow u1.
+
+    The equations are u2 = u1 and y1 = y2. u1 is differentiated as often as that takes, so feed it through a filter.
+
+    Ports:
+        u1: The output that is wanted.
+        u2: From the output of what is inverted.
+        y1: The input that this takes.
+        y2: To the input of what is inverted.
+    """
+
+    def __init__(self) -> None:
+        self.u1, self.u2 = Input(), Input()
+        self.y1, self.y2 = Output(), Output()
+
+    def equations(self) -> Iterator[Eq | When]:
+        yield Eq(self.u2, self.u1)
+        yield Eq(self.y1, self.y2)

@@ -1,35 +1,146 @@
-"""Linear dynamics and controllers."""
+"""Linear dynamics."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import casadi as ca
 
-from ...base.errors import nearest
-from ..component import NOT_NEGATIVE, NOT_ZERO, POSITIVE, Component, known
-from ..language.equations import Eq, When
-from ..language.symbols import Expression, Input, Output, Variable, der
-from .arithmetic import SISO, Limited, clamp
+from ..component import (
+    NOT_ZERO,
+    POSITIVE,
+    is_true,
+)
+from ..language.equations import Eq, Set, When
+from ..language.symbols import (
+    Expression,
+    Input,
+    Variable,
+    der,
+)
+from .bases import SISO, Limited, Matrices, Rational, Stateful, clamp
 
-_CONTROLLERS = ("P", "PI", "PD", "PID")
 
+class Integrator(SISO, Stateful):
+    """y' = k u. With `use_reset`, y jumps to y_start, or to the input set, each time the input reset turns true.
 
-class Integrator(SISO):
-    """y' = k u. `y_start=None` leaves the start to the rest of the model."""
+    Args:
+        k: The gain.
+        y_start: The value of y at the start. None leaves it to the rest of the model.
+        initType: "InitialState" starts the states at the given values, "SteadyState" at rest, and "NoInit" leaves them
+            to the rest of the model.
+        use_reset: Whether there is the logical input reset.
+        use_set: Whether there is the input set.
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
 
-    def __init__(self, k: Expression = 1.0, *, y_start: Expression = 0.0, size: int = 1) -> None:
+    Ports:
+        u: The input.
+        y: The output.
+        reset: The logical input that resets. Only with `use_reset`.
+        set: The value for a reset. An input. Only with `use_set`.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
+
+    def __init__(
+        self,
+        k: Expression = 1.0,
+        *,
+        y_start: Expression = 0.0,
+        initType: str = "InitialState",
+        use_reset: bool = False,
+        use_set: bool = False,
+        size: int = 1,
+    ) -> None:
         super().__init__(size)
         self.k = self._number("k", k, size=size)
-        self._start(self.y, "y_start", y_start)
+        self._begin(initType, y=y_start)
+        if self._flag("use_set", use_set) and not use_reset:
+            raise self._error("use_set gives the value for a reset, so it needs use_reset=True.")
+        if self._flag("use_reset", use_reset):
+            self.reset = Input()
+            if use_set:
+                self.set = Input(self.y.numel())
+            elif not hasattr(self, "y_start"):
+                self.y_start = self._number("y_start", 0.0 if y_start is None else y_start, size=size)
+
+    def _resets(self, kept: Callable[[Expression], Expression]) -> Iterator[When]:
+        if hasattr(self, "reset"):
+            yield When(is_true(self.reset), Set(self.y, kept(self._either("set", "y_start"))), name="reset")
 
     def equations(self) -> Iterator[Eq | When]:
         yield Eq(der(self.y), self.k * self.u)
+        yield from self._resets(lambda value: value)
+
+
+class LimIntegrator(Integrator, Limited):
+    """An `Integrator` that stops at outMax and outMin, for as long as u pushes it beyond them.
+
+    Args:
+        k: The gain.
+        outMax: The upper limit.
+        outMin: The lower limit. None makes it the negative of the upper.
+        y_start: The value of y at the start.
+        initType: "InitialState" starts the states at the given values, "SteadyState" at rest, and "NoInit" leaves them
+            to the rest of the model.
+        use_reset: Whether there is the logical input reset.
+        use_set: Whether there is the input set.
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u: The input.
+        y: The output.
+        reset: The logical input that resets. Only with `use_reset`.
+        set: The value for a reset. An input. Only with `use_set`.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: outMax must not be negative unless outMin
+            is given; outMax must not be less than outMin; y_start must be between outMin and outMax.
+    """
+
+    def __init__(
+        self,
+        k: Expression = 1.0,
+        outMax: Expression = 1.0,
+        outMin: Expression = None,
+        *,
+        y_start: Expression = 0.0,
+        initType: str = "InitialState",
+        use_reset: bool = False,
+        use_set: bool = False,
+        size: int = 1,
+    ) -> None:
+        super().__init__(k, y_start=y_start, initType=initType, use_reset=use_reset, use_set=use_set, size=size)
+        self.outMax, self.outMin = self._limits("out", outMax, outMin, size)
+        if hasattr(self, "y_start"):
+            self._require(
+                lambda start, low, high: (start >= low) * (start <= high),
+                (self.y_start, self.outMin, self.outMax),
+                "y_start must be between outMin and outMax",
+            )
+
+    def equations(self) -> Iterator[Eq | When]:
+        rate = self.k * self.u
+        at_top = ca.logic_and(self.y >= self.outMax, rate > 0)
+        at_bottom = ca.logic_and(self.y <= self.outMin, rate < 0)
+        yield Eq(der(self.y), ca.if_else(ca.logic_or(at_top, at_bottom), 0, rate))
+        yield from self._resets(lambda value: clamp(value, self.outMin, self.outMax, strict=True))
 
 
 class Der(SISO):
-    """y = u', exactly. The compiler differentiates whatever drives u."""
+    """y = u', exactly. The compiler differentiates whatever drives u.
+
+    Args:
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def __init__(self, *, size: int = 1) -> None:
         super().__init__(size)
@@ -38,15 +149,42 @@ class Der(SISO):
         yield Eq(self.y, der(self.u))
 
 
-class Derivative(SISO):
-    """y = k s / (T s + 1) u. The state x is u after the lag."""
+class Derivative(SISO, Stateful):
+    """y = k s / (T s + 1) u. The state x is u after the lag.
 
-    def __init__(self, k: Expression = 1.0, T: Expression = 0.01, *, x_start: Expression = None, size: int = 1) -> None:
+    Args:
+        k: The gain.
+        T: The time constant, in s.
+        x_start: The value of x at the start. None leaves it to the rest of the model.
+        initType: "InitialState" starts the states at the given values, "SteadyState" at rest, and "NoInit" leaves them
+            to the rest of the model.
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Variables:
+        x: The states.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: T must be positive.
+    """
+
+    def __init__(
+        self,
+        k: Expression = 1.0,
+        T: Expression = 0.01,
+        *,
+        x_start: Expression = None,
+        initType: str = "InitialState",
+        size: int = 1,
+    ) -> None:
         super().__init__(size)
         self.k = self._number("k", k, size=size)
         self.T = self._number("T", T, "s", POSITIVE, size=size)
         self.x = Variable(size)
-        self._start(self.x, "x_start", x_start)
+        self._begin(initType, x=x_start)
 
     def equations(self) -> Iterator[Eq | When]:
         rate = (self.u - self.x) / self.T
@@ -54,21 +192,66 @@ class Derivative(SISO):
         yield Eq(self.y, self.k * rate)
 
 
-class FirstOrder(SISO):
-    """y = k / (T s + 1) u."""
+class FirstOrder(SISO, Stateful):
+    """y = k / (T s + 1) u.
 
-    def __init__(self, k: Expression = 1.0, T: Expression = 1.0, *, y_start: Expression = None, size: int = 1) -> None:
+    Args:
+        k: The gain.
+        T: The time constant, in s.
+        y_start: The value of y at the start. None leaves it to the rest of the model.
+        initType: "InitialState" starts the states at the given values, "SteadyState" at rest, and "NoInit" leaves them
+            to the rest of the model.
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: T must not be zero.
+    """
+
+    def __init__(
+        self,
+        k: Expression = 1.0,
+        T: Expression = 1.0,
+        *,
+        y_start: Expression = None,
+        initType: str = "InitialState",
+        size: int = 1,
+    ) -> None:
         super().__init__(size)
         self.k = self._number("k", k, size=size)
         self.T = self._number("T", T, "s", NOT_ZERO, size=size)
-        self._start(self.y, "y_start", y_start)
+        self._begin(initType, y=y_start)
 
     def equations(self) -> Iterator[Eq | When]:
         yield Eq(der(self.y), (self.k * self.u - self.y) / self.T)
 
 
-class SecondOrder(SISO):
-    """y = k / ((s/w)² + 2 D s/w + 1) u. The state yd is y'."""
+class SecondOrder(SISO, Stateful):
+    """y = k / ((s/w)² + 2 D s/w + 1) u. The state yd is y'.
+
+    Args:
+        k: The gain.
+        w: The natural frequency, in rad/s.
+        D: The damping ratio.
+        y_start: The value of y at the start. None leaves it to the rest of the model.
+        yd_start: The value of yd at the start. None leaves it to the rest of the model.
+        initType: "InitialState" starts the states at the given values, "SteadyState" at rest, and "NoInit" leaves them
+            to the rest of the model.
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Variables:
+        yd: The rate of y.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def __init__(
         self,
@@ -78,6 +261,7 @@ class SecondOrder(SISO):
         *,
         y_start: Expression = None,
         yd_start: Expression = None,
+        initType: str = "InitialState",
         size: int = 1,
     ) -> None:
         super().__init__(size)
@@ -85,38 +269,57 @@ class SecondOrder(SISO):
         self.w = self._number("w", w, "rad/s", size=size)
         self.D = self._number("D", D, size=size)
         self.yd = Variable(size)
-        self._start(self.y, "y_start", y_start)
-        self._start(self.yd, "yd_start", yd_start)
+        self._begin(initType, y=y_start, yd=yd_start)
 
     def equations(self) -> Iterator[Eq | When]:
         yield Eq(der(self.y), self.yd)
         yield Eq(der(self.yd), self.w**2 * (self.k * self.u - self.y) - 2 * self.D * self.w * self.yd)
 
 
-class TransferFunction(SISO):
+class TransferFunction(SISO, Rational, Stateful):
     """y = b(s) / a(s) u, with coefficients from the highest power down.
 
     The states x are the derivatives of u / a(s), the highest first.
+
+    Args:
+        b: The coefficients of the numerator.
+        a: The coefficients of the denominator.
+        x_start: The value of x at the start. None leaves it to the rest of the model.
+        initType: "InitialState" starts the states at the given values, "SteadyState" at rest, and "NoInit" leaves them
+            to the rest of the model.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Variables:
+        x: The states.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: the first coefficient of a must not be
+            zero.
+
+    Example:
+        >>> from shoal.compile import compile_diagram
+        >>> model = compile_diagram(TransferFunction([2], [1, 1]), inputs={"u": 1.0})
+        >>> round(float(model.simulate(1.0).final["y"]), 4)  # 2 (1 - 1/e)
+        1.2642
     """
 
-    def __init__(self, b: Expression = (1.0,), a: Expression = (1.0, 1.0), *, x_start: Expression = None) -> None:
+    def __init__(
+        self,
+        b: Expression = (1.0,),
+        a: Expression = (1.0, 1.0),
+        *,
+        x_start: Expression = None,
+        initType: str = "InitialState",
+    ) -> None:
         super().__init__()
-        self.b = self._array("b", b)
-        self.a = self._array("a", a)
-        if not (self.a.is_column() and self.b.is_column()):
-            raise self._error(
-                "b and a must be flat lists of coefficients. Use StateSpace for several inputs or outputs."
-            )
-        if self.b.numel() > self.a.numel():
-            raise self._error(
-                f"b has {self.b.numel()} coefficients and a only {self.a.numel()}, so the function is not proper. "
-                "The numerator b comes first; to differentiate, add a fast pole or use Der."
-            )
-        self._require(lambda a: a[0] != 0, (self.a,), "the first coefficient of a must not be zero")
+        self._polynomials(b, a)
         if self.a.numel() > 1:
             self.x = Variable(self.a.numel() - 1)
             self.x_scaled = Variable(self.a.numel() - 1)
-            self._start(self.x, "x_start", x_start)
+            self._begin(initType, x=x_start)
         elif x_start is not None:
             raise self._error("x_start is given, but with one coefficient in a there are no states.")
 
@@ -136,165 +339,48 @@ class TransferFunction(SISO):
         yield Eq(self.y, ca.dot(self.b, chain[-self.b.numel() :]))
         yield Eq(self.x, x)
 
-
-class StateSpace(Component):
-    """x' = A x + B u, y = C x + D u. Without D there is no direct path from u to y."""
-
-    def __init__(
-        self, A: Expression, B: Expression, C: Expression, D: Expression = None, *, x_start: Expression = None
-    ) -> None:
-        self.A = self._array("A", A)
-        self.B = self._array("B", B)
-        output = self._array("C", C)
-        states = self.A.size1()
-        # A flat list is a column, and as C it can only mean one row.
-        if states > 1 and output.shape == (states, 1):
-            output = self._array("C", output.value.T)
-        self.C = output
-        outputs, inputs = self.C.size1(), self.B.size2()
-        shapes = {"A": (states, states), "B": (states, inputs), "C": (outputs, states)}
-        if D is not None:
-            direct = self._array("D", D)
-            value = known(direct)
-            plain_zero = value is not None and value.shape == (1, 1) and not value.any()
-            self.D = self._array("D", ca.DM.zeros(outputs, inputs)) if plain_zero else direct
-            shapes["D"] = (outputs, inputs)
-        for name, (rows, columns) in shapes.items():
-            found = self[name].shape
-            if found != (rows, columns):
-                raise self._error(
-                    f"{name} is {found[0]}x{found[1]}, but must be {rows}x{columns} for {states} states "
-                    f"(the rows of A), {inputs} inputs (the columns of B) and {outputs} outputs (the rows of C)."
-                )
-        self._direct = D is not None
-        self.u = Input(inputs)
-        self.y = Output(outputs)
-        self.x = Variable(states)
-        self._start(self.x, "x_start", x_start)
-
-    def equations(self) -> Iterator[Eq | When]:
-        yield Eq(der(self.x), self.A @ self.x + self.B @ self.u)
-        yield Eq(self.y, self.C @ self.x + (self.D @ self.u if self._direct else 0))
+    def initial_equations(self) -> Iterator[Eq]:
+        if self._resting:
+            yield Eq(der(self.x_scaled), 0)
 
 
-class PI(SISO):
-    """y = k (1 + 1/(T s)) u. The state x is the integral of u / T."""
+class StateSpace(Matrices, Stateful):
+    """x' = A x + B u, y = C x + D u. Without D there is no direct path from u to y.
 
-    def __init__(self, k: Expression = 1.0, T: Expression = 1.0, *, x_start: Expression = None) -> None:
-        super().__init__()
-        self.k = self._number("k", k)
-        self.T = self._number("T", T, "s", POSITIVE, infinite=True)
-        self.x = Variable()
-        self._start(self.x, "x_start", x_start)
+    Args:
+        A: The matrix of the states.
+        B: The matrix of the inputs.
+        C: The matrix of the outputs.
+        D: The matrix of the direct path. None leaves that path out.
+        x_start: The value of x at the start. None leaves it to the rest of the model.
+        initType: "InitialState" starts the states at the given values, "SteadyState" at rest, and "NoInit" leaves them
+            to the rest of the model.
 
-    def equations(self) -> Iterator[Eq | When]:
-        yield Eq(der(self.x), self.u / self.T)
-        yield Eq(self.y, self.k * (self.u + self.x))
+    Ports:
+        u: The input.
+        y: The output.
 
+    Variables:
+        x: The states.
 
-class _Controller(Component):
-    """The integral and derivative terms of a PID controller, with the states xi and xd."""
-
-    def _integral(self, Ti: Expression, xi_start: Expression) -> None:
-        self.Ti = self._number("Ti", Ti, "s", POSITIVE, infinite=True)
-        self.xi = Variable()
-        self._start(self.xi, "xi_start", xi_start)
-
-    def _derivative(self, Td: Expression, Nd: Expression, xd_start: Expression) -> None:
-        self.Td = self._number("Td", Td, "s", NOT_NEGATIVE)
-        self.Nd = self._number("Nd", Nd, None, POSITIVE)
-        self.xd = Variable()
-        self._start(self.xd, "xd_start", xd_start)
-
-    def _lag_rate(self, error: ca.SX) -> ca.SX:
-        """xd', where xd follows `error` with the lag Td/Nd. At Td = 0 it stands still, which is not stiff."""
-        return ca.SX(ca.if_else(self.Td != 0, self.Nd / self.Td, 0) * (error - self.xd))
-
-
-class PID(SISO, _Controller):
-    """y = k (1 + 1/(Ti s) + Td s / (Td/Nd s + 1)) u."""
-
-    def __init__(
-        self,
-        k: Expression = 1.0,
-        Ti: Expression = 0.5,
-        Td: Expression = 0.1,
-        *,
-        Nd: Expression = 10.0,
-        xi_start: Expression = 0.0,
-        xd_start: Expression = 0.0,
-    ) -> None:
-        super().__init__()
-        self.k = self._number("k", k)
-        self._integral(Ti, xi_start)
-        self._derivative(Td, Nd, xd_start)
-
-    def equations(self) -> Iterator[Eq | When]:
-        rate = self._lag_rate(self.u)
-        yield Eq(der(self.xi), self.u / self.Ti)
-        yield Eq(der(self.xd), rate)
-        yield Eq(self.y, self.k * (self.u + self.xi + self.Td * rate))
-
-
-class LimPID(_Controller, Limited):
-    """A PID controller for the set point u_s and the measurement u_m, with a limited output and anti-windup.
-
-    `wp` and `wd` weight the set point in the P and D terms. What the limit cuts off is fed back to the integrator
-    with the time constant Ni Ti. `withFeedForward` adds the input u_ff, times kFF, ahead of the limit.
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
     """
 
     def __init__(
         self,
-        k: Expression = 1.0,
-        Ti: Expression = 0.5,
-        Td: Expression = 0.1,
+        A: Expression,
+        B: Expression,
+        C: Expression,
+        D: Expression = None,
         *,
-        yMax: Expression = math.inf,
-        yMin: Expression = None,
-        controllerType: str = "PID",
-        wp: Expression = 1.0,
-        wd: Expression = 0.0,
-        Ni: Expression = 0.9,
-        Nd: Expression = 10.0,
-        withFeedForward: bool = False,
-        kFF: Expression = 1.0,
-        xi_start: Expression = 0.0,
-        xd_start: Expression = 0.0,
-        strict: bool = False,
+        x_start: Expression = None,
+        initType: str = "InitialState",
     ) -> None:
-        if controllerType not in _CONTROLLERS:
-            hint = nearest(str(controllerType).upper(), _CONTROLLERS)
-            raise self._error(f"controllerType cannot be {controllerType!r}. {hint}")
-        self._terms = controllerType
-        self._strict = self._flag("strict", strict)
-        self._feeds_forward = self._flag("withFeedForward", withFeedForward)
-        self.k = self._number("k", k, None, NOT_ZERO)
-        self.yMax, self.yMin = self._limits("y", yMax, yMin)
-        self.wp = self._number("wp", wp)
-        self.u_s = Input()
-        self.u_m = Input()
-        self.y = Output()
-        self.controlError = Variable()
-        if "I" in self._terms:
-            self._integral(Ti, xi_start)
-            self.Ni = self._number("Ni", Ni, None, POSITIVE)
-        if "D" in self._terms:
-            self._derivative(Td, Nd, xd_start)
-            self.wd = self._number("wd", wd)
-        if withFeedForward:
-            self.kFF = self._number("kFF", kFF)
-            self.u_ff = Input()
+        self._matrices(A, B, C, D)
+        self.x = Variable(self.A.size1())
+        self._begin(initType, x=x_start)
 
     def equations(self) -> Iterator[Eq | When]:
-        yield Eq(self.controlError, self.u_s - self.u_m)
-        terms = self.wp * self.u_s - self.u_m
-        if "I" in self._terms:
-            terms = terms + self.xi
-        if "D" in self._terms:
-            rate = self._lag_rate(self.wd * self.u_s - self.u_m)
-            terms = terms + self.Td * rate
-            yield Eq(der(self.xd), rate)
-        wanted = self.k * terms + (self.kFF * self.u_ff if self._feeds_forward else 0)
-        yield Eq(self.y, clamp(wanted, self.yMin, self.yMax, strict=self._strict))
-        if "I" in self._terms:
-            yield Eq(der(self.xi), (self.controlError + (self.y - wanted) / (self.k * self.Ni)) / self.Ti)
+        yield Eq(der(self.x), self.A @ self.x + self.B @ self.u)
+        yield Eq(self.y, self._output(self.x))

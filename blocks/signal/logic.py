@@ -1,135 +1,354 @@
-"""Logical signals, which are 1 or 0, and sampling."""
+"""Comparisons and gates. A logical signal is 1 or 0."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import ClassVar
 
-import casadi as ca
+from ..component import (
+    Component,
+    is_true,
+)
+from ..language.equations import Eq, When
+from ..language.symbols import (
+    Expression,
+    Input,
+)
+from .bases import MISO, SI2SO, SISO
+from .memory import Change, Edge, FallingEdge
+from .routing import MultiSwitch
+from .triggers import OnDelay
 
-from ..component import NOT_NEGATIVE, POSITIVE, Bound, Component, is_true
-from ..language.equations import Eq, Set, When
-from ..language.symbols import Discrete, Expression, Input, Output, time
-from .arithmetic import SISO
 
-_LOGICAL = Bound(lambda value: value * (1 - value) == 0, "must be True or False")
-
-
-class GreaterThreshold(SISO):
-    """y is true while u > threshold."""
-
+class _Threshold(SISO):
     def __init__(self, threshold: Expression = 0.0) -> None:
         super().__init__()
         self.threshold = self._number("threshold", threshold)
+
+
+class GreaterThreshold(_Threshold):
+    """y is true while u > threshold.
+
+    Args:
+        threshold: The threshold.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def equations(self) -> Iterator[Eq | When]:
         yield Eq(self.y, self.u > self.threshold)
 
 
-class _Comparison(Component):
+class GreaterEqualThreshold(_Threshold):
+    """y is true while u ≥ threshold.
+
+    Args:
+        threshold: The threshold.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
+
+    def equations(self) -> Iterator[Eq | When]:
+        yield Eq(self.y, self.u >= self.threshold)
+
+
+class LessThreshold(_Threshold):
+    """y is true while u < threshold.
+
+    Args:
+        threshold: The threshold.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
+
+    def equations(self) -> Iterator[Eq | When]:
+        yield Eq(self.y, self.u < self.threshold)
+
+
+class LessEqualThreshold(_Threshold):
+    """y is true while u ≤ threshold.
+
+    Args:
+        threshold: The threshold.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
+
+    def equations(self) -> Iterator[Eq | When]:
+        yield Eq(self.y, self.u <= self.threshold)
+
+
+class _Pair(SI2SO):
     def __init__(self) -> None:
-        self.u1 = Input()
-        self.u2 = Input()
-        self.y = Output()
+        super().__init__()
 
 
-class Greater(_Comparison):
-    """y is true while u1 > u2."""
+class Greater(_Pair):
+    """y is true while u1 > u2.
+
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+    """
 
     def equations(self) -> Iterator[Eq | When]:
         yield Eq(self.y, self.u1 > self.u2)
 
 
-class And(_Comparison):
-    """y is true while both u1 and u2 are."""
+class GreaterEqual(_Pair):
+    """y is true while u1 ≥ u2.
+
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+    """
 
     def equations(self) -> Iterator[Eq | When]:
-        yield Eq(self.y, ca.logic_and(is_true(self.u1), is_true(self.u2)))
+        yield Eq(self.y, self.u1 >= self.u2)
 
 
-class Or(_Comparison):
-    """y is true while u1 or u2 is."""
+class Less(_Pair):
+    """y is true while u1 < u2.
+
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+    """
 
     def equations(self) -> Iterator[Eq | When]:
-        yield Eq(self.y, ca.logic_or(is_true(self.u1), is_true(self.u2)))
+        yield Eq(self.y, self.u1 < self.u2)
+
+
+class LessEqual(_Pair):
+    """y is true while u1 ≤ u2.
+
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+    """
+
+    def equations(self) -> Iterator[Eq | When]:
+        yield Eq(self.y, self.u1 <= self.u2)
 
 
 class Not(SISO):
-    """y is true while u is not."""
+    """y is true while u is not.
+
+    Args:
+        size: The number of elements of each signal. A parameter is one number, or one for each element.
+
+    Ports:
+        u: The input.
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def equations(self) -> Iterator[Eq | When]:
         yield Eq(self.y, 1 - is_true(self.u))
 
 
-class _Relay(SISO):
-    """An output that one condition turns on and another off. It starts at `pre_y_start` if neither holds."""
-
-    def __init__(self, pre_y_start: Expression) -> None:
-        super().__init__()
-        self.pre_y_start = self._number("pre_y_start", pre_y_start, None, _LOGICAL)
-        self.on = Discrete(start=self.pre_y_start)
-
-    def _switch(self, on: ca.SX, off: ca.SX) -> Iterator[Eq | When]:
-        yield Eq(self.y, self.on)
-        yield When(ca.logic_and(self.on == 0, on), Set(self.on, 1), name="on", at_start=True)
-        yield When(ca.logic_and(self.on == 1, off), Set(self.on, 0), name="off", at_start=True)
+# Each gate's output, from the number of its inputs that are true, and the number of all.
+_GATES: dict[str, Callable[[Expression, int], Expression]] = {
+    "And": lambda count, total: count == total,
+    "Or": lambda count, total: count != 0,
+    "Xor": lambda count, total: count == 1,
+    "Nand": lambda count, total: count != total,
+    "Nor": lambda count, total: count == 0,
+}
 
 
-class Hysteresis(_Relay):
-    """y turns true when u rises above uHigh, and false when it falls below uLow."""
+class _Gate(Component):
+    _kind: ClassVar[str]
 
-    def __init__(self, uLow: Expression = 0.0, uHigh: Expression = 1.0, *, pre_y_start: Expression = False) -> None:
-        super().__init__(pre_y_start)
-        self.uLow = self._number("uLow", uLow)
-        self.uHigh = self._number("uHigh", uHigh)
-        self._require(lambda low, high: low < high, (self.uLow, self.uHigh), "uLow must be less than uHigh")
+    def _decide(self, inputs: Sequence[Input]) -> Expression:
+        return _GATES[self._kind](sum(map(is_true, inputs)), len(inputs))
 
+
+class _PairGate(_Pair, _Gate):
     def equations(self) -> Iterator[Eq | When]:
-        return self._switch(self.u > self.uHigh, self.u < self.uLow)
+        yield Eq(self.y, self._decide((self.u1, self.u2)))
 
 
-class OnOffController(_Relay):
-    """y turns true when u falls below reference − bandwidth/2, and false when it reaches reference + bandwidth/2."""
-
-    def __init__(self, bandwidth: Expression = 0.1, *, pre_y_start: Expression = False) -> None:
-        super().__init__(pre_y_start)
-        self.bandwidth = self._number("bandwidth", bandwidth, None, NOT_NEGATIVE)
-        self.reference = Input()
-
+class _WideGate(MISO, _Gate):
     def equations(self) -> Iterator[Eq | When]:
-        half = self.bandwidth / 2
-        return self._switch(self.u < self.reference - half, self.u >= self.reference + half)
+        yield Eq(self.y, self._decide(self.u))
 
 
-class ZeroOrderHold(SISO):
-    """Reads u every `samplePeriod` from `startTime` on, and holds it. y is 0 before that.
+class And(_PairGate):
+    """y is true while both u1 and u2 are.
 
-    y changes only after u has been read, so a loop through this block is not algebraic.
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
     """
 
-    def __init__(self, samplePeriod: Expression = 0.1, *, startTime: Expression = 0.0, size: int = 1) -> None:
-        super().__init__(size)
-        self.samplePeriod = self._number("samplePeriod", samplePeriod, "s", POSITIVE)
-        self.startTime = self._number("startTime", startTime, "s", NOT_NEGATIVE)
-        self.ySample = Discrete(size, start=0.0)
-        self.count = Discrete(start=0.0)
-        self.sampleTrigger = Discrete(start=0.0)
-
-    def _output(self) -> Expression:
-        return self.ySample
-
-    def equations(self) -> Iterator[Eq | When]:
-        yield Eq(self.y, self._output())
-        # Two stages, because Set reads the values from before its event, and u may jump at this very instant.
-        due = time >= self.startTime + self.count * self.samplePeriod
-        yield When(due, Set(self.count, self.count + 1), Set(self.sampleTrigger, 1), name="tick", at_start=True)
-        yield When(self.sampleTrigger == 1, Set(self.ySample, self.u), Set(self.sampleTrigger, 0), name="sample")
+    _kind = "And"
 
 
-class Sampler(ZeroOrderHold):
-    """Reads u every `samplePeriod` from `startTime` on, and holds it. y is 0 before that.
+class Or(_PairGate):
+    """y is true while u1 or u2 is.
 
-    u passes through while it is read, so a later block that samples at the same instant gets the new value.
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
     """
 
-    def _output(self) -> Expression:
-        return ca.if_else(self.sampleTrigger, self.u, self.ySample)
+    _kind = "Or"
+
+
+class Xor(_PairGate):
+    """y is true while one of u1 and u2 is, but not both.
+
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+    """
+
+    _kind = "Xor"
+
+
+class Nand(_PairGate):
+    """y is true while u1 and u2 are not both true.
+
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+    """
+
+    _kind = "Nand"
+
+
+class Nor(_PairGate):
+    """y is true while neither u1 nor u2 is.
+
+    Ports:
+        u1: The first input.
+        u2: The second input.
+        y: The output.
+    """
+
+    _kind = "Nor"
+
+
+class MathBoolean:
+    """The gates for any number of inputs, u[0], u[1], ...: `MathBoolean.And(nu=3)`.
+
+    The other blocks of that Modelica package are here too, as further names of the plain ones.
+    """
+
+    Not = Not
+    RisingEdge = Edge
+    FallingEdge = FallingEdge
+    ChangingEdge = Change
+    OnDelay = OnDelay
+    MultiSwitch = MultiSwitch
+
+    class And(_WideGate):
+        """y is true while all of its inputs are.
+
+        Args:
+            nu: The number of inputs.
+
+        Ports:
+            u: The inputs, a list.
+            y: The output.
+
+        Raises:
+            ModelError: An argument is of the wrong kind or size.
+        """
+
+        _kind = "And"
+
+    class Or(_WideGate):
+        """y is true while any of its inputs is.
+
+        Args:
+            nu: The number of inputs.
+
+        Ports:
+            u: The inputs, a list.
+            y: The output.
+
+        Raises:
+            ModelError: An argument is of the wrong kind or size.
+        """
+
+        _kind = "Or"
+
+    class Xor(_WideGate):
+        """y is true while exactly one of its inputs is.
+
+        Args:
+            nu: The number of inputs.
+
+        Ports:
+            u: The inputs, a list.
+            y: The output.
+
+        Raises:
+            ModelError: An argument is of the wrong kind or size.
+        """
+
+        _kind = "Xor"
+
+    class Nand(_WideGate):
+        """y is true while not all of its inputs are.
+
+        Args:
+            nu: The number of inputs.
+
+        Ports:
+            u: The inputs, a list.
+            y: The output.
+
+        Raises:
+            ModelError: An argument is of the wrong kind or size.
+        """
+
+        _kind = "Nand"
+
+    class Nor(_WideGate):
+        """y is true while none of its inputs is.
+
+        Args:
+            nu: The number of inputs.
+
+        Ports:
+            u: The inputs, a list.
+            y: The output.
+
+        Raises:
+            ModelError: An argument is of the wrong kind or size.
+        """
+
+        _kind = "Nor"

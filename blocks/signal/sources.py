@@ -2,29 +2,68 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import casadi as ca
 
-from ..component import NOT_NEGATIVE, POSITIVE, Bound, Component
-from ..language.equations import Eq, Set, When
-from ..language.symbols import Discrete, Expression, Output, time
-
-_PERCENT = Bound(lambda value: (value >= 0) * (value <= 100), "is a percentage of the period, from 0 to 100")
+from ...base.errors import concerning
+from ..component import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Component,
+)
+from ..language.equations import Eq, When
+from ..language.symbols import (
+    Expression,
+    Output,
+    as_expression,
+    time,
+)
+from .bases import clamp
 
 
 class Constant(Component):
-    """y = k, a number or a vector."""
+    """y = k, a number or a vector.
+
+    Args:
+        k: The value.
+
+    Ports:
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def __init__(self, k: Expression = 1.0) -> None:
-        self.k = self._array("k", k)
-        if not self.k.is_column():
-            raise self._error("k must be a number or a flat list, not a matrix.")
+        self.k = self._column("k", k)
         self.y = Output(self.k.numel())
 
     def equations(self) -> Iterator[Eq | When]:
         yield Eq(self.y, self.k)
+
+
+class RealExpression(Component):
+    """y is an expression of `time`, of parameters, or of variables of other blocks in the same diagram.
+
+    Args:
+        y: The expression. A comparison gives a logical signal.
+
+    Ports:
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
+
+    def __init__(self, y: Expression = 0.0) -> None:
+        with concerning(self._title()):
+            # Wrapped, so that a plain variable gets no second name here.
+            self._value = ca.SX(as_expression(y))
+        self.y = Output(self._value.numel())
+
+    def equations(self) -> Iterator[Eq | When]:
+        yield Eq(self.y, ca.vec(self._value))
 
 
 class SignalSource(Component):
@@ -43,7 +82,18 @@ class SignalSource(Component):
 
 
 class ContinuousClock(SignalSource):
-    """The time since `startTime`."""
+    """The time since `startTime`.
+
+    Args:
+        offset: What is added to the shape.
+        startTime: When the shape begins, in s. Before it there is only `offset`.
+
+    Ports:
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def __init__(self, *, offset: Expression = 0.0, startTime: Expression = 0.0) -> None:
         super().__init__(offset, startTime)
@@ -53,7 +103,19 @@ class ContinuousClock(SignalSource):
 
 
 class Step(SignalSource):
-    """A jump by `height` at `startTime`."""
+    """A jump by `height` at `startTime`.
+
+    Args:
+        height: The size of the change.
+        offset: What is added to the shape.
+        startTime: When the shape begins, in s. Before it there is only `offset`.
+
+    Ports:
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size.
+    """
 
     def __init__(self, height: Expression = 1.0, *, offset: Expression = 0.0, startTime: Expression = 0.0) -> None:
         super().__init__(offset, startTime)
@@ -64,7 +126,20 @@ class Step(SignalSource):
 
 
 class Ramp(SignalSource):
-    """A linear rise by `height` over `duration`. A duration of 0 makes it a step."""
+    """A linear rise by `height` over `duration`. A duration of 0 makes it a step.
+
+    Args:
+        height: The size of the change.
+        duration: How long the change takes, in s.
+        offset: What is added to the shape.
+        startTime: When the shape begins, in s. Before it there is only `offset`.
+
+    Ports:
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: duration must not be negative.
+    """
 
     def __init__(
         self,
@@ -82,134 +157,120 @@ class Ramp(SignalSource):
         return self.height * ca.if_else(time < self.startTime + self.duration, elapsed / self.duration, 1)
 
 
-class Sine(SignalSource):
-    """amplitude · sin(2π f t + phase), with t counted from `startTime`."""
+class Exponentials(SignalSource):
+    """An exponential rise towards outMax for `riseTime`, and then an exponential fall back.
+
+    Args:
+        outMax: The value that the rise tends to.
+        riseTime: How long the rise lasts, in s.
+        riseTimeConst: The time constant of the rise, in s.
+        fallTimeConst: The time constant of the fall, in s. None makes it that of the rise.
+        offset: What is added to the shape.
+        startTime: When the shape begins, in s. Before it there is only `offset`.
+
+    Ports:
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: riseTime must not be negative;
+            riseTimeConst and fallTimeConst must be positive.
+    """
 
     def __init__(
         self,
-        amplitude: Expression = 1.0,
-        f: Expression = 1.0,
+        outMax: Expression = 1.0,
         *,
-        phase: Expression = 0.0,
+        riseTime: Expression = 0.5,
+        riseTimeConst: Expression = 0.1,
+        fallTimeConst: Expression = None,
         offset: Expression = 0.0,
         startTime: Expression = 0.0,
     ) -> None:
         super().__init__(offset, startTime)
-        self.amplitude = self._number("amplitude", amplitude)
-        self.f = self._number("f", f, "Hz")
-        self.phase = self._number("phase", phase, "rad")
+        self.outMax = self._number("outMax", outMax)
+        self.riseTime = self._number("riseTime", riseTime, "s", NOT_NEGATIVE)
+        self.riseTimeConst = self._number("riseTimeConst", riseTimeConst, "s", POSITIVE)
+        falling = self.riseTimeConst if fallTimeConst is None else fallTimeConst
+        self.fallTimeConst = self._number("fallTimeConst", falling, "s", POSITIVE)
 
     def _shape(self, elapsed: ca.SX) -> Expression:
-        return self.amplitude * ca.sin(2 * math.pi * self.f * elapsed + self.phase)
+        rose_for = ca.if_else(time < self.startTime + self.riseTime, elapsed, self.riseTime)
+        risen = 1 - ca.exp(-rose_for / self.riseTimeConst)
+        return self.outMax * risen * ca.exp((rose_for - elapsed) / self.fallTimeConst)
 
 
-class Cosine(Sine):
-    """amplitude · cos(2π f t + phase), with t counted from `startTime`."""
+class LogFrequencySweep(Component):
+    """y goes from wMin to wMax over `duration`, by equal factors in equal times: the frequency for a chirp.
 
-    def _shape(self, elapsed: ca.SX) -> Expression:
-        return self.amplitude * ca.cos(2 * math.pi * self.f * elapsed + self.phase)
+    Args:
+        wMin: The value at first.
+        wMax: The value at the end.
+        duration: How long the change takes, in s.
+        startTime: When the change begins, in s.
 
+    Ports:
+        y: The output.
 
-class _Periodic(SignalSource):
-    """One shape, repeated `nperiod` times, or for ever if that is negative."""
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: wMin, wMax and duration must be positive.
+    """
 
     def __init__(
-        self, amplitude: Expression, period: Expression, nperiod: Expression, offset: Expression, startTime: Expression
+        self, wMin: Expression, wMax: Expression, duration: Expression = 1.0, *, startTime: Expression = 0.0
     ) -> None:
-        super().__init__(offset, startTime)
-        self.amplitude = self._number("amplitude", amplitude)
-        self.period = self._number("period", period, "s", POSITIVE)
-        self.nperiod = self._number("nperiod", nperiod)
-        # Counted, not floor(time / period): that would make events before the first period and after the last.
-        self.count = Discrete(start=ca.fmax(ca.floor(-self.startTime / self.period), 0))
-
-    def _cycle(self, begin: ca.SX) -> Expression:
-        """The shape, from 0 to 1, in the period that began at the time `begin`."""
-        raise NotImplementedError
-
-    def _running(self, count: Expression) -> Expression:
-        return ca.logic_or(self.nperiod < 0, count < self.nperiod)
-
-    def _over(self) -> Expression:
-        return time >= self.startTime + (self.count + 1) * self.period
-
-    def _shape(self, elapsed: ca.SX) -> Expression:
-        # The next period holds from the moment this one is over. Waiting for the count would show events a dip.
-        count = self.count + self._over()
-        return ca.if_else(self._running(count), self.amplitude * self._cycle(self.startTime + count * self.period), 0)
+        self.wMin = self._number("wMin", wMin, None, POSITIVE)
+        self.wMax = self._number("wMax", wMax, None, POSITIVE)
+        self.duration = self._number("duration", duration, "s", POSITIVE)
+        self.startTime = self._number("startTime", startTime, "s")
+        self.y = Output()
 
     def equations(self) -> Iterator[Eq | When]:
-        yield from super().equations()
-        yield When(
-            ca.logic_and(self._running(self.count), self._over()), Set(self.count, self.count + 1), name="period"
-        )
+        share = clamp((time - self.startTime) / self.duration, 0, 1, strict=False)
+        yield Eq(self.y, self.wMin * (self.wMax / self.wMin) ** share)
 
 
-class Pulse(_Periodic):
-    """`amplitude` for the first `width` percent of each period."""
+class KinematicPTP(Component):
+    """y is the acceleration of the quickest move by deltaq, from rest to rest, within qd_max and qdd_max.
 
-    def __init__(
-        self,
-        amplitude: Expression = 1.0,
-        width: Expression = 50.0,
-        period: Expression = 1.0,
-        *,
-        nperiod: Expression = -1,
-        offset: Expression = 0.0,
-        startTime: Expression = 0.0,
-    ) -> None:
-        super().__init__(amplitude, period, nperiod, offset, startTime)
-        self.width = self._number("width", width, "%", _PERCENT)
+    Several axes start and arrive together, along a straight line.
 
-    def _cycle(self, begin: ca.SX) -> Expression:
-        return time < begin + self.period * self.width / 100
+    Args:
+        deltaq: The distance of each axis.
+        qd_max: The greatest speed of each axis.
+        qdd_max: The greatest acceleration of each axis.
+        startTime: When the change begins, in s.
 
+    Ports:
+        y: The output.
 
-class SawTooth(_Periodic):
-    """A linear rise to `amplitude` in each period."""
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: qd_max and qdd_max must be positive.
+    """
 
     def __init__(
         self,
-        amplitude: Expression = 1.0,
-        period: Expression = 1.0,
+        deltaq: Expression = 1.0,
+        qd_max: Expression = 1.0,
+        qdd_max: Expression = 1.0,
         *,
-        nperiod: Expression = -1,
-        offset: Expression = 0.0,
         startTime: Expression = 0.0,
     ) -> None:
-        super().__init__(amplitude, period, nperiod, offset, startTime)
+        self.deltaq = self._column("deltaq", deltaq)
+        size = self.deltaq.numel()
+        self.qd_max = self._number("qd_max", qd_max, None, POSITIVE, size=size)
+        self.qdd_max = self._number("qdd_max", qdd_max, None, POSITIVE, size=size)
+        self.startTime = self._number("startTime", startTime, "s")
+        self.y = Output(size)
 
-    def _cycle(self, begin: ca.SX) -> Expression:
-        return (time - begin) / self.period
+    def equations(self) -> Iterator[Eq | When]:
+        # The times that the slowest axis would take at its top speed, and the square of one at its top acceleration.
+        cruise = ca.mmax(ca.fabs(self.deltaq) / self.qd_max)
+        squared = ca.mmax(ca.fabs(self.deltaq) / self.qdd_max)
+        braking_from = ca.fmax(cruise, ca.sqrt(squared))
+        ramp = ca.if_else(squared == 0, 0, squared / braking_from)
 
+        def during(begin: Expression) -> Expression:
+            return ca.logic_and(time >= self.startTime + begin, time < self.startTime + begin + ramp)
 
-class Trapezoid(_Periodic):
-    """In each period a rise, a plateau and a fall, which last `rising`, `width` and `falling` seconds."""
-
-    def __init__(
-        self,
-        amplitude: Expression = 1.0,
-        *,
-        rising: Expression = 0.0,
-        width: Expression = 0.5,
-        falling: Expression = 0.0,
-        period: Expression = 1.0,
-        nperiod: Expression = -1,
-        offset: Expression = 0.0,
-        startTime: Expression = 0.0,
-    ) -> None:
-        super().__init__(amplitude, period, nperiod, offset, startTime)
-        self.rising = self._number("rising", rising, "s", NOT_NEGATIVE)
-        self.width = self._number("width", width, "s", NOT_NEGATIVE)
-        self.falling = self._number("falling", falling, "s", NOT_NEGATIVE)
-        self._require(
-            lambda rise, top, fall, whole: rise + top + fall <= whole * (1 + 1e-12),
-            (self.rising, self.width, self.falling, self.period),
-            "rising, width and falling must fit into the period",
-        )
-
-    def _cycle(self, begin: ca.SX) -> Expression:
-        top = begin + self.rising
-        end = top + self.width + self.falling
-        fall = ca.if_else(time < end, (end - time) / self.falling, 0)
-        return ca.if_else(time < top, (time - begin) / self.rising, ca.if_else(time < top + self.width, 1, fall))
+        rate = ca.if_else(squared == 0, 0, 1 / squared)
+        yield Eq(self.y, self.deltaq * rate * (during(0) - during(braking_from)))

@@ -10,7 +10,6 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from ...base.errors import nearest
 from ...base.files.tables import Table, read_table
 from ..component import Component, known
 from ..language.equations import Eq, Set, When
@@ -21,7 +20,7 @@ Columns: TypeAlias = int | str | Sequence[int | str] | None
 _MOST_PARAMETER_ROWS = 32
 """A longer table is data, not a parameter: it stays out of the expression graph, and a row is read in constant time."""
 
-_NEVER = 1e300
+_NEVER = 1e100
 _EXTRAPOLATIONS = ("LastTwoPoints", "HoldLastPoint")
 _SMOOTHNESSES = ("LinearSegments", "ConstantSegments")
 _MOST_CLIFFS = 32
@@ -55,11 +54,6 @@ class _Lookup(Component):
         self._values = values
         self.y = Output(len(self._columns))
 
-    def _choice(self, name: str, value: str, choices: tuple[str, ...]) -> str:
-        if value not in choices:
-            raise self._error(f"{name} cannot be {value!r}. {nearest(str(value), choices)}")
-        return value
-
     def _numbers(self, table: Expression) -> NDArray[np.float64] | None:
         """The table as an array, unless it holds expressions."""
         if isinstance(table, Table):
@@ -81,10 +75,13 @@ class _Lookup(Component):
     def _select(self, table: Expression, columns: Columns, width: int) -> list[int]:
         if columns is None:
             return list(range(1, width))
+        if isinstance(columns, (str, int, np.integer)):
+            columns = [columns]
         chosen = []
-        for column in [columns] if isinstance(columns, (str, int, np.integer)) else columns:
+        for column in columns:
             if isinstance(column, str) and isinstance(table, Table):
-                chosen.append(int(np.flatnonzero((table.column(column) == table.values.T).all(axis=1))[-1]))
+                alike = (table.column(column) == table.values.T).all(axis=1)
+                chosen.append(int(np.flatnonzero(alike)[-1]))
             elif isinstance(column, (int, np.integer)) and 2 <= column <= width:
                 chosen.append(int(column) - 1)
             else:
@@ -143,6 +140,23 @@ class CombiTimeTable(_Lookup):
     """A table's columns over time, which is its first column plus `startTime`. Before `startTime`, y is `offset`.
 
     `table` is rows of numbers, or the path of a text file. Each row's time is an event, so none is stepped over.
+
+    Args:
+        table: Rows of numbers, or the path of a text file. The first column must not decrease, and a value given twice
+            there is a jump.
+        columns: Names from the file's header, or numbers in which the first column is 1. None takes all but the first.
+        smoothness: "LinearSegments", or "ConstantSegments" for stairs.
+        extrapolation: "LastTwoPoints" goes on along the nearest segment beyond either end, and "HoldLastPoint" holds
+            the end values.
+        offset: What is added to the shape.
+        startTime: The time at which the first column is 0, in s. Before it there is only `offset`.
+
+    Ports:
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: the first column of table must not
+            decrease.
     """
 
     def __init__(
@@ -160,18 +174,24 @@ class CombiTimeTable(_Lookup):
         self.offset = self._number("offset", offset, size=size)
         self.startTime = self._number("startTime", startTime, "s")
         # The present line is held between events, so a solver step costs the same for a table of any length.
-        knot, value, slope, following = self._segment(ca.fmax(-self.startTime, 0))
-        self.knot = Discrete(start=knot, unit="s")
-        self.value = Discrete(size, start=value)
-        self.slope = Discrete(size, start=slope)
-        self.nextKnot = Discrete(start=following, unit="s")
+        self.knot = Discrete(unit="s")
+        self.value = Discrete(size)
+        self.slope = Discrete(size)
+        self.nextKnot = Discrete(unit="s")
         self.parity = Discrete(start=0.0)
+
+    def _line(self) -> tuple[Discrete, Discrete, Discrete, Discrete]:
+        return self.knot, self.value, self.slope, self.nextKnot
+
+    def initial_equations(self) -> Iterator[Eq]:
+        return map(Eq, self._line(), self._segment(ca.fmax(time - self.startTime, 0)))
 
     def equations(self) -> Iterator[Eq | When]:
         line = self.value + self.slope * (time - self.startTime - self.knot)
         yield Eq(self.y, self.offset + ca.if_else(time >= self.startTime, line, 0))
-        held = (self.knot, self.value, self.slope, self.nextKnot)
-        advance = list(map(Set, held, self._segment(self.nextKnot)))
+        # By rounding, the time can be just short of the row that is due.
+        reached = ca.fmax(self.nextKnot, time - self.startTime)
+        advance = list(map(Set, self._line(), self._segment(reached)))
         due = time >= self.startTime + self.nextKnot
         # Two events take turns. One alone would never fire again if the next row were due at the same instant.
         for parity in (0, 1):
@@ -180,7 +200,21 @@ class CombiTimeTable(_Lookup):
 
 
 class TimeTable(CombiTimeTable):
-    """One signal, linear between the rows (time, value) of a table."""
+    """One signal, linear between the rows (time, value) of a table.
+
+    Args:
+        table: Rows of numbers, or the path of a text file. The first column must not decrease, and a value given twice
+            there is a jump.
+        offset: What is added to the shape.
+        startTime: The time at which the first column is 0, in s. Before it there is only `offset`.
+
+    Ports:
+        y: The output.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: the first column of table must not
+            decrease.
+    """
 
     def __init__(self, table: Expression, *, offset: Expression = 0.0, startTime: Expression = 0.0) -> None:
         super().__init__(table, offset=offset, startTime=startTime)
@@ -195,6 +229,21 @@ class CombiTable1Ds(_Lookup):
     """A table's columns as functions of the input u, which is looked up in its first column.
 
     Only the ends of a cliff, a narrow segment with a large rise, make events, so that no step jumps over a spike.
+
+    Args:
+        table: Rows of numbers, or the path of a text file. The first column must not decrease, and a value given twice
+            there is a jump.
+        columns: Names from the file's header, or numbers in which the first column is 1. None takes all but the first.
+        extrapolation: "LastTwoPoints" goes on along the nearest segment beyond either end, and "HoldLastPoint" holds
+            the end values.
+
+    Ports:
+        y: The output.
+        u: The input.
+
+    Raises:
+        ModelError: An argument is of the wrong kind or size, or out of range: the first column of table must not
+            decrease.
     """
 
     def __init__(

@@ -3,6 +3,7 @@ import math
 import re
 
 import casadi as ca
+import control
 import numpy as np
 import pytest
 from netlists import circuit, close, run, wired
@@ -10,6 +11,7 @@ from support import ROOT
 
 from shoal.blocks import (
     Block,
+    Discrete,
     ModelError,
     Parameter,
     Variable,
@@ -29,6 +31,7 @@ PARTS = [
     for kind in (getattr(library, name) for name in library.__all__)
     if issubclass(kind, Block)
 ]
+WITHOUT_UNIT = ("s", "s1", "s2", "off", "control", "fire", "fire1", "f_normalized", "effort", "mode")
 TABLE = [[0, 0], [1, 1]]
 REQUIRED = {
     "table": TABLE,
@@ -36,21 +39,41 @@ REQUIRED = {
     "T": 300.0,
     **dict.fromkeys(["A", "B", "C", "K", "L1", "L2"], 1.0),
     "M": 0.5,
+    "system": control.ss(0.5, 1, 1, 0, True),
+}
+TABLES = ("table", "mu_pos", "tau_pos", "f_pos", "lossTable")
+WARM = ("EG", "N", "TNOM", "Tnom", "XTI", "XTB", "kvt", "kk2", "T")
+# What else must be asked for before an argument has any effect.
+NEEDS = {
+    **{name: {"useTemperatureDependency": True} for name in WARM},
+    "IC": {"UIC": True},
+    "kFF": {"withFeedForward": True},
+    "T_ref": {"alpha": 0.1},
+    "Lm1": {"considerMagnetization": True},
+    "constantAmplitude": {"useConstantAmplitude": True},
+    "constantFrequency": {"useConstantFrequency": True},
+    "f_min": {"filterType": "BandPass"},
+    "x_start": {"a": [1, 1]},
 }
 
 
 def make(kind, **arguments):
     options = inspect.signature(kind).parameters
-    needed = {name: REQUIRED[name] for name, option in options.items() if option.default is option.empty}
-    switches = {name: True for name in ("withFeedForward",) if name in options}
-    if "T_ref" in arguments:
-        switches["alpha"] = 0.1
-    return kind(**{**needed, **switches, **arguments})
+    needed = {name: REQUIRED.get(name, 1.0) for name, option in options.items() if option.default is option.empty}
+    if kind is signal.ControlSystem:
+        needed["samplePeriod"] = 0.1
+    if kind is signal.BooleanTable:
+        needed["table"] = [1, 2]
+    for argument in arguments:
+        needed |= {name: value for name, value in NEEDS.get(argument, {}).items() if name in options}
+    return kind(**{**needed, **arguments})
 
 
 def numeric_arguments(kind):
+    if kind is signal.RealExpression:
+        return []
     options = inspect.signature(kind).parameters.items()
-    return [name for name, option in options if option.annotation == "Expression" and name != "table"]
+    return [name for name, option in options if option.annotation == "Expression" and name not in TABLES]
 
 
 @pytest.mark.parametrize("kind", PARTS, ids=lambda kind: kind.__name__)
@@ -69,13 +92,14 @@ def test_every_numeric_argument_is_a_parameter_that_takes_expressions_and_refuse
 def test_physical_variables_have_units_and_no_fixed_start(library):
     for kind in (kind for kind in PARTS if kind.__name__ in library.__all__):
         for name, member in make(kind).members().items():
-            if isinstance(member, Variable):
+            if isinstance(member, Variable) and not isinstance(member, Discrete):
                 assert member.start is None
-                assert member.unit or name in ("s", "off", "control"), f"{kind.__name__}.{name}"
+                assert member.unit or name in WITHOUT_UNIT, f"{kind.__name__}.{name}"
 
 
 def test_the_manual_names_every_part():
-    manual = (ROOT / "docs" / "libraries.md").read_text(encoding="utf-8")
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("libraries/*.md"))
+    manual += (ROOT / "docs" / "libraries.md").read_text(encoding="utf-8")
     assert [name for library in LIBRARIES for name in library.__all__ if not re.search(rf"`{name}\b", manual)] == []
 
 

@@ -1,130 +1,173 @@
-"""Examples of the Modelica Standard Library 4.0.0, built from library parts.
+"""Examples of the Modelica Standard Library 4.0.0, against independent solutions and against Dymola's trajectories."""
 
-Each is held against an independent solution, and against Dymola's trajectory where that file is at hand. The
-tolerances for Dymola's are just above the error of that trajectory itself.
-"""
+import re
+from itertools import pairwise
 
+import modelica
 import numpy as np
 import pytest
-from netlists import circuit, close, run, wired
+from modelica import C2, C4, DIODES, cauer, dampers, diodes, drive_train, heater, two_masses
+from netlists import close, run
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from support import reference
 
-from shoal.blocks import electrical as e
-from shoal.blocks import rotational, signal, thermal, translational
 from shoal.compile import compile_diagram
 
-C2, C4 = 1 / (1.704992**2 * 1.304), 1 / (1.179945**2 * 0.8586)
-
-
-def cauer():
-    return circuit(
-        V=(e.StepVoltage(1, startTime=1), "in 0"),
-        R1=(e.Resistor(1), "in n1"),
-        R2=(e.Resistor(1), "n3 0"),
-        C1=(e.Capacitor(1.072, v_start=0), "n1 0"),
-        C2=(e.Capacitor(C2), "n1 n2"),
-        C3=(e.Capacitor(1.682, v_start=0), "n2 0"),
-        C4=(e.Capacitor(C4), "n2 n3"),
-        C5=(e.Capacitor(0.7262, v_start=0), "n3 0"),
-        L1=(e.Inductor(1.304, i_start=0), "n1 n2"),
-        L2=(e.Inductor(0.8586, i_start=0), "n2 n3"),
-    )
-
-
-DIODES = {"Ideal": (0, 0, 0, 0), "With_Ron_Goff": (-9, 0.1, 0.1, 0), "With_Ron_Goff_Vknee": (0, 0.2, 0.2, 5)}
-
-
-def diodes():
-    parts = {}
-    for k, (name, (offset, *law)) in enumerate(DIODES.items()):
-        parts[f"source{k}"] = (e.SineVoltage(10, 1, offset=offset), f"a{k} 0")
-        parts[name] = (e.IdealDiode(*law), f"a{k} b{k}")
-        parts[f"R{k}"] = (e.Resistor(1e-3), f"b{k} 0")
-    return circuit(**parts)
-
-
-def heater():
-    return circuit(
-        "resistor.heatPort heatCapacitor.port conductor.port_a sensor.port, conductor.port_b ambient.port,"
-        "ramp.y onOffController.reference, sensor.T onOffController.u, onOffController.y invert.u,"
-        "invert.y switch.control",
-        source=(e.ConstantVoltage(10), "a 0"),
-        switch=(e.IdealOpeningSwitch(), "a b"),
-        resistor=(e.Resistor(10, alpha=1 / 255, T_ref=293.15, useHeatPort=True), "b 0"),
-        heatCapacitor=thermal.HeatCapacitor(1, T_start=293.15),
-        conductor=thermal.ThermalConductor(0.1),
-        ambient=thermal.Celsius.FixedTemperature(20),
-        sensor=thermal.Celsius.TemperatureSensor(),
-        ramp=signal.Ramp(25, 6, offset=25, startTime=2),
-        onOffController=signal.OnOffController(2),
-        invert=signal.Not(),
-    )
-
-
-def dampers():
-    return wired(
-        "wall.flange damper1.flange_b damper2.flange_b spring2.flange_b springDamper3.flange_b,"
-        "mass1.flange_b damper1.flange_a, mass2.flange_b damper2.flange_a spring2.flange_a,"
-        "mass3.flange_b springDamper3.flange_a",
-        wall=translational.Fixed(4.5),
-        damper1=translational.Damper(25),
-        damper2=translational.Damper(25),
-        spring2=translational.Spring(1, s_rel0=1),
-        springDamper3=translational.SpringDamper(1, 25, s_rel0=1),
-        **{f"mass{k}": translational.Mass(1, L=1, s_start=3, v_start=10) for k in (1, 2, 3)},
-    )
-
-
-def drive_train():
-    diagram = wired(
-        "sine.y torque.tau, fixed.flange torque.support gear.support damper.flange_b, torque.flange inertia1.flange_a,"
-        "inertia1.flange_b gear.flange_a, gear.flange_b inertia2.flange_a,"
-        "inertia2.flange_b spring.flange_a damper.flange_a, spring.flange_b inertia3.flange_a",
-        sine=signal.Sine(10, 5),
-        fixed=rotational.Fixed(),
-        torque=rotational.Torque(useSupport=True),
-        inertia1=rotational.Inertia(0.1),
-        gear=rotational.IdealGear(10, useSupport=True),
-        inertia2=rotational.Inertia(2, phi_start=0, w_start=0),
-        spring=rotational.Spring(1e4),
-        inertia3=rotational.Inertia(2, w_start=0),
-        damper=rotational.Damper(10),
-    )
-    diagram["spring.phi_rel"].start = 0.0
-    return diagram
-
-
-def two_masses():
-    return wired(
-        "mass1.port conduction.port_a Tsensor1.port, mass2.port conduction.port_b Tsensor2.port",
-        mass1=thermal.HeatCapacitor(15, T_start=373.15),
-        mass2=thermal.HeatCapacitor(15, T_start=273.15),
-        conduction=thermal.ThermalConductor(10),
-        Tsensor1=thermal.Celsius.TemperatureSensor(),
-        Tsensor2=thermal.Celsius.TemperatureSensor(),
-    )
-
-
-EXAMPLES = {
-    "CauerLowPassAnalog": (cauer, [7e-6, 1.1e-5, 7e-6, 1.3e-5, 2e-5]),
-    "CharacteristicIdealDiodes": (diodes, [1e-13] * 3),
-    "ControlledTemperature": (heater, [9e-3, 0]),
-    "Damper": (dampers, [1.2e-6, 2.8e-5] * 3),
-    "First": (drive_train, [7.5e-7, 3.6e-5, 3e-6, 2.2e-4]),
-    "TwoMasses": (two_masses, [7e-4] * 2),
+PAGES = {
+    "Backlash": modelica.backlash,
+    "CauerLowPassAnalog": cauer,
+    "CharacteristicIdealDiodes": diodes,
+    "CharacteristicThyristors": modelica.thyristors,
+    "ClockedDrive": modelica.clocked_drive,
+    "ControlledTemperature": heater,
+    "CoupledClutches": modelica.coupled_clutches,
+    "Damper": dampers,
+    "DifferenceAmplifier": modelica.difference_amplifier,
+    "First": drive_train,
+    "Friction": modelica.friction,
+    "FrictionWithStops": modelica.friction_with_stops,
+    "HeatingRectifier": modelica.heating_rectifier,
+    "LossyGearDemo1": modelica.lossy_gear,
+    "Multivibrator": modelica.multivibrator,
+    "OneWayClutch": modelica.one_way_clutch,
+    "OvervoltageProtection": modelica.overvoltage_protection,
+    "SlewRateLimiter": modelica.slew_rate_limiter,
+    "SwitchWithArc": modelica.switch_with_arc,
+    "TwoMasses": two_masses,
 }
+# A page gives its differences to two digits, and some of them are rounding alone.
+TWO_DIGITS, ROUNDING = 1.05, 1e-13
+# These were measured against a run at rtol 1e-8, whose own error hid some of Dymola's. The converged solutions are this
+# much farther from Dymola's, and are held against SciPy's below.
+CONVERGED = {"CoupledClutches": 1.1, "Friction": 1.25, "FrictionWithStops": 1.1}
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_agrees_with_dymola(name):
+def test_every_page_of_the_reference_is_here():
+    assert sorted(page.stem for page in reference("msl").glob("*.md")) == sorted(PAGES)
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_agrees_with_dymola_within_the_error_of_its_trajectory(name, backend):
+    """Each page says how far Dymola's values are from an accurate solution, and which columns may jump early."""
+    page = reference("msl", f"{name}.md").read_text()
+    errors = {column: float(error) for column, error in re.findall(r"^\| (\S+) \| (\d\.\de[-+]\d+) \|", page, re.M)}
+    jumping = re.findall(r"between the jumps: (.*)\.$", page, re.M)
     header, *rows = reference("msl", f"{name}.csv").read_text().splitlines()
     times, *columns = np.loadtxt(rows, delimiter=",").T
-    build, tolerances = EXAMPLES[name]
-    result = run(build(), times[-1], times, "auto")
-    for column, expected, tolerance in zip(header.split(",")[1:], columns, tolerances, strict=True):
-        close(result[column], expected, tolerance)
+    stop = times[-1]
+    shifted = np.clip(times + np.array([[-1], [0], [1]]) * stop / 1e4, 0, stop)
+    grid, places = np.unique(shifted, return_inverse=True)
+    result = run(PAGES[name](), stop, grid, backend)
+    for column, expected in zip(header.split(",")[1:], columns, strict=True):
+        found = result[column][places.reshape(shifted.shape)]
+        if jumping and column in jumping[0].split(", "):
+            # A jump at the very start has no earlier side in a result.
+            found, expected = found[:, shifted[0] > 0], expected[shifted[0] > 0]
+        else:
+            found = found[1:2]
+        outside = np.maximum(found.min(axis=0) - expected, expected - found.max(axis=0))
+        allowed = CONVERGED.get(name, TWO_DIGITS) * errors[column] + ROUNDING * np.abs(expected).max()
+        assert float(outside.max()) <= float(allowed), column
+
+
+def with_friction(inertias, speeds, rows, sliding, holding, applied, breaks):
+    """The final positions and speeds of a train, by SciPy, with a multiplier for each stuck contact.
+
+    `rows` gives each contact's speed from the bodies'. The functions take the time, which is smooth between `breaks`.
+    """
+    rows, count = np.array(rows, dtype=float), len(inertias)
+    yields = rows / inertias
+
+    def loads(t, state, modes):
+        load, stuck = modes * sliding(t, np.abs(rows @ state[count:])), (modes == 0) & (holding(t) > 0)
+        free = applied(t, *np.split(state, 2)) / inertias - load @ yields
+        load[stuck] = np.linalg.solve(rows[stuck] @ yields[stuck].T, rows[stuck] @ free)
+        return load
+
+    def rates(t, state, modes):
+        return np.append(state[count:], applied(t, *np.split(state, 2)) / inertias - loads(t, state, modes) @ yields)
+
+    def margins(t, state, modes):
+        left = np.where(modes == 0, holding(t) - np.abs(loads(t, state, modes)), modes * (rows @ state[count:]) + 1e-11)
+        return np.where(holding(t) > 0, left, 1)
+
+    def change(t, state, modes):
+        return margins(t, state, modes).min() + 1e-12
+
+    change.terminal, change.direction = True, -1
+    state, modes = np.append(np.zeros(count), speeds), np.zeros(len(rows))
+    for now, end in pairwise(breaks):
+        now, end = now + 1e-13, end - 1e-13
+        while now < end:
+            speed = rows @ state[count:]
+            modes = np.where((np.abs(speed) > 1e-9) | (modes * speed > 0), np.sign(speed), 0)
+            while (excess := np.where(modes == 0, -margins(now, state, modes), -1)).max() > -1e-9:
+                modes[excess.argmax()] = np.sign(loads(now, state, modes)[excess.argmax()])
+            options = {"args": (modes,), "events": change, "rtol": 1e-12, "atol": 1e-13, "max_step": 0.05}
+            part = solve_ivp(rates, (now, end), state, "DOP853", **options)
+            now, state = part.t[-1], part.y[:, -1]
+    return state
+
+
+def test_coupled_clutches_agree_with_scipy():
+    def sliding(t, speeds=None):
+        return 10 * np.array([max(np.cos(0.4 * np.pi * t), 0), t > 0.4, t > 0.9])
+
+    def applied(t, angles, speeds):
+        return np.array([10 * np.sin(10 * np.pi * t), 0, 0, 0])
+
+    rows, breaks = np.diff(np.eye(4), axis=0), [0, 0.4, 0.9, 1.25, 1.5]
+    expected = with_friction(np.ones(4), [10, 0, 0, 0], rows, sliding, lambda t: 1.1 * sliding(t), applied, breaks)
+    final = run(modelica.coupled_clutches(), 1.5, 2, "auto").final
+    close([final[f"J{k}.{name}"] for name in ("phi", "w") for k in (1, 2, 3, 4)], expected, 1e-6)
+
+
+def test_the_braked_drive_train_agrees_with_scipy():
+    def sliding(t, speeds=None):
+        return np.array([80.0, 800 * (t > 0.5)])
+
+    def applied(t, angles, speeds):
+        spring = 160 * (angles[2] - angles[1]) + speeds[2] - speeds[1]
+        return np.array([200 * np.sin(100 * t) * (t < 0.5), spring, -spring])
+
+    rows = [[-1, 1, 0], [0, 0, 1]]
+    expected = with_friction(np.array([1, 0.05, 1]), [100, 90, 90], rows, sliding, sliding, applied, [0, 0.5, 3])
+    final = run(modelica.friction(), 3.0, 2, "auto", rtol=1e-12).final
+    close([final[f"inertia{k}.{name}"] for name in ("phi", "w") for k in (3, 2, 1)], expected, 1e-6)
+
+
+def test_the_mass_with_stribeck_friction_agrees_with_scipy():
+    def sliding(t, speeds):
+        return speeds + 5 + 10 * np.exp(-2 * speeds)
+
+    def applied(t, places, speeds):
+        return np.array([25 * np.sin(np.pi / 2 * t)])
+
+    expected = with_friction(np.ones(1), [0], [[1]], sliding, lambda t: np.array([15.015]), applied, [0, 5])
+    final = run(modelica.friction_with_stops(), 5.0, 2, "auto").final
+    close([final["stop1.s"], final["stop1.v"]], expected, 1e-6)
+
+
+@pytest.mark.parametrize(("start", "sign"), [("LowerLimit", -1), ("UpperLimit", 1)])
+def test_the_multivibrator_starts_where_it_is_asked_to_and_keeps_its_period(start, sign, backend):
+    times = np.arange(200) / 200 + 1e-4
+    result = run(modelica.multivibrator(start), 1.0, times, backend)
+    # The output leaves its limit when the inputs are 15 V over the gain apart.
+    lag, turn = 0.05 / np.log(3), 7.5 - 15 / 15000
+    first = lag * np.log((15 - sign) / (15 - turn))
+    half = lag * np.log((15 + turn) / (15 - turn))
+    close(result["opAmp.out.v"], 15 * sign * (-1) ** (1 + np.floor((times - first) / half)), 1e-9)
+
+
+def test_the_difference_amplifier_outlives_its_burst_and_settles_on_its_operating_point(backend):
+    result = run(modelica.difference_amplifier(), 1.0, 3, backend, rtol=1e-6, atol=1e-9, max_steps=200_000)
+    # Each side carries half the sink's current, of which the base takes one part in 1 + Bf (1 + Vak vcb).
+    collector = 0.08
+    for _ in range(9):
+        reverse = 15 - 100.1 * collector + 0.05 * (0.08 - collector)
+        collector = 0.08 * (1 - 1 / (1 + 50 * (1 + 0.02 * reverse)))
+    close([result.final["C2.v"], -result.final["C4.v"]], 15 - 100 * collector, 1e-5)
 
 
 def linear(matrix, start, times):

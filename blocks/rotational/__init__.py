@@ -1,0 +1,76 @@
+"""Drive trains, with the names of Modelica.Mechanics.Rotational. A relative angle is flange_b's minus flange_a's."""
+
+from ..mechanics.parts import IdealGearR2T, IdealRollingWheel
+from ..mechanics.parts import RotationalFlange as Flange
+from .friction import BearingFriction, Brake, Clutch, OneWayClutch
+from .gears import Gearbox, IdealGear, IdealPlanetary, LossyGear
+from .parts import Damper, Disc, ElastoBacklash, ElastoBacklash2, Fixed, Inertia, PartialCompliant, Spring, SpringDamper
+from .sensors import (
+    AccSensor,
+    AngleSensor,
+    MultiSensor,
+    PowerSensor,
+    RelAccSensor,
+    RelAngleSensor,
+    RelSpeedSensor,
+    SpeedSensor,
+    TorqueSensor,
+)
+from .sources import (
+    Accelerate,
+    ConstantSpeed,
+    ConstantTorque,
+    EddyCurrentTorque,
+    LinearSpeedDependentTorque,
+    Position,
+    QuadraticSpeedDependentTorque,
+    SignTorque,
+    Speed,
+    Torque,
+    Torque2,
+    TorqueStep,
+)
+
+__all__ = [
+    "AccSensor",
+    "Accelerate",
+    "AngleSensor",
+    "BearingFriction",
+    "Brake",
+    "Clutch",
+    "ConstantSpeed",
+    "ConstantTorque",
+    "Damper",
+    "Disc",
+    "EddyCurrentTorque",
+    "ElastoBacklash",
+    "ElastoBacklash2",
+    "Fixed",
+    "Flange",
+    "Gearbox",
+    "IdealGear",
+    "IdealGearR2T",
+    "IdealPlanetary",
+    "IdealRollingWheel",
+    "Inertia",
+    "LinearSpeedDependentTorque",
+    "LossyGear",
+    "MultiSensor",
+    "OneWayClutch",
+    "PartialCompliant",
+    "Position",
+    "PowerSensor",
+    "QuadraticSpeedDependentTorque",
+    "RelAccSensor",
+    "RelAngleSensor",
+    "RelSpeedSensor",
+    "SignTorque",
+    "Speed",
+    "SpeedSensor",
+    "Spring",
+    "SpringDamper",
+    "Torque",
+    "Torque2",
+    "TorqueSensor",
+    "TorqueStep",
+]
