@@ -1,5 +1,7 @@
 """A DC motor turns a load through a gear and a flexible shaft, under speed control with a limited voltage."""
 
+import numpy as np
+
 from shoal.blocks import electrical, rotational, signal
 from shoal.compile import compile_diagram
 from shoal.graphs import Diagram
@@ -45,7 +47,10 @@ drive.connect("shaft.flange_b", "load.flange_a")
 drive.connect("load.flange_b", "brake.flange")
 drive.connect("load.flange_b", "tachometer.flange")
 
-result = compile_diagram(drive).simulate(stop=3.0, times=[0.2, 0.4, 1.4, 1.6, 3.0])
-print("time (s)  speed (rad/s)  voltage (V)  current (A)")
-for row in zip(result.t, result["load.w"], result["controller.y"], result["motor.emf.i"], strict=True):
-    print("{:8.1f}  {:13.3f}  {:11.3f}  {:11.3f}".format(*row))
+result = compile_diagram(drive).simulate(stop=3.0)
+result.plot("load.w", "controller.y", "motor.emf.i", file="drive_train.png", width=6)
+speed, voltage, current = (result.final[name] for name in ("load.w", "controller.y", "motor.emf.i"))
+print(f"Under load it settles at {speed:.2f} rad/s, on {voltage:.2f} V and {current:.2f} A.")
+
+# The load's 5 N m take 5/(20 k) amperes. The voltage is their drop in the winding plus k times the motor's speed.
+np.testing.assert_allclose([speed, voltage, current], [20, 0.5 * 5 + 0.05 * 20 * 20, 5], rtol=0, atol=2e-3)

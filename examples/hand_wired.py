@@ -1,6 +1,7 @@
 """Three agents wired by hand from the eight coordination blocks. The third is attacked, caught and parked."""
 
 import casadi as ca
+import numpy as np
 
 from shoal.blocks.coordination import (
     AttackChannel,
@@ -71,7 +72,14 @@ for agent in agents:
     for other, port in zip(others, agent.optimizer.neighbours, strict=True):
         fleet.connect(other.optimizer.message, port)
 
-result = compile_diagram(fleet).simulate(stop=90.0, times=[0.0, 30.0, 90.0])
-for name in ("ann", "bob", "cat"):
-    print(name, "is at", result[f"{name}.plant.x"][:, 0].round(3), "at t = 0, 30 and 90 s")
-print(f"cat's alarm came at t = {result.final['cat.switch.alarm_time']:.2f} s")
+names = ["ann", "bob", "cat"]
+result = compile_diagram(fleet).simulate(stop=90.0, times=np.linspace(0, 90, 451))
+result.plot([f"{name}.plant.x[0]" for name in names], file="hand_wired.png", width=6)
+print(f"cat's alarm came at t = {result.final['cat.switch.alarm_time']:.2f} s.")
+places = np.array([np.interp([30, 90], result.t, result[f"{name}.plant.x"][:, 0]) for name in names])
+for name, (before, after) in zip(names, np.abs(places), strict=True):
+    print(f"{name} is at {before:.2f} when the attack begins, and at {after:.2f} in the end.")
+
+# All three meet at the mean of their homes. Then two meet at the mean of theirs, and cat goes to its safe point.
+three, two = np.mean([0.2, 0.6, 1.3]), np.mean([0.2, 0.6])
+np.testing.assert_allclose(places, [[three, two], [three, two], [three, 0]], rtol=0, atol=2e-3)

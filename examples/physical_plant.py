@@ -2,9 +2,11 @@
 
 import casadi as ca
 import networkx as nx
+import numpy as np
 
 from shoal.blocks import Block, Eq, Input, Output, translational
 from shoal.graphs import Diagram
+from shoal.report import plot
 from shoal.systems import Agent, Bias, Fleet, simulate_fleet, strict_feedback
 
 MASS, STIFFNESS, DAMPING = 2.0, 3.0, 0.8
@@ -52,3 +54,9 @@ fleet = Fleet(
 )
 run = simulate_fleet(fleet, 100.0)
 print(run)
+plot(run, "position", file="physical_plant.png", width=6)
+ends = run.positions[-1, :, 0]
+print("The carts end at", ", ".join(f"{abs(end):.2f}" for end in ends), "m.")
+
+# The three that are left meet at the mean of their starts, and the fourth goes to its safe point.
+np.testing.assert_allclose(ends, [0.5, 0.5, 0.5, 0], rtol=0, atol=2e-3)
