@@ -257,9 +257,10 @@ class CombiTable1Ds(_Lookup):
         self.u = Input()
 
     def equations(self) -> Iterator[Eq | When]:
-        knot, value, slope, _ = self._segment(self.u)
         edges = [] if self._values is None else _cliffs(self._values[:, 0], self._values[:, self._columns])
-        # Either side of a comparison counts once, so the mean is one: it is there for its events.
-        sides = [(self.u > edge) + ca.logic_not(self.u > edge) for edge in edges]
-        one = sum(sides) / len(sides) if sides else 1
-        yield Eq(self.y, one * (value + slope * (self.u - knot)))
+        # The segment is looked up on this side of every edge, so that its line holds until the crossing is found.
+        place: Expression = self.u
+        for edge in edges:
+            place = ca.if_else(self.u >= edge, ca.fmax(place, edge), ca.fmin(place, np.nextafter(edge, -np.inf)))
+        knot, value, slope, _ = self._segment(place)
+        yield Eq(self.y, value + slope * (self.u - knot))
