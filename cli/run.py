@@ -94,7 +94,9 @@ def execute(args: argparse.Namespace) -> int:
             return ENDED_EARLY
         if plotters and not _write_report(run, place, scenario.name, plotters):
             return ENDED_EARLY
-    return COMPLETED if run.status == "completed" and as_asked else ENDED_EARLY
+        # After a signal there are no plots, and the output may have been thinned.
+        is_whole = run.status == "completed" and as_asked and not stop_requested()
+    return COMPLETED if is_whole else ENDED_EARLY
 
 
 def simulate(scenario: Scenario, backend: str) -> Run:
