@@ -3,6 +3,7 @@
 python benchmarks/engine/interrupts.py [RUNS]
 """
 
+import gc
 import os
 import random
 import signal
@@ -82,6 +83,8 @@ def interrupt(model, exact, after, by_exit):
         sent.append(time.process_time())
         os.kill(os.getpid(), signal.SIGINT)
 
+    # Python drops an exception that is raised in a finaliser, such as that of the last run's timer.
+    gc.collect()
     timer = threading.Timer(after, send)
     before = signal.signal(signal.SIGINT, (lambda *_: sys.exit(3)) if by_exit else signal.default_int_handler)
     try:

@@ -11,7 +11,6 @@ from typing import Any, TypeAlias
 from ...base.errors import ModelError, nearest
 from ...base.values import is_number
 from ...compile import Model, SimulationError
-from ...compile.runtime.point import parameter_slots
 from .plan import Row, SweepError, plain
 from .result import OWN_COLUMNS
 
@@ -107,9 +106,9 @@ class ModelJob(Job):
         if stop is None or not is_number(stop) or stop <= options.get("start", 0):
             raise SweepError("Say how long each member runs, with a positive time such as stop=10.0.")
         for key in (*self.keys, *self.fixed):
-            parameter_slots(model._system, key)
+            model.check_parameter(key)
         for name in self.finals:
-            model._system.quantity(name)
+            model.check_variable(name)
 
     def identity(self, members: list[dict[str, Any]]) -> dict[str, object]:
         return {

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...base.errors import ModelError, nearest
-from ...compile.runtime.point import parameter_slots
 from ..runs.run import Run
 from ..scenarios.scenario import Scenario
 from .fleets import FleetCache
@@ -57,7 +56,7 @@ class ScenarioJob(Job):
                 refusals.append(error)
                 continue
             for key in self.model_keys:
-                parameter_slots(compiled.model._system, key)
+                compiled.model.check_parameter(key)
             if self.finals:
                 glimpse = compiled.simulate(min(scenario.duration, _GLIMPSE))
                 for name in self.finals:

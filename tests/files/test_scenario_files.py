@@ -115,3 +115,11 @@ def test_a_run_says_what_it_read(tmp_path, capsys, monkeypatch):
         "Read links.csv as an adjacency matrix: 3 nodes, 3 edges, undirected.",
         "Read log.csv: 2 rows, from 0.1 to 0.3 s, with time in us in column 'TimeUS'.",
     ]
+
+
+def test_another_file_is_read_with_the_keys_of_the_first(tmp_path):
+    first, second = (str(saved(tmp_path, f"0,5\n{end},1\n", f"{end}.csv")) for end in (1000, 2000))
+    made = scenario(attack={"file": first, "time_unit": "ms"}).override({"duration": 5000})
+    assert made.override({"attack.file": second}).get("attack.1.times") == [0, 2]
+    assert made.override({"attack.file": second, "attack.time_unit": "s"}).get("attack.1.times") == [0, 2000]
+    assert made.override({"attack": {"agent": 1, "file": second}}).get("attack.1.times") == [0, 2000]
