@@ -22,6 +22,7 @@ from .passes.hints import place_hints
 from .passes.impulses import find_impulses
 from .passes.instants import schedule_instants
 from .passes.lower import lower
+from .passes.lower_roots import thaw_roots
 from .passes.pivots import reduce_and_sort
 from .passes.sharp import find_sharp_arguments
 from .passes.sliding import add_sliding
@@ -80,6 +81,7 @@ def _solve(model: FlatModel) -> System:
     kept = replace(solved.reduced.model, original=None, unsorted=replace(model, original=None))
     solved = replace(solved, reduced=replace(solved.reduced, model=kept))
     for complete in (
+        thaw_roots,
         add_sliding,
         keep_differences,
         place_hints,
