@@ -51,9 +51,9 @@ def test_gains_are_found_that_keep_within_the_limits():
 
 def test_a_seed_gives_the_same_gains_in_this_process_and_in_workers():
     fleet = alone(pendulum(), 0.0, 1.0)
-    here = tune(fleet, 10, trials=13, **HERE)
+    here = tune(fleet, 20, trials=14, **HERE)
     assert here.after.changes
-    assert tune(fleet, 10, trials=13, **{**HERE, "workers": 2}).after == here.after
+    assert tune(fleet, 20, trials=14, **{**HERE, "workers": 2}).after == here.after
 
 
 def test_trials_are_ranked_by_what_matters_most():
