@@ -17,6 +17,7 @@ from ...base.errors import listed
 from ...graphs.networks.checks import connectivity
 from ..attacks.attack import TARGETS
 from ..fleet.description import Fleet
+from ..fleet.links import EdgeLink, Link
 from ..fleet.packets import packet_counts
 from ..fleet.readout import Readout, Rows
 from ..theory.hidden_bias import hidden_bias_of_run
@@ -110,7 +111,7 @@ def _with_places(outcome: Outcome, readout: Readout, rows: Rows) -> Outcome:
 
 def _is_disturbed(fleet: Fleet) -> bool:
     """Whether something keeps the agents from the exact optimum, however long they run."""
-    links = [] if fleet.link is None else [fleet.link, *fleet.link.edges]
+    links: list[Link | EdgeLink] = [] if fleet.link is None else [fleet.link, *fleet.link.edges]
     return bool(
         (fleet.noise and fleet.noise.bound)
         or any(agent.plant.disturbance is not None for agent in fleet.agents.values())
