@@ -48,7 +48,8 @@ class Diagram(Block):
 
         Args:
             name: What its variables' names start with.
-            block: A block or a diagram that is in no other place of this one.
+            block: A block or a diagram that is in no other place of this one. A system of python-control becomes a
+                `signal.ControlSystem`.
 
         Returns:
             The block.
@@ -58,6 +59,10 @@ class Diagram(Block):
         """
         if not isinstance(name, str) or not name:
             raise ModelError(f"A block's name must be text that is not empty, not {name!r}: add('name', block).")
+        if not isinstance(block, Block) and hasattr(block, "ninputs") and not isinstance(block, type):
+            from ..blocks.signal import ControlSystem
+
+            block = ControlSystem(block)
         if not isinstance(block, Block):
             hint = "Call the class to make one." if isinstance(block, type) else "Derive its class from Block."
             raise ModelError(f"'{name}' must be a Block, not {block!r}. {hint}")

@@ -145,6 +145,16 @@ def angles(form: Form) -> list[Term]:
     return [graph.term(a) for op, a, _ in graph.nodes if op in (ca.OP_SIN, ca.OP_COS)]
 
 
+@_remembered
+def rooted_magnitudes(form: Form) -> list[Term]:
+    """Each d of which a root or a power of |d| is taken."""
+    if not any(node[0] in ROOTS for node in form.nodes):
+        return []
+    graph, _ = _opened(form)
+    bases = (graph.nodes[a] for op, a, _ in graph.nodes if op in ROOTS)
+    return [graph.term(a) for op, a, _ in bases if op == ca.OP_FABS]
+
+
 def renamed(form: Form, args: Sequence[int]) -> Term:
     """A form on slots that may repeat. What cancels for that reason is dropped."""
     if len(set(args)) == len(args):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import operator
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial, reduce
 from hashlib import sha256
 from typing import Any, ClassVar, NamedTuple, TypeAlias
@@ -172,6 +172,15 @@ class Graph:
     def slots_below(self, root: int) -> set[int]:
         """The slots that a node reads."""
         return {self.nodes[node][1] for node in self.below([root]) if self.nodes[node][0] == LEAF}
+
+    def replaced(self, root: int, new: Mapping[int, int]) -> int:
+        """The root with other nodes in the place of some."""
+        made = dict(new)
+        for node in self.below([root]):
+            op, a, b = self.nodes[node]
+            if node not in new and op not in (LEAF, CONSTANT) and (a in made or b in made):
+                made[node] = self.raw(op, made.get(a, a), made.get(b, b))
+        return made.get(root, root)
 
     def total(self, weighted: Iterable[tuple[float, int]]) -> int:
         """The sum of weight times node."""

@@ -34,7 +34,7 @@ def find_sharp_arguments(source: Sorted) -> Sorted:
         return source
     work = Workspace(source)
     feeding = work.feeding_the_states()
-    feeding += work.needed(slot for transport in work.model.transports for slot in transport.source.args)
+    feeding += work.needed(delay.source for delay in source.delays)
     terms += [shaped[slot] for slot in feeding if slot in shaped]
     found: dict[Term, None] = {}
     for term in terms:
@@ -167,10 +167,5 @@ class _Finder:
     def _affine_in(self, root: int, part: int) -> tuple[int, int] | None:
         """The factor and the rest, if the root is affine in one of its parts."""
         graph, stand_in = self.graph, -1
-        made = {part: graph.leaf(stand_in)}
-        for node in graph.below([root]):
-            op, a, b = graph.nodes[node]
-            if node != part and op not in (LEAF, CONSTANT) and (a in made or b in made):
-                made[node] = graph.raw(op, made.get(a, a), made.get(b, b))
-        split = graph.affine(made[root], [stand_in])
+        split = graph.affine(graph.replaced(root, {part: graph.leaf(stand_in)}), [stand_in])
         return (split[0][stand_in], split[1]) if split and split[0] else None

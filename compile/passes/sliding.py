@@ -21,6 +21,7 @@ from typing import Any
 import casadi as ca
 
 from ...base.errors import listed
+from ..ir.algebra import partial
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Term
 from ..ir.printing import equality_text
 from ..ir.structure import TIME, Assertion, Handler, Phase, Relation, Role, Update, inlined, needed
@@ -37,6 +38,9 @@ _REGULARISATION = 1e-10
 _TO_REACH_AN_END = 1e-5
 _TO_LEAVE_AN_END = 1e-13
 """The rounding in such weights is that of a float over `_REGULARISATION`. These margins keep it from making events."""
+_ROOT_BAND = 1e-7
+"""sign(d) sqrt|d| has no jump to hold the run at zero, where the solver's own error would keep it crossing. So at its
+surface |d| counts as at least this part of its size. The run rests where the true solution is that close to zero."""
 
 
 @dataclass
@@ -95,6 +99,9 @@ class _Sliding:
     def run(self) -> Sorted:
         work = self.work
         checks = list(self._checks())
+        written = dict(self.formulas)
+        for mode in self.modes:
+            self._widen_roots(mode)
         below = self._copies(list(self.modes_of), {}, [(mode, -1) for mode in self.modes])
         for mode in self.modes:
             mode.above = self._copies([*mode.surface.members, *mode.surface.reach], below, [(mode, 1)])
@@ -105,7 +112,7 @@ class _Sliding:
         changes = self._events_without_blends()
         unblended = {side: self.original[side].guard for mode in self.modes for side in mode.surface.members}
         for slot in self.modes_of.keys() & self.formulas.keys():
-            unblended[slot] = self.formulas[slot]
+            unblended[slot] = written[slot]
             work.assignments[slot] = self._blend(slot, below[slot])
         order = needed(work.assignments, work.assignments)
         work.assignments = {slot: work.assignments[slot] for slot in order if slot in work.assignments}
@@ -114,6 +121,22 @@ class _Sliding:
         changes["handlers"] += self.handlers
         changes["run_assertions"] += checks
         return work.finished(changes, unblended=unblended)
+
+    def _widen_roots(self, mode: _Mode) -> None:
+        graph, op = self.graph, self.graph.op
+        for slot, inner in mode.surface.roots:
+            form, args = plain = inlined(self.formulas, inner)
+            size = op(ca.OP_FABS, graph.add(plain))
+            for hole, arg in enumerate(args):
+                if self.work.slots.roles[arg] is Role.UNKNOWN:
+                    share = op(MUL, graph.add(partial(form, hole).on(args)), graph.leaf(arg))
+                    size = op(ca.OP_FMAX, size, op(ca.OP_FABS, share))
+            largest = self._discrete(f"(the size of {mode.text})")
+            self._update(Phase.ENTRY, largest, op(ca.OP_FMAX, largest, size))
+            least = op(ca.OP_IF_ELSE_ZERO, mode.at, op(MUL, graph.constant(_ROOT_BAND), largest))
+            magnitude = graph.raw(ca.OP_FABS, graph.add(inner))
+            widened = graph.replaced(graph.add(self.formulas[slot]), {magnitude: op(ca.OP_FMAX, magnitude, least)})
+            self.formulas[slot] = graph.term(widened)
 
     def _copies(self, slots: list[int], outside: dict[int, int], ends: list[tuple[_Mode, int]]) -> dict[int, int]:
         """The slots above (1) or below (-1) some surfaces that the run is at. Elsewhere they are unchanged."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from math import isfinite
 
-from ..ir.algebra import tangent
+from ..ir.algebra import rooted_magnitudes, tangent
 from ..ir.expressions import Term
 from ..ir.structure import TIME, Relation, Role, inlined, needed
 from .workspace import Workspace
@@ -38,6 +38,8 @@ class Surface:
     """The slot of the guard's time derivative."""
     reach: list[int] = field(default_factory=list)
     """The computed slots, and the sides of further relations, that follow from the members."""
+    roots: list[tuple[int, Term]] = field(default_factory=list)
+    """Each slot in the reach that takes a root of |d|, where d is a multiple of the guard; and that d."""
 
 
 def find_surfaces(work: Workspace) -> list[Surface]:
@@ -62,6 +64,7 @@ class _Search:
         surfaces = [surface for surface in surfaces if self._jumps(surface)]
         for surface in surfaces:
             surface.reach = self._reach(surface)
+            surface.roots = self._roots(surface)
         # A guard that jumps when another surface is crossed has no rate while the run slides on that one.
         switching = {slot for surface in surfaces for slot in (*surface.members, *surface.reach)}
         surfaces = [s for s in surfaces if switching.isdisjoint(s.leaves) and self._unblendable.isdisjoint(s.reach)]
@@ -188,6 +191,12 @@ class _Search:
             seen.update(fresh)
             reached += fresh
         return reached[len(surface.members) :]
+
+    def _roots(self, surface: Surface) -> list[tuple[int, Term]]:
+        terms = {slot: self.work.assignments[slot] for slot in surface.reach if slot in self.work.assignments}
+        rooted = [(slot, inner.on(args)) for slot, (form, args) in terms.items() for inner in rooted_magnitudes(form)]
+        own = self._signature(surface.guard)[0] if rooted else None
+        return [(slot, inner) for slot, inner in rooted if self._signature(inner)[0] == own]
 
     @cached_property
     def _unblendable(self) -> set[int]:

@@ -177,3 +177,10 @@ def test_names_may_hold_dots_unless_they_then_clash():
     diagram.add("a", holding(b=block(lambda s: [Eq(s.y, 1)], y=Variable())))
     with pytest.raises(ModelError, match=r"both called 'a\.b\.y'"):
         compile_diagram(diagram)
+
+
+def test_a_system_of_python_control_is_a_block():
+    control = pytest.importorskip("control")
+    diagram = Diagram()
+    diagram.add("lag", control.tf([2], [1, 1]))
+    assert compile_diagram(diagram, "vm", inputs={"lag.u": 1}).steady_state()["lag.y"] == pytest.approx(2)

@@ -160,6 +160,30 @@ def test_a_root_of_the_error_reaches_zero_in_finite_time_and_stays():
     assert_allclose(compile_diagram(made, "vm").simulate(9.0, times=[1, 3, 9])["x"], [0.25, 0, 0], atol=1e-7)
 
 
+def signed_power(x, power):
+    return ca.sign(x) * ca.fabs(x) ** power
+
+
+@pytest.mark.parametrize(("power", "offset"), [(0.5, 1000), (0.3, -2)])
+def test_finite_time_consensus_by_roots_comes_to_rest(power, offset):
+    graph = nx.cycle_graph(5)
+    made = block(
+        lambda s: [Eq(der(s.x)[i], sum(signed_power(s.x[j] - s.x[i], power) for j in graph[i])) for i in graph],
+        x=Variable(5, start=offset + np.arange(5)),
+    )
+    assert_allclose(compile_diagram(made, "vm").simulate(20.0).final["x"], offset + 2, atol=1e-8)
+
+
+def test_super_twisting_holds_its_surface_and_finds_the_disturbance():
+    def equations(s):
+        yield Eq(der(s.x), -1.5 * signed_power(s.x, 0.5) + s.v + 0.3 * ca.sin(time))
+        yield Eq(der(s.v), -1.1 * ca.sign(s.x))
+
+    final = compile_diagram(block(equations, x=Variable(start=1), v=Variable(start=0)), "vm").simulate(10.0).final
+    assert abs(final["x"]) < 1e-7
+    assert final["v"] == pytest.approx(-0.3 * np.sin(10), abs=1.5 * np.sqrt(1e-7))
+
+
 def test_surfaces_that_meet_in_a_product_are_refused_when_both_slide():
     def equations(s):
         yield Eq(der(s.x), -ca.sign(s.x))
