@@ -52,7 +52,7 @@ def _poles(kind: str, order: int, ripple: float, normalized: bool) -> NDArray[np
     grid = np.linspace(0, 2 * np.abs(poles).max() + 1, 200 * order)
     last = max(k for k, w in enumerate(grid) if excess(w) > 0)
     corner = float(optimize.brentq(excess, grid[last], grid[last + 1], xtol=1e-15))
-    return poles / corner
+    return np.asarray(poles / corner, dtype=complex)
 
 
 def _cascade(poles: NDArray[np.complex128]) -> NDArray[np.float64]:

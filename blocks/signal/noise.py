@@ -12,7 +12,6 @@ import math
 from collections.abc import Iterator
 
 import casadi as ca
-import numpy as np
 
 from ..component import (
     LOGICAL,
@@ -40,9 +39,7 @@ _FARTHEST = 6
 """In standard deviations. Farther out, the error function has too few digits left to draw from."""
 _ROUNDING = 1e-6
 """In periods: how much too early a sampling instant may be computed."""
-_SEED = Bound(
-    lambda value: (value >= 0) * (value < 2.0**51) * (np.floor(value) == value), "must be a whole number from 0 to 2e15"
-)
+_SEED = Bound(lambda value: (value >= 0) * (value <= 2e15) * (value % 1 == 0), "must be a whole number from 0 to 2e15")
 
 
 def _digest(text: str) -> int:

@@ -23,7 +23,11 @@ _MOST_PARAMETER_ROWS = 32
 _NEVER = 1e100
 _EXTRAPOLATIONS = ("LastTwoPoints", "HoldLastPoint")
 _SMOOTHNESSES = ("LinearSegments", "ConstantSegments")
-_MOST_CLIFFS = 32
+_STRETCHES = 100
+_FEW_ROWS = 8
+_LEAST_HEIGHT = 1e-3
+"""As a share of a column's range."""
+_ABOVE_ROUGHNESS = 10
 
 
 class _Lookup(Component):
@@ -122,11 +126,28 @@ class _Lookup(Component):
 
 
 def _cliffs(x: NDArray[np.float64], y: NDArray[np.float64]) -> list[float]:
-    """The ends of the segments that rise by a twentieth of a column's range within a hundredth of x's."""
-    rise = (np.abs(np.diff(y, axis=0)) / np.ptp(y, axis=0).clip(1e-300)).max(axis=1, initial=0.0)
-    steep = np.flatnonzero((rise > 0.05) & (np.diff(x) < 0.01 * np.ptp(x)))
-    # A table that is full of them is rough all over, and keeps the steps short by itself.
-    return sorted({*x[steep].tolist(), *x[steep + 1].tolist()}) if len(steep) <= _MOST_CLIFFS else []
+    """Where a long step could pass over something narrow: the rows that stand out in a short stretch of the table."""
+    shares = y / np.ptp(y, axis=0).clip(1e-300)
+    borders = np.linspace(x[0], x[-1], 2 * _STRETCHES + 1)
+    heights, places = [], []
+    # The stretches overlap by half, so that nothing narrow is cut by a border in both.
+    for begin, end in zip(borders, borders[2:], strict=False):
+        rows = np.arange(np.searchsorted(x, begin), np.searchsorted(x, end, side="right"))
+        if len(rows) < 2 or begin == end:
+            heights.append(0.0)
+            places.append(rows[:0])
+            continue
+        around = slice(max(rows[0] - 1, 0), rows[-1] + 2)
+        ends = np.array([np.interp([begin, end], x[around], column) for column in shares[around].T])
+        chord = ends[:, 0] + np.outer((x[rows] - begin) / (end - begin), ends[:, 1] - ends[:, 0])
+        off = np.abs(shares[rows] - chord).max(axis=1)
+        heights.append(off.max())
+        # A few rows are all corners. Of many, the farthest out will do: a step that ends there has seen the rest.
+        places.append(rows if len(rows) <= _FEW_ROWS else rows[[off.argmax()]])
+    # A table that is rough all over keeps the steps short by itself.
+    least = max(_LEAST_HEIGHT, _ABOVE_ROUGHNESS * float(np.median(heights)))
+    found = [x[rows] for rows, height in zip(places, heights, strict=True) if height > least]
+    return sorted({float(edge) for edges in found for edge in edges})
 
 
 def _holds_expression(rows: Sequence[object]) -> bool:
@@ -228,7 +249,7 @@ class TimeTable(CombiTimeTable):
 class CombiTable1Ds(_Lookup):
     """A table's columns as functions of the input u, which is looked up in its first column.
 
-    Only the ends of a cliff, a narrow segment with a large rise, make events, so that no step jumps over a spike.
+    Only the rows of a narrow peak or cliff make events, so that no step passes over one.
 
     Args:
         table: Rows of numbers, or the path of a text file. The first column must not decrease, and a value given twice

@@ -124,3 +124,32 @@ def test_columns_of_a_file_by_name_and_by_number(tmp_path):
         s.CombiTimeTable(path, columns="loda")
     with pytest.raises(ModelError, match=r"has 3 columns, and must have two\. Use CombiTimeTable"):
         s.TimeTable(path)
+
+
+def bell():
+    x = np.concatenate([[0], np.linspace(5.13, 5.1302, 2001), [10]])
+    return np.column_stack([x, np.exp(-(((x - 5.1301) / 1e-5) ** 2))])
+
+
+def comb():
+    teeth = [[[at, 0], [at + 1e-4, 1], [at + 2e-4, 0]] for at in np.linspace(0.1337, 9.7, 40)]
+    return np.vstack([[[0, 0]], *teeth, [[10, 0]]])
+
+
+def ripple():
+    return np.array([[0, 0], [5.1337, 0], [5.1338, 0.01], [5.1339, 0], [10, 0], [11, 1]])
+
+
+@pytest.mark.parametrize("make", [bell, comb, ripple])
+def test_a_lookup_sees_a_smooth_peak_many_spikes_and_a_low_one(make):
+    rows = make()
+    diagram = wired(
+        "c.y u.u, u.y table.u, table.y area.u",
+        c=s.Constant(),
+        u=s.Integrator(),
+        table=s.CombiTable1Ds(rows),
+        area=s.Integrator(),
+    )
+    x, y = rows[rows[:, 0] <= 10].T
+    area = np.diff(x) @ (y[1:] + y[:-1]) / 2
+    assert run(diagram, 10.0, 2, "auto").final["area.y"] == pytest.approx(area, rel=1e-4)
