@@ -54,11 +54,25 @@ _SLOWER = "Running on CasADi's virtual machine, which is slower than C: %s."
 def compile_diagram(
     diagram: Block, backend: str = "auto", *, inputs: Mapping[str, ArrayLike] | None = None, tuned: bool = True
 ) -> Model:
-    """Compile a diagram, or any block. Raises `ModelError` if it is faulty.
+    """Compile a diagram, or any block.
 
-    `backend` is "c", "vm" (CasADi's virtual machine), or "auto": C where a compiler is found and it pays.
-    `inputs` names the inputs that are left open, with their values; a run can change them like parameters.
-    `tuned=False` is the plain path, for comparison: one flat graph, BDF, and a whole factorisation.
+    Args:
+        diagram: What to compile.
+        backend: "c", "vm" (CasADi's virtual machine), or "auto": C where a compiler is found and it pays.
+        inputs: The inputs that are left open, with their values. A run can change them like parameters.
+        tuned: False is the plain path, for comparison: one flat graph, BDF, and a whole factorisation.
+
+    Returns:
+        The model, ready to run, analyse and export.
+
+    Raises:
+        ModelError: If the diagram is faulty, or "c" is asked for and there is no C compiler.
+
+    Example:
+        >>> from shoal.blocks import signal
+        >>> model = compile_diagram(signal.FirstOrder(k=2.0, T=1.0), inputs={"u": 1.0})
+        >>> round(float(model.simulate(1.0).final["y"]), 4)
+        1.2642
     """
     if backend not in _BACKENDS:
         raise ModelError(f"There is no backend {backend!r}. {nearest(str(backend), _BACKENDS)}")
@@ -86,7 +100,13 @@ def _names(names: Iterable[str]) -> tuple[str, ...]:
 
 
 class Model(Exports):
-    """A compiled diagram. It keeps nothing from one run to the next, and can be pickled."""
+    """A compiled diagram. It keeps nothing from one run to the next, and can be pickled. `compile_diagram` makes one.
+
+    Args:
+        system: What the passes made of the diagram.
+        backend: As for `compile_diagram`.
+        tuned: Likewise.
+    """
 
     def __init__(self, system: System | Plans, backend: str, tuned: bool = True) -> None:
         self._plans = system if isinstance(system, Plans) else Plans(system, tuned)
@@ -131,11 +151,15 @@ class Model(Exports):
 
     @property
     def backend(self) -> str:
+        """The back end that runs it: "c" or "vm"."""
         return "c" if self._compiled else "vm"
 
     @property
     def integrator(self) -> str:
-        """ "cvodes" for an ODE, "idas" where algebraic unknowns or constraints remain."""
+        """What takes its stiff steps: "cvodes" for an ODE, "idas" where algebraic unknowns or constraints remain.
+
+        Where SUNDIALS cannot be stepped, as on Windows, it is the engine's own "bdf" on "c", and "radau" on "vm".
+        """
         if not sundials.is_available():
             return "bdf" if self._compiled else "radau"
         return "idas" if self._is_dae else "cvodes"
@@ -161,6 +185,7 @@ class Model(Exports):
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
+        """The names of all variables, which a result has whether or not they were eliminated."""
         return tuple(name for name, quantity in self._system.quantities.items() if quantity.kind != "Parameter")
 
     @property
@@ -193,13 +218,39 @@ class Model(Exports):
         progress: Callable[[float], object] | None = None,
         start: float = 0.0,
     ) -> Result:
-        """Run from t = 0 to `stop`. Raises `SimulationError`, whose `result` holds the run so far.
+        """Run from `start` to `stop`.
 
-        `times` is the output grid (501 even points by default); the solution and its events do not depend on it.
-        `method` is "adams" or "bdf", and `linear_solver` "direct" or "blocks"; "auto" chooses as the run goes.
-        A crossing is sure to be found if it lasts longer than `event_resolution` (`stop` / 1000 by default).
-        `peaks` names variables whose largest magnitude over all steps goes into `result.peaks`.
-        `progress` is called now and then with the time reached.
+        Args:
+            stop: The end of the run, in seconds.
+            times: The output grid, by default 501 even points. The solution and its events do not depend on it.
+            parameters: New values by name, for parameters and open inputs.
+            rtol: The relative error that a step may make.
+            atol: The absolute error that it may make, in units of each variable's scale: its `nominal`, or else 1,
+                or less if the model shows that it is small.
+            method: "explicit" (Runge-Kutta), "adams" or "bdf". "auto" chooses as the run goes.
+            linear_solver: "direct" factorises the whole Jacobian, and "blocks" each subsystem's part of it.
+            max_step: The longest step, in seconds. By default it follows from the model.
+            event_resolution: A crossing is sure to be found if it lasts longer than this, in seconds. By default a
+                thousandth of the run.
+            max_events: The run fails after so many instants with events.
+            max_steps: It fails after so many steps.
+            peaks: Variables whose largest magnitude over all steps goes into `result.peaks`.
+            progress: Called now and then with the time reached.
+            start: The time at which the variables have their starts, in seconds.
+
+        Returns:
+            The run, which completed or was stopped by a `Stop`.
+
+        Raises:
+            SimulationError: If the run fails. It has a `cause`, and the run so far as `result`.
+            Interrupted: On Ctrl-C, with the run so far as `result`.
+            ModelError: If an argument is wrong.
+
+        Example:
+            >>> from shoal.blocks import signal
+            >>> model = compile_diagram(signal.Integrator(), inputs={"u": 1.0})
+            >>> model.simulate(3.0, start=1.0, times=[1, 2, 3], parameters={"u": 2.0})["y"].round(6).tolist()
+            [0.0, 2.0, 4.0]
         """
         settings = SettingsFrom(
             stop=stop,
@@ -282,7 +333,20 @@ class Model(Exports):
         parameters: Mapping[str, ArrayLike] | None = None,
         time: float | None = None,
     ) -> dict[str, Any]:
-        """Variables, or `der(state)`, at one point. `values` sets states and discretes; the rest keep their start."""
+        """Variables, or `der(state)`, at one point.
+
+        Args:
+            names: What to evaluate.
+            values: Of states and discrete variables. The rest keep their start.
+            parameters: New values by name, for parameters and open inputs.
+            time: In seconds, by default 0.
+
+        Returns:
+            The values by name.
+
+        Raises:
+            ModelError: If a name is not known, or the equations have no solution there.
+        """
         plans = self._suited(parameters, values)._plans
         point = Point(plans, placed(plans, parameters, values, time).vector)
         return {name: point[name] for name in _names(names)}
@@ -301,9 +365,18 @@ class Model(Exports):
     ) -> Point:
         """Every variable where no state changes, searching from the starts or from `guess`.
 
-        Sources are held at `time` (0 by default), and discrete variables at their start or their value in `guess`.
-        One that a clock samples, and that `guess` does not name, comes to rest with the states.
-        `moving` names states that go on at a constant rate, like the angle of a running motor. They keep their value.
+        Args:
+            guess: Values near the answer. Discrete variables are held at their start or their value here, but one
+                that a clock samples, and that is not named here, comes to rest with the states.
+            parameters: New values by name, for parameters and open inputs.
+            time: At which the sources are held, in seconds. By default 0.
+            moving: States that go on at a constant rate, like the angle of a running motor. They keep their value.
+
+        Returns:
+            Every variable at rest.
+
+        Raises:
+            ModelError: If no such point is found.
         """
         from .analysis.equilibrium import Equilibrium  # It needs SciPy, which is slow to import.
 
@@ -325,8 +398,19 @@ class Model(Exports):
     ) -> Linearization:
         """A, B, C and D at the initial point, or `at` a steady state, a `result.final`, or values of some states.
 
-        `inputs` are parameters or open inputs (by default all open inputs); `outputs` any variables (the states).
-        `pade` is the order of the approximant for each delay. Without it a path through a delay is refused.
+        Args:
+            inputs: Parameters or open inputs, by default all open inputs.
+            outputs: Any variables, by default the states.
+            at: The point.
+            parameters: New values by name, for parameters and open inputs.
+            time: In seconds, by default 0 or that of the point.
+            pade: The order of the approximant for each delay. Without it a path through a delay is refused.
+
+        Returns:
+            The four matrices, with the names of their rows and columns.
+
+        Raises:
+            ModelError: If the model has no such form there.
         """
         plans = self._suited(parameters, at)._plans
         vector = placed(plans, parameters, at, time).vector
@@ -346,7 +430,25 @@ class Model(Exports):
         max_step: float | None = None,
         event_resolution: float | None = None,
     ) -> Sensitivities:
-        """A run, with the exact derivative of every variable in the parameters `wrt`, through events too."""
+        """A run, with the exact derivative of every variable in the parameters `wrt`, through events too.
+
+        Args:
+            stop: The end of the run, in seconds.
+            wrt: Parameters or open inputs.
+            times: As for `simulate`.
+            parameters: Likewise.
+            rtol: Likewise.
+            atol: Likewise.
+            max_step: Likewise.
+            event_resolution: Likewise.
+
+        Returns:
+            The run and its derivatives.
+
+        Raises:
+            SimulationError: If the run fails, or a derivative is not defined at an event.
+            ModelError: If an argument is wrong, or the model has a delay.
+        """
         if (suited := self._suited(parameters)) is not self:
             limits = {"max_step": max_step, "event_resolution": event_resolution}
             return suited.sensitivities(stop, wrt, times=times, parameters=parameters, rtol=rtol, atol=atol, **limits)
@@ -375,7 +477,14 @@ class Model(Exports):
         """The model as one SX function (t, x, z, u, p, q) -> (ode, alg, invariants, y), without its events.
 
         x is `states`, z `algebraics`, u the open inputs, p the named `parameters` (all others are at their defaults),
-        and q `discretes`. Along a solution x' = ode, and alg and invariants are zero. y is the named `outputs`.
+        and q `discretes`. Along a solution x' = ode, and alg and invariants are zero.
+
+        Args:
+            outputs: The variables in y.
+            parameters: The parameters in p.
+
+        Returns:
+            The function.
         """
         system = self._system
         read = [slot for name in _names(outputs) for slot in system.quantity(name).slots]

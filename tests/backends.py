@@ -44,8 +44,8 @@ void overheard(const Fault *fault, const Words *w, char *text, int room) {
     shoal_explain(fault, w, text, room);
 }
 static void hear_event(void *listener, double t, const char *name) {
-    int event = 0;
-    while (event_names[event] != name) event++;
+    int event = model.event_count - 1;
+    while (event_names[event] != name) event--;
     ((Listener)listener)(t, event, NULL);
 }
 static void hear_warning(void *listener, double t, const char *text) { ((Listener)listener)(t, -1, &last_fault); }

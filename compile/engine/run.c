@@ -120,6 +120,11 @@ static int step_on(Engine *e, double target) {
     e->stuck = length > COARSE_TIME * before ? 0 : e->stuck + 1;
     if (!cause && e->stuck > MOST_STUCK) cause = FAULT_STEP_SIZE;
     e->begun = cause ? last_begun : before;
+    /* A step that failed after far shorter ones than the time so far may have lacked only digits of time. */
+    if (cause == FAULT_STEP_SIZE && before - last_begun < sqrt(COARSE_TIME) * before && before > instant_at(e, t)) {
+        e->restarting = 1;
+        return FINE;
+    }
     if (cause) return recover(e, cause);
     e->steps++;
     const double centre = e->m->sharp.size ? skipped_feature(e) : INFINITY;

@@ -7,7 +7,12 @@ from ...base.errors import ModelError
 
 
 class ExportError(ModelError):
-    """A model cannot be exported, or not to that place. Nothing has been written."""
+    """A model cannot be exported, or not to that place. Nothing has been written.
+
+    Args:
+        *args: The message.
+        cause: As for `ModelError`.
+    """
 
 
 def positive(label: str, value: object) -> float:

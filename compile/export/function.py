@@ -24,7 +24,19 @@ class _Argument(NamedTuple):
 
 
 def export_function(function: ca.Function, directory: str | PathLike[str], *, name: str | None = None) -> Path:
-    """Write a function as `int NAME_eval(inputs..., outputs...)`, on dense arrays, with a header and a Makefile."""
+    """Write a function as `int NAME_eval(inputs..., outputs...)`, on dense arrays, with a header and a Makefile.
+
+    Args:
+        function: What to export.
+        directory: A new or empty folder, or that of an earlier export.
+        name: Of the files and the C function. By default the function's own.
+
+    Returns:
+        Where it was written.
+
+    Raises:
+        ExportError: If CasADi has no C for it, or the folder holds something else.
+    """
     if not isinstance(function, ca.Function):
         raise ExportError(f"Expected a casadi.Function, not {function!r}.")
     return write_functions({function.name() if name is None else name: function}, directory)

@@ -21,11 +21,7 @@ def _pieces(delay_memory: int) -> int:
 
 
 class Exports:
-    """In every method, `outputs` lists variables, or maps a label to each; `parameters` replaces default values.
-
-    Without `outputs`, they are the diagram's own `Output`s, or if it has none, those of its blocks and the states.
-    A model that cannot be exported raises `ExportError` before any file is written.
-    """
+    """The methods by which a model leaves Python."""
 
     _plans: Plans
 
@@ -50,7 +46,29 @@ class Exports:
     ) -> Path:
         """Write the model as C99, with a stiff solver, a Makefile, and a program `simulate` that prints CSV.
 
-        `stop` and the keywords after it are that program's defaults.
+        Args:
+            directory: A new or empty folder, or that of an earlier export.
+            name: Of the files, and the prefix of everything in C.
+            outputs: Variables, or a mapping from labels to variables. By default the diagram's own `Output`s, or if it
+                has none, those of its blocks and the states.
+            parameters: Other default values.
+            fixed: Parameters that become constants, which the export does not offer.
+            stop: The program's default end of the run, in seconds.
+            output_step: Its default time between rows, in seconds.
+            rtol: Its default, as for `simulate`.
+            atol: Likewise.
+            max_step: Likewise.
+            event_resolution: Likewise.
+            max_events: Likewise.
+            max_steps: Likewise.
+            start: Likewise.
+            delay_memory: How many pieces of the past there is room for. A step makes about one.
+
+        Returns:
+            Where it was written.
+
+        Raises:
+            ExportError: If the model cannot be exported, or not to that place. Nothing has then been written.
         """
         from .interface import Interface
         from .program import write_program
@@ -88,8 +106,23 @@ class Exports:
     ) -> Path:
         """Write the model as a C99 unit with `init`, and a `step` to call every `period` seconds.
 
-        Inputs are held from one call to the next, but for those named in `smooth`, which are interpolated.
-        A period is integrated in `substeps` equal steps.
+        Args:
+            directory: A new or empty folder, or that of an earlier export.
+            period: In seconds.
+            name: Of the files, and the prefix of everything in C.
+            outputs: Variables, or a mapping from labels to variables. By default the diagram's own `Output`s, or if it
+                has none, those of its blocks and the states.
+            parameters: Other default values.
+            fixed: Parameters that become constants, which the export does not offer.
+            smooth: Inputs that are interpolated. The others are held from one call to the next.
+            substeps: A period is integrated in so many equal steps.
+            delay_memory: How many pieces of the past there is room for. A step makes about one.
+
+        Returns:
+            Where it was written.
+
+        Raises:
+            ExportError: If the model cannot be exported, or not to that place. Nothing has then been written.
         """
         from .interface import Interface
         from .unit import Unit, write_units

@@ -7,7 +7,7 @@ found waits, with its values kept, until it is reached. `origin` and `horizon` a
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import inf
+from math import inf, sqrt
 
 import numpy as np
 
@@ -195,7 +195,11 @@ class Run:
             if self._stuck > thresholds.MOST_STUCK:
                 raise StepFailure
         except StepFailure as failure:
-            self._remedies.recover(failure.code, self.steps, before - self._begun)
+            # A step that failed after far shorter ones than the time so far may have lacked only digits of time.
+            last, t = before - self._begun, float(equations.kept[0])
+            is_coarse = last < sqrt(thresholds.COARSE_TIME) * before and before > self.instance.instant_at(t)
+            if not (is_coarse and failure.code is Code.STEP_SIZE):
+                self._remedies.recover(failure.code, self.steps, last)
             self._restarting, self._stuck = True, 0
             return
         self._begun, self._reached = before, reached

@@ -100,7 +100,7 @@ def test_a_tolerance_below_the_rounding_of_a_rate_is_widened_with_a_warning(back
 
     made = block(equations, x=Variable(start=1e14), twin=Variable(start=1e14), error=Variable(start=0))
     with pytest.warns(SimulationWarning, match="rate of error is lost in rounding"):
-        result = compile_diagram(made, backend).simulate(10.0)
+        result = compile_diagram(made, backend).simulate(10.0, method="bdf")
     assert [(cause.kind, cause.names) for cause in result.warnings] == [("widened_tolerance", ("error",))]
     assert result.final["x"] == pytest.approx(1e14 * np.e, rel=1e-6)
 
