@@ -113,7 +113,7 @@ def _picked(table: Vector, rows: Rows, columns: Indices) -> Vector:
     """Whole rows are quicker to copy than single entries, unless most of each is not wanted."""
     if 4 * len(columns) > table.shape[1]:
         return table.take(rows, axis=0).take(columns, axis=1)
-    return table[np.ix_(rows, columns)]
+    return np.asarray(table[np.ix_(rows, columns)])
 
 
 def _read(plans: Plans, samples: Samples, names: Iterable[str], rows: Rows) -> dict[str, Vector]:

@@ -62,7 +62,7 @@ def _is_continuous(term: Term, relation: Relation) -> bool:
             op, a, b = graph.nodes[node]
             if node not in made and op not in (LEAF, CONSTANT):
                 build = graph.raw if op in (CALL, PAIR) else graph.op
-                made[node] = build(op, made.get(a, a), made.get(b, b))
+                made[node] = build(op, made.get(a, int(a)), made.get(b, b))
         return made.get(root, root)
 
     return folded(graph.zero) == folded(graph.one)

@@ -108,7 +108,8 @@ class Scanner:
             return inf
         after = self._earlier_sharp = self._sharp().copy()
         skipped = (np.minimum(np.abs(before), np.abs(after)) > thresholds.FEATURE_EDGE) & (before * after < 0)
-        return min((self._centre(k, before[k] > 0, begun, reached) for k in np.flatnonzero(skipped)), default=inf)
+        centres = (self._centre(k, before[k] > 0, begun, reached) for k in np.flatnonzero(skipped).tolist())
+        return min(centres, default=inf)
 
     def _centre(self, k: int, was_positive: bool, left: float, right: float) -> float:
         """Where an argument of a sharp function is near zero, or infinity if it jumps."""

@@ -22,7 +22,7 @@ class Warned(NamedTuple):
 
 def irregular(count: int) -> Vector:
     """Numbers of about 1 without any order, for a direction that no model is likely to be blind to."""
-    return np.cos(2.4 * np.arange(count))
+    return np.asarray(np.cos(2.4 * np.arange(count)))
 
 
 def differ(a: Vector, b: Vector) -> np.typing.NDArray[np.bool_]:
