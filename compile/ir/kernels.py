@@ -12,7 +12,6 @@ from typing import NamedTuple, TypeAlias
 
 import casadi as ca
 import numpy as np
-from networkx.utils import UnionFind
 from numpy.typing import NDArray
 
 from .expressions import Form, Graph
@@ -184,7 +183,7 @@ def _describe(system: System, outputs: list[int], varying: frozenset[int]) -> tu
 def _clusters(system: System, outputs: Sequence[int]) -> list[list[int]]:
     """The positions in `outputs`, grouped."""
     assignments: Mapping[int, tuple[Form, tuple[int, ...]]] = system.assignments
-    merged: UnionFind[int] = UnionFind()
+    joined: list[tuple[int, int]] = []
     chain: dict[int, int] = {}
     costly: dict[int, int] = {}
 
@@ -198,9 +197,24 @@ def _clusters(system: System, outputs: Sequence[int]) -> list[list[int]]:
             chain[slot] = min(len(form.nodes) + sum([chain.get(arg, 0) for arg in args]), _COSTLY_CHAIN)
             if shared or len(form.nodes) >= _COSTLY_TERM or chain[slot] == _COSTLY_CHAIN:
                 costly[slot] = group(slot)
-                merged.union(group(slot), *shared)
-    clusters: dict[object, list[int]] = {}
+                joined += [(group(slot), other) for other in shared]
+    leader = _leaders(joined)
+    clusters: dict[int, list[int]] = {}
     for row, slot in enumerate(outputs):
-        key = group(slot)
-        clusters.setdefault(merged[key] if key in merged.parents else key, []).append(row)
+        clusters.setdefault(leader.get(group(slot), group(slot)), []).append(row)
     return list(clusters.values())
+
+
+def _leaders(pairs: list[tuple[int, int]]) -> dict[int, int]:
+    """For each number in the pairs, one that stands for all which they join it to."""
+    parent: dict[int, int] = {}
+
+    def root(key: int) -> int:
+        while (above := parent.setdefault(key, key)) != key:
+            parent[key] = parent[above]
+            key = above
+        return key
+
+    for a, b in pairs:
+        parent[root(a)] = root(b)
+    return {key: root(key) for key in parent}
