@@ -1,6 +1,8 @@
 import ast
 import importlib
+import re
 
+import networkx as nx
 import pytest
 from support import ROOT
 
@@ -46,3 +48,28 @@ def test_each_folder_is_typed_and_names_its_public_surface(folder):
     assert (ROOT / folder / "py.typed").exists()
     assert module.__all__
     assert [name for name in module.__all__ if not hasattr(module, name)] == []
+
+
+def module_name(path):
+    return ".".join(["shoal", *path.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__")
+
+
+def test_no_imports_go_in_a_circle():
+    """Imports within functions and those for the type checker count too: they hide a circle, and do not cure it."""
+    paths = {module_name(path): path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")}
+    graph = nx.DiGraph()
+    for module, path in paths.items():
+        for name, _ in imported(path):
+            target = name if name in paths else name.rpartition(".")[0]
+            if target in paths and target != module:
+                graph.add_edge(module, target)
+    assert graph.number_of_edges() > len(paths)
+    assert [sorted(circle) for circle in nx.strongly_connected_components(graph) if len(circle) > 1] == []
+
+
+def test_every_path_in_the_architecture_exists():
+    paths = re.findall(
+        rf"`((?:{'|'.join(FOLDERS)}|tests)/[\w/.]+)`", (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    )
+    assert len(paths) > 20
+    assert [path for path in paths if not (ROOT / path).exists()] == []

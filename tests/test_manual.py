@@ -3,24 +3,19 @@
 import re
 
 import pytest
+from pages import FENCE, python_blocks
 from support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
-def python_blocks(page):
-    text = page.read_text(encoding="utf-8")
-    return [
-        "\n" * text.count("\n", 0, found.start(2)) + found[2] for found in FENCE.finditer(text) if found[1] == "python"
-    ]
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if python_blocks(page.read_text("utf-8"))], ids=lambda path: path.name
+)
 def test_the_code_of_a_page_runs_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
-    for code in python_blocks(page):
+    for code in python_blocks(page.read_text("utf-8")):
         exec(compile(code, str(page), "exec"), names)
     assert "shoal" in names or any(getattr(value, "__module__", "").startswith("shoal") for value in names.values())
 

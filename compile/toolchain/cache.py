@@ -96,7 +96,7 @@ def _build(key: str, source: Source, compiler: Compiler, cancelled: threading.Ev
             folder = place()
             folder.mkdir(parents=True, exist_ok=True)
             library = library or build_library(compiler, text, flags.split(), folder, cancelled)
-            _loaded[key] = ctypes.CDLL(str(_store(library, notes, folder)))
+            _loaded[key] = _opened(_store(library, notes, folder))
             return
         except CompilerError as error:
             failure = error
@@ -106,6 +106,14 @@ def _build(key: str, source: Source, compiler: Compiler, cancelled: threading.Ev
                 f"({error.strerror or error}); make room, or set SHOAL_CACHE to another folder"
             )
     raise failure
+
+
+def _opened(path: Path) -> ctypes.CDLL:
+    try:
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        # It may call a function that C does not have, such as erfinv, or the folder may be barred from running code.
+        raise CompilerError(f"the compiled code cannot be loaded: {str(error).removeprefix(f'{path}: ')}") from None
 
 
 def _store(library: bytes, notes: Sequence[str], folder: Path) -> Path:
