@@ -1,4 +1,4 @@
-"""`help()` is enough: every public name describes its arguments and result, and every example in a docstring is true."""
+"""`help()` is enough: every public name describes its arguments and result, and every example is true."""
 
 import doctest
 import importlib

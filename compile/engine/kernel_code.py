@@ -35,6 +35,22 @@ _PREFIX = """#define CASADI_SYMBOL_EXPORT static
 #define EXPORTED
 #endif
 """
+# Newton's method, from a start that is right in the tails. There erfc keeps the digits that erf would lose.
+_ERFINV = """#include <math.h>
+static double erfinv(double y) {
+    const double size = fabs(y);
+    if (!(size < 1)) return size == 1 ? y * INFINITY : NAN;
+    double x = size < 0.5 ? size : 0.9 * sqrt(-log(1 - size * size));
+    for (int k = 0; k < 20; k++)
+        x -= (size < 0.5 ? erf(x) - size : 1 - size - erfc(x)) * 0.88622692545275801 * exp(x * x);
+    return y < 0 ? -x : x;
+}
+"""
+
+
+def with_missing_functions(text: str) -> str:
+    """CasADi's C, after the functions that it calls and that no C library has."""
+    return _ERFINV + text if "erfinv(" in text else text
 
 
 def _arrays(function: ca.Function) -> list[tuple[str, str, int]]:
@@ -87,7 +103,7 @@ def library_source(functions: Sequence[ca.Function]) -> str:
             loops.append(loop(f"shoal_run{k}", function, function.name(), portable=False))
     except RuntimeError as error:
         raise CompilerError(f"CasADi cannot write C for a function that the model calls: {error}") from error
-    return "\n".join([_PREFIX, generator.dump(), batch_declaration(), *loops])
+    return "\n".join([_PREFIX, with_missing_functions(generator.dump()), batch_declaration(), *loops])
 
 
 def batch_declaration() -> str:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
+from ..engine.kernel_code import with_missing_functions
 from ..ir.calls import Callee
 from ..ir.system import System
 from .errors import ExportError
@@ -54,7 +55,7 @@ def generate(functions: Sequence[ca.Function]) -> Generated:
         "kernel_reals": max([0, *(f.sz_w() for f in renamed)]),
         "kernel_integers": max([0, *(f.sz_iw() for f in renamed)]),
     }
-    return Generated(_PREAMBLE + text, renamed, sizes, sum(f.n_instructions() for f in renamed))
+    return Generated(_PREAMBLE + with_missing_functions(text), renamed, sizes, sum(f.n_instructions() for f in renamed))
 
 
 def _text(functions: Sequence[ca.Function]) -> str:

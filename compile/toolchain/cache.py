@@ -112,7 +112,7 @@ def _opened(path: Path) -> ctypes.CDLL:
     try:
         return ctypes.CDLL(str(path))
     except OSError as error:
-        # It may call a function that C does not have, such as erfinv, or the folder may be barred from running code.
+        # It may call a function that C does not have, or the folder may be barred from running code.
         raise CompilerError(f"the compiled code cannot be loaded: {str(error).removeprefix(f'{path}: ')}") from None
 
 

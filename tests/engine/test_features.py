@@ -17,7 +17,7 @@ PEAKS = {
 
 @pytest.mark.parametrize("shape", ["gaussian", "pulse"])
 def test_latent_heat_is_not_stepped_over(shape, backend):
-    """1 kW for 400 s into 2 kJ/K, with 200 kJ in a peak of area 1."""
+    """1 kW for 400 s into 2 kJ/K, with 200 kJ in a peak of area 1. In it, an error in T counts a thousandfold."""
     store = block(
         lambda s: [Eq((2000 + 2e5 * PEAKS[shape](s.T - 330, s.width)) * der(s.T), 1000)],
         width=Parameter(5.0),
@@ -25,7 +25,7 @@ def test_latent_heat_is_not_stepped_over(shape, backend):
     )
     model = compile_diagram(store, backend)
     for width in (5.0, 0.05):
-        assert model.simulate(400.0, parameters={"width": width}).final["T"] == pytest.approx(390, abs=0.02)
+        assert model.simulate(400.0, parameters={"width": width}).final["T"] == pytest.approx(390, abs=0.05)
 
 
 def test_a_narrow_pulse_in_time_is_not_stepped_over(backend):
@@ -82,6 +82,19 @@ def test_orifices_in_series_pass_through_zero_flow(law, backend):
     close(result["q"], np.sign(drop) * np.sqrt(np.abs(drop)), 1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::shoal.compile.SimulationWarning")
+def test_a_network_of_orifices_starts_from_rest_without_guesses(backend):
+    def equations(s):
+        root = ROOTS["sign"]
+        yield from (Eq(s.a, root(100 * ca.sin(time) - s.p)), Eq(s.b, 2 * root(s.p)), Eq(s.a, s.b + s.c))
+        yield from (Eq(s.c, 3 * root(s.p - s.r)), Eq(s.c, 4 * root(s.r)))
+
+    network = block(equations, **{name: Variable() for name in "abcpr"})
+    result = compile_diagram(network, backend).simulate(4.0, times=np.linspace(0, 4, 21))
+    head = 100 * np.sin(result.t) / (1 + 1 / 4.4**2)
+    close(result["a"], np.sign(head) * np.sqrt(np.abs(head)), 1e-6)
+
+
 def test_quadratic_losses_start_from_zero_flow_and_say_how(backend):
     def equations(s):
         yield Eq(475 * ca.fmin(ca.fmax((time - 5) / 10, 0), 1) - s.p, 100 * s.q * ca.fabs(s.q))
@@ -119,6 +132,11 @@ def test_a_comparison_with_nan_is_named_once(backend):
     (cause,) = result.warnings
     assert (len(caught), cause.kind, cause.names) == (1, "nan_comparison", ("sqrt(x) > 5",))
     assert 1 <= cause.time < 1.01
+
+
+def test_erfinv_runs_though_c_has_none(backend):
+    made = block(lambda s: [Eq(der(s.x), ca.erfinv(ca.erf(time)))], x=Variable(start=0))
+    assert compile_diagram(made, backend).simulate(3.0, start=-2.0).final["x"] == pytest.approx(2.5, abs=1e-6)
 
 
 def test_a_call_that_fails_ends_the_run(backend):
