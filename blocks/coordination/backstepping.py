@@ -10,6 +10,7 @@ import casadi as ca
 
 from ...base.errors import ModelError
 from ...base.settings import numbers_of
+from ...base.values import choice, instance
 from ..language.symbols import as_expression
 from .control import Control, design_of, design_structure
 from .cost import Cost, CostForm
@@ -72,8 +73,13 @@ class Derivation(Law):
     """
 
     def __init__(self, dynamics: Dynamics, cost: CostForm | None, damping: str, design: Design | None = None) -> None:
+        instance(dynamics, Dynamics, "dynamics", "derive(fleet) makes the Derivation of a fleet's agent.")
+        if cost is not None:
+            instance(cost, CostForm, "cost", "Cost.form(size) gives one.")
+        choice(damping, ("matrix", "scalar"), "The damping")
         if design is None:
             design = FilteredDesign() if cost is None else PaperDesign()
+        instance(design, Design, "design")
         if dynamics.order > design.highest_order:
             raise ModelError(
                 f"The plant has order {dynamics.order}, and the limit of the {design.name} design is "

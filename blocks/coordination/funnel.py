@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import casadi as ca
 
 from ...base.settings import Number, Settings, setting
+from ...base.values import instance
 from ..language.symbols import Expression, time
 
 SUITS = "suits the plant"
@@ -64,6 +65,7 @@ class Funnel(Settings):
         Returns:
             The filled funnel.
         """
+        instance(other, Funnel, "The other funnel")
         given = {part: value for part, value in vars(self).items() if value is not None}
         return replace(other, **given)
 
