@@ -17,7 +17,7 @@ PEAKS = {
 
 @pytest.mark.parametrize("shape", ["gaussian", "pulse"])
 def test_latent_heat_is_not_stepped_over(shape, backend):
-    """1 kW for 400 s into 2 kJ/K, with 200 kJ in a peak of area 1. In it, an error in T counts a thousandfold."""
+    """1 kW for 400 s into 2 kJ/K, with 200 kJ in a peak of area 1."""
     store = block(
         lambda s: [Eq((2000 + 2e5 * PEAKS[shape](s.T - 330, s.width)) * der(s.T), 1000)],
         width=Parameter(5.0),
@@ -25,7 +25,7 @@ def test_latent_heat_is_not_stepped_over(shape, backend):
     )
     model = compile_diagram(store, backend)
     for width in (5.0, 0.05):
-        assert model.simulate(400.0, parameters={"width": width}).final["T"] == pytest.approx(390, abs=0.05)
+        assert model.simulate(400.0, parameters={"width": width}).final["T"] == pytest.approx(390, abs=0.02)
 
 
 def test_a_narrow_pulse_in_time_is_not_stepped_over(backend):
