@@ -45,8 +45,9 @@ class View:
 
     def _checked(self, agents: Iterable[Hashable]) -> tuple[str, ...]:
         names = as_names(agents)
-        for name in set(names).difference(self.run.agents):
-            raise ModelError(f"The run has no agent '{name}'. {nearest(name, self.run.agents)}")
+        known = set(self.run.agents)
+        if unknown := [name for name in names if name not in known]:
+            raise ModelError(f"The run has no agent '{unknown[0]}'. {nearest(unknown[0], self.run.agents)}")
         return names
 
     def _notable(self) -> tuple[str, ...]:
