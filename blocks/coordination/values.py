@@ -10,10 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.errors import ModelError
-from ...base.values import number
+from ...base.values import number, vector
 from ...base.values import numbers as numbers
-from ...base.values import vector as vector
-from ...base.values import whole as whole
 from ..language.symbols import Expression, Parameter, as_expression
 
 Array: TypeAlias = NDArray[np.float64]

@@ -12,6 +12,7 @@ from ...base.errors import ModelError
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
+_SHOWN_BEFORE, _SHOWN_AFTER = 50, 30
 
 
 class FormulaError(ModelError):
@@ -19,9 +20,10 @@ class FormulaError(ModelError):
 
     def __init__(self, problem: str, text: str | None = None, position: int = 0) -> None:
         if text is not None:
-            first = max(position - 50, 0)
-            shown = "".join(c if c.isprintable() else " " for c in text[first : position + 30])
-            lead, tail = "..." * (first > 0), "..." * (len(text) > position + 30)
+            first, last = max(position - _SHOWN_BEFORE, 0), position + _SHOWN_AFTER
+            shown = "".join(c if c.isprintable() else " " for c in text[first:last])
+            lead = "..." if first > 0 else ""
+            tail = "..." if len(text) > last else ""
             problem += f"\n    {lead}{shown}{tail}\n    {' ' * (len(lead) + position - first)}^"
         super().__init__(problem)
 

@@ -84,22 +84,22 @@ def _from_formulas(
             raise ScenarioError(f"found {order:,} stages, and the limit of a plant's order is {MAX_ORDER}.")
         if table.order not in (None, order):
             raise ScenarioError(f"found {order} stages, expected {table.order}, as order says.")
-    size = table.size or len(table.coordinates or "x")
+    size = table.size or (len(table.coordinates) if table.coordinates else 1)
     x = states(order, size)
 
-    def formula(entries: Any, place: str, shape: tuple[int, int], identity: bool = False) -> PlantFormula:
-        rule = f"It needs a row for each coordinate (size = {size})"
-        if place.startswith("phi"):
-            rule += f" and a column for each entry of theta ({len(theta)})"
+    rows = f"It needs a row for each coordinate (size = {size})"
+    rows_and_columns = f"{rows} and a column for each entry of theta ({len(theta)})"
+
+    def formula(entries: Any, place: str, columns: int, rule: str = rows, identity: bool = False) -> PlantFormula:
         with located(f"{key}.{place}"):
-            made = PlantFormula(entries, constants, shape, identity, f"{rule}.")
+            made = PlantFormula(entries, constants, (size, columns), identity, f"{rule}.")
             made(x)
         return made
 
-    phi = [formula(stage, f"phi[{k}] (φ_{k + 1})", (size, len(theta))) for k, stage in enumerate(table.phi)]
+    phi = [formula(stage, f"phi[{k}] (φ_{k + 1})", len(theta), rows_and_columns) for k, stage in enumerate(table.phi)]
     if table.beta is not None:
-        given["beta"] = formula(table.beta, "beta", (size, size), identity=True)
+        given["beta"] = formula(table.beta, "beta", size, identity=True)
     if table.drift is not None:
-        given["drift"] = formula(table.drift, "drift", (size, 1))
+        given["drift"] = formula(table.drift, "drift", 1)
     with located(key):
         return strict_feedback(phi, theta, size=size, coordinates=table.coordinates, **given)
