@@ -15,7 +15,7 @@ from ..values import brief, is_number
 from .cells import MOST_TITLES, Cell, Sheet, readings
 from .headers import Layout, is_nanoseconds, time_column
 from .text import fault, shown, warn_of_file
-from .times import UNITS, Written, is_date, is_time_text, read_heading, read_written, unit_of
+from .times import UNITS, Written, has_multiplier, is_date, is_time_text, read_heading, read_written, unit_of
 
 Array = NDArray[np.float64]
 
@@ -116,6 +116,14 @@ def find_clock(path: object, sheet: Sheet, layout: Layout, *, column: str | int 
 def _unit(path: object, sheet: Sheet, layout: Layout, clock: int) -> str:
     """By the heading, the row of units, a remark above the table, or the size of a Unix time."""
     below = layout.units.at(clock).strip("()[]- ")
+    for text in (layout.header.at(clock), below):
+        if has_multiplier(text):
+            raise fault(
+                path,
+                layout.header.line,
+                f"{shown(text)} has a number in front of its unit of time. Convert the column to a plain unit. If it "
+                'is in one already, set time_unit, as in time_unit = "ms".',
+            )
     named = read_heading(layout.header.at(clock)).unit or unit_of(below) or below
     if named in UNITS:
         return named

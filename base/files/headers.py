@@ -122,7 +122,7 @@ def _with_header(path: object, layout: Layout, above: list[Row], separator: str)
     # R's write.table puts no heading above its row names. Between commas, the extra cell may be half of a number.
     one_short = len(header.cells) == len(first.cells) - 1 and separator != ","
     looks_like_r = _names_time(header) or header.cells[0] == "V1"
-    if one_short and looks_like_r and first.cells[0] == "1" and counts_rows(layout.texts(0)):
+    if one_short and looks_like_r and _has_row_names(layout):
         header = Row(header.line, ["", *header.cells])
     if separator == " " and not _names_time(header) and len(header.cells) != len(first.cells):
         return layout
@@ -134,6 +134,12 @@ def _with_header(path: object, layout: Layout, above: list[Row], separator: str)
             "numbers have decimal commas, separate the cells with semicolons. If this is a title, start it with #.",
         )
     return replace(layout, header=header, units=units)
+
+
+def _has_row_names(layout: Layout) -> bool:
+    """R counts from 1. pandas counts from 0, as a column of times may too, so there the next column must rise."""
+    first = layout.texts(0)
+    return counts_rows(first) and (first[0] == "1" or (len(first) > 2 and _rises(layout.texts(1))))
 
 
 def _with_commented_header(layout: Layout, sheet: Sheet) -> Layout:
@@ -202,11 +208,9 @@ def _first_column(path: object, layout: Layout) -> int:
         return layout.filled[0]
     if not (header.cells and counts_rows(layout.texts(0)) and len(layout.body) > 1 and _heads_row_numbers(layout, 0)):
         return 0
-    following = [min(readings(text).values(), default=0.0) for text in layout.texts(1)]
-    rises = following == sorted(following) and following[0] < following[-1]
     has_a_unit = read_heading(header.at(1)).unit is not None and read_heading(header.at(1)).naming > Naming.NOT
     labels = bool(_ROW_LABELS.fullmatch(header.at(0).casefold()))
-    clock = 1 if len(layout.filled) > 2 and (has_a_unit or (rises and labels)) else 0
+    clock = 1 if len(layout.filled) > 2 and (has_a_unit or (labels and _rises(layout.texts(1)))) else 0
     if not has_a_unit and header.at(0).casefold() != "x":
         taken = "Column 2 is taken for the time" if clock else "They are taken for the time, in seconds"
         warn_of_file(
@@ -215,6 +219,11 @@ def _first_column(path: object, layout: Layout) -> int:
             f"column 1 counts the rows, and none is named 'time'. {taken}. Set time_column to say which it is.",
         )
     return clock
+
+
+def _rises(texts: list[str]) -> bool:
+    values = [min(readings(text).values(), default=0.0) for text in texts]
+    return values == sorted(values) and values[0] < values[-1]
 
 
 def _warn_of_other_times(path: object, header: Row, clock: int, namings: list[Naming]) -> None:

@@ -8,6 +8,7 @@ from datetime import date
 from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 from .cells import Cell, name_and_unit
@@ -44,6 +45,8 @@ _QUALIFIER = re.compile(
     r"in|since|start|boot|sim|simulation|rel|relative|abs|absolute|unix|posix|gps|ros|wall|log|sys|system|local|header|field"
 )
 _TOKEN = re.compile(r"[A-Z]{2,}(?![a-z]{2})[a-z]?|[^\W\d_][^\W\dA-Z_]*|\d+")
+
+_MULTIPLE = re.compile(r"(?:(?<![^\W_])|(?<=[^a-z]x))(\d[\d.,]*)[ *·]?([^\W\d_]+)")
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DATE = r"(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d|\d\d?[- ][A-Za-z]{3}[- ]\d{4})"
@@ -119,6 +122,13 @@ def read_heading(heading: str) -> Heading:
         return Heading(naming, None, name)
     kept = re.match(rf"\W*({_TIME_WORDS}|t)", name, re.IGNORECASE) if len(set(words) - {"in"}) == 1 else None
     return Heading(naming, units[-1], kept[1] if kept else "time")
+
+
+def has_multiplier(text: str) -> bool:
+    """Whether a heading or a unit has a number in front of its unit of time, as "Time [10 ms]" has."""
+    if unit_of(name_and_unit(text)[1] or text):
+        return False
+    return any(unit_of(found[2]) and found[1] != "1" for found in _MULTIPLE.finditer(text))
 
 
 def names_time(heading: str) -> bool:
@@ -209,8 +219,19 @@ def _clock_times(path: object, cells: Sequence[Cell], unit: str | None) -> Writt
         )
     # A stopwatch starts near 0, and a clock on the wall seldom does.
     if clocks[0]["half"] or (seconds[0] >= _HOUR and not clocks[0]["days"]):
-        return Written(seconds, "times of day", False)
+        return Written(_over_midnight(seconds), "times of day", False)
     return Written(seconds, "durations", True)
+
+
+def _over_midnight(seconds: list[Decimal]) -> list[Decimal]:
+    """A clock that goes back by over half a day has passed midnight."""
+    continued = seconds[:1]
+    days = 0
+    for before, now in pairwise(seconds):
+        if before - now > _DAY / 2:
+            days += 1
+        continued.append(now + _DAY * days)
+    return continued
 
 
 def _time_of_day(found: re.Match[str]) -> Decimal:

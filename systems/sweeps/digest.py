@@ -4,16 +4,74 @@ import functools
 import hashlib
 import inspect
 import os
+import sys
+import sysconfig
 import types
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+_SHOAL = __name__.partition(".")[0]
+# What `dataclass` writes for a class follows from its fields, and holds objects that differ from process to process.
+_GENERATED = ("__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "__replace__")
 
 
 def digest(value: object) -> str:
     """Equal in every process for equal values. A function counts by its code and by the data that it reads."""
     return hashlib.sha256("\0".join(_pieces(value, ())).encode(errors="backslashreplace")).hexdigest()
+
+
+def contents_of(kind: type) -> list[tuple[str, Any]]:
+    """The methods and attributes that a user's class and its bases define. `digest` alone knows a class by its name."""
+    found = []
+    for base in kind.__mro__:
+        package = base.__module__.partition(".")[0]
+        if package == _SHOAL or package in sys.stdlib_module_names:
+            continue
+        generated = (*_GENERATED, "__init__") if "__dataclass_fields__" in vars(base) else _GENERATED
+        for name, member in vars(base).items():
+            # A property, a cached property, or a static or class method.
+            for wrapped in ("fget", "func", "__func__"):
+                member = getattr(member, wrapped, member)
+            is_bookkeeping = name.startswith(("__", "_abc_")) and not inspect.isfunction(member)
+            if name not in generated and not is_bookkeeping:
+                found.append((name, member))
+    return found
+
+
+def helper_modules(functions: Iterable[Any]) -> dict[str, str]:
+    """A hash of each of the user's other modules that these functions reach, which their digests know only by name."""
+    waiting = [function.func if isinstance(function, functools.partial) else function for function in functions]
+    homes = {getattr(function, "__module__", None) for function in waiting}
+    seen: set[int] = set()
+    found = {}
+    while waiting:
+        value = waiting.pop()
+        if id(value) in seen:
+            continue
+        seen.add(id(value))
+        is_code = inspect.isfunction(value) or inspect.isclass(value) or inspect.ismodule(value)
+        module = inspect.getmodule(value) if is_code else None
+        if inspect.isfunction(value) and value.__module__ in homes:
+            waiting += [value.__globals__.get(name) for name in _names(value.__code__)]
+            waiting += [content for cell in value.__closure__ or () for content in _parts(cell)]
+        elif module and module.__name__ not in (*homes, *found) and (source := _users_source(module)):
+            found[module.__name__] = hashlib.sha256(source.read_bytes()).hexdigest()
+            waiting += vars(module).values()
+    return found
+
+
+def _users_source(module: types.ModuleType) -> Path | None:
+    """The file of a module that is not Shoal's, Python's or an installed package's."""
+    source = Path(getattr(module, "__file__", None) or "")
+    installed = {"site-packages", "dist-packages"} & set(source.parts) or source.is_relative_to(
+        sysconfig.get_path("stdlib")
+    )
+    if installed or module.__name__.partition(".")[0] == _SHOAL or not source.is_file():
+        return None
+    return source
 
 
 def _pieces(value: Any, within: tuple[int, ...]) -> Iterator[str]:

@@ -38,6 +38,8 @@ class Definition:
     """A digest of each thing that decides the rows, under a name that fits a message."""
     shoal: str
     """The version that made the digests."""
+    helpers: dict[str, str]
+    """A hash of each module of the user's that the measures or a class of the user's call into."""
 
 
 class Journal:
@@ -116,6 +118,7 @@ def _definition(folder: Path) -> Definition:
         planned=found["planned"],
         identity=found["identity"],
         shoal=str(found.get("shoal", _FIRST_RELEASE)),
+        helpers=found["helpers"] if isinstance(found.get("helpers"), dict) else {},
     )
 
 

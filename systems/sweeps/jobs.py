@@ -44,6 +44,10 @@ class Job(ABC):
     def identity(self, members: list[dict[str, Any]]) -> dict[str, object]:
         """All that decides the rows besides the members' values, under names that fit a message."""
 
+    def users_code(self, members: list[dict[str, Any]]) -> list[Any]:
+        """The functions of the user's that a member runs."""
+        return [self.measure]
+
     @abstractmethod
     def prepare(self, members: list[dict[str, Any]]) -> None:
         """Compile, and refuse what would be wrong for every member."""

@@ -43,6 +43,13 @@ def rows_to_keep(folder: Path, definition: Definition, job: Job, plan: list[dict
             f"For a table from Shoal {definition.shoal} alone, choose another folder.",
             stacklevel=3,
         )
+    edited = [name for name, source in definition.helpers.items() if earlier.helpers.get(name, source) != source]
+    if edited and rows:
+        warnings.warn(
+            f"The module {listed(edited)} has been edited since {folder} got its {counted(len(rows), 'member')}, "
+            "which are kept. If the edit changes any result, choose another folder.",
+            stacklevel=3,
+        )
     return rows
 
 

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import inspect
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ...base.errors import ModelError, nearest
+from ...blocks.coordination.designs import DESIGNS
+from ...blocks.coordination.optimizers import OPTIMIZERS
+from ..attacks import ATTACKS
 from ..runs.run import Run
 from ..scenarios.scenario import Scenario
+from ..scenarios.values import folded
+from .digest import contents_of
 from .fleets import FleetCache
 from .jobs import Job, Measures, wholes_first
 from .plan import Row, SweepError
@@ -34,10 +40,27 @@ class ScenarioJob(Job):
         named = [key for key in self.keys if _may_name_a_file(key, members)]
         changes = ({key: member[key] for key in named if key in member} for member in members)
         read = {repr(change): change for change in changes if change}
-        return {
+        parts: dict[str, object] = {
             "scenario": (self.scenario.to_dict(), [self._changed(change) for change in read.values()]),
             "back end": self.fleets.backend,
             "measures": self.measure or self.finals,
+        }
+        for name, kind in self._own_kinds(members).items():
+            parts[f"code of the {name}"] = contents_of(kind)
+        return parts
+
+    def users_code(self, members: list[dict[str, Any]]) -> list[Any]:
+        methods = [member for kind in self._own_kinds(members).values() for _, member in contents_of(kind)]
+        return [*super().users_code(members), *filter(inspect.isfunction, methods)]
+
+    def _own_kinds(self, members: list[dict[str, Any]]) -> dict[str, type]:
+        """The user's own designs, optimisers and attacks that the scenario or a member names."""
+        words = {folded(text) for text in _texts([self.scenario.to_dict(), members])}
+        return {
+            f"{registry.noun} '{name}'": registry[name]
+            for registry in (DESIGNS, OPTIMIZERS, ATTACKS)
+            for name in registry
+            if name not in registry.built_ins and folded(name) in words
         }
 
     def _changed(self, change: dict[str, Any]) -> object:
@@ -72,6 +95,14 @@ class ScenarioJob(Job):
     def _run(self, task: tuple[Scenario, dict[str, Any]]) -> Row:
         run = self.fleets.run(*task)
         return self._measured(run.outcome.row(), run, lambda name: _final(run, name))
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, (list, dict)):
+        for entry in value.values() if isinstance(value, dict) else value:
+            yield from _texts(entry)
 
 
 def _may_name_a_file(key: str, members: list[dict[str, Any]]) -> bool:

@@ -21,7 +21,7 @@ from ...compile import Model
 from ..scenarios.scenario import Scenario
 from . import plan as plans
 from .cluster import on_dask
-from .digest import digest
+from .digest import digest, helper_modules
 from .folder import SWEEP, TABLE, Definition, Journal, journal
 from .jobs import Job, Measures, ModelJob
 from .plan import LABEL, Choice, Distribution, LogUniform, Normal, Row, SweepError, Uniform
@@ -121,9 +121,7 @@ def run_sweep(
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(claim(out, SWEEP))
         if folder:
-            parts = {**job.identity(changes), "members": plan}
-            identity = {name: digest(part) for name, part in parts.items()}
-            definition = Definition(varied=varied, drawn=drawn, planned=len(plan), identity=identity, shoal=__version__)
+            definition = sweep.definition(varied, drawn)
             sweep.rows = rows_to_keep(folder.path, definition, job, changes)
         outcomes = stack.enter_context(closing(sweep.start(stack, workers, scheduler, timeout)))
         if folder:
@@ -159,6 +157,17 @@ class _Sweep:
         self.done = 0
         self.journal: Journal | None = None
         self.report: Callable[[int, int], object] = lambda done, planned: None
+
+    def definition(self, varied: list[str], drawn: list[str]) -> Definition:
+        parts = {**self.job.identity(self.changes), "members": self.plan}
+        return Definition(
+            varied=varied,
+            drawn=drawn,
+            planned=len(self.plan),
+            identity={name: digest(part) for name, part in parts.items()},
+            shoal=__version__,
+            helpers=helper_modules(self.job.users_code(self.changes)),
+        )
 
     def start(
         self, stack: ExitStack, workers: int | None, scheduler: Any, timeout: float | None

@@ -59,6 +59,10 @@ TRIANGLE = "1-2 1-3 2-3"
         ('"a" "b" "c"\n"a" 1 -1 0\n"b" -1 3 -2\n"c" 0 -2 2\n', "a-b b-c=2"),
         ('"","V1","V2","V3"\n"1",0,1,1\n"2",1,0,1\n"3",1,1,0\n', TRIANGLE),
         ("Var1,Var2,Var3\n0,1,1\n1,0,1\n1,1,0\n", TRIANGLE),
+        (",0,1,2\n0,False,True,True\n1,True,False,True\n2,True,True,False\n", "0-1 0-2 1-2"),
+        ("FALSE TRUE TRUE\nTRUE FALSE TRUE\nTRUE TRUE FALSE\n", TRIANGLE),
+        ("1,0,1,0,1\n2,1,0,1,0\n3,0,1,0,1\n4,1,0,1,0\n", SQUARE),
+        ("1 2 2000\n2 3 2050\n", "1-2=2000 2-3=2050"),
         ("1 2 3\n2 3 1\n3 1 2\n", "1-2=3 1-3=2 2-3"),
         ('"","V1","V2"\n"1",2,3\n"2",3,1\n"3",1,2\n', TRIANGLE),
         ('"","V1","V2","V3"\n"1",1,2,5\n"2",2,3,1\n"3",3,1,1\n', "1-2=5 1-3 2-3"),
@@ -105,6 +109,7 @@ def test_forms(tmp_path, text, expected):
         ("# SRC DST UNIXTS\n1 2 1082040961\n2 3 1082155839\n1 2 1082414391\n", "UNIXTS", {"weight": 1}, "1-2 2-3"),
         ("1 2 1082040961\n2 3 1082155839\n1 2 1082414391\n", "time stamps", {"weight": 1}, "1-2 2-3"),
         ("1,2,2024-05-03\n2,3,2024-05-04\n", "time stamps", {"weight": 1}, "1-2 2-3"),
+        ("a b 2019\nb c 2020\n", "time stamps", {"weight": 1}, "a-b b-c"),
         ("1,2,radio\n2,3,cable\n", "holds text", {"weight": 1}, "1-2 2-3"),
         ("a,b,year\n1,2,1999\n2,3,2004\n", "'year' is not read", {"weight": 1}, "1-2 2-3"),
         ("a,b,gain\n1,2,3\n2,3,1\n", "'gain' is read as the weight", {"weight": "gain"}, "1-2=3 2-3"),
@@ -209,7 +214,9 @@ def test_a_mat_file_with_several_matrices_or_none(tmp_path):
     with pytest.raises(FileError, match=r"matrices A, B.*graph\.variable"):
         read_graph(path)
     assert links(read_graph(path, variable="A")) == TRIANGLE
-    io.savemat(path, {"x": np.ones((2, 3))})
+    io.savemat(path, {"E": np.array([[1, 2], [2, 3], [3, 4], [4, 1]]), "n": 4})
+    assert links(read_graph(path)) == SQUARE
+    io.savemat(path, {"x": np.ones((2, 5))})
     with pytest.raises(FileError, match=r"none of the file's variables \(x\)"):
         read_graph(path)
     with pytest.raises(FileError, match="cannot be read"):

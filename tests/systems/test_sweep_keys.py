@@ -1,8 +1,12 @@
 """A sweep varies any key of a scenario, and compiles once for all that are numbers."""
 
-import pytest
+import importlib
+import warnings
 
-from shoal.systems import Scenario, SweepError, SweepResult, run_sweep
+import pytest
+from sweeping import growth
+
+from shoal.systems import Scenario, SweepError, SweepResult, register, run_sweep
 from shoal.systems.sweeps import fleets
 
 BASE = {
@@ -91,3 +95,54 @@ def test_listed_members_have_keys_and_labels_of_their_own(tmp_path):
     ]
     with pytest.raises(SweepError, match="either a list of members, or keys to vary"):
         run_sweep(Scenario.from_dict(BASE), {"seed": [1]}, members=members)
+
+
+OWN_ATTACK = """
+from dataclasses import dataclass
+from shoal.systems import Attack
+from shoal.systems.settings import Number, setting
+
+@dataclass(frozen=True, kw_only=True)
+class Push(Attack):
+    kind = "push"
+    size: float = setting(Number(), {default}, help="How hard.")
+
+    @property
+    def strength(self):
+        return {factor} * self.size
+
+    def value(self, now):
+        return self.strength
+"""
+
+
+def test_an_edited_class_of_the_users_makes_a_different_sweep(tmp_path, monkeypatch):
+    monkeypatch.setattr("shoal.base.registry._FROM_PYTHON", {})
+
+    def resume(default=0.01, factor=1):
+        names = {"__name__": __name__}
+        exec(OWN_ATTACK.format(default=default, factor=factor), names)
+        register(names["Push"])
+        return sweep(Scenario.from_dict(BASE), [{"attack": {"agent": 1, "kind": "Push"}}], out=tmp_path)
+
+    first = resume()
+    assert first.rows[0]["status"] == "completed" and resume() == first
+    for edit in ({"factor": 2}, {"default": 0.02}):
+        with pytest.raises(SweepError, match="differs in its code of the kind of attack 'push'"):
+            resume(**edit)
+
+
+def test_an_edited_module_that_the_measures_call_is_warned_of(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "sweep_scales.py").write_text("def scaled(x): return 2 * x\n")
+    scales = importlib.import_module("sweep_scales")
+
+    def resume():
+        how = {"measures": lambda result: {"x": scales.scaled(result.final["g.x"])}, "out": tmp_path / "out"}
+        return run_sweep(growth("vm"), {"g.k": [0.5]}, stop=1.0, workers=0, **how)
+
+    with warnings.catch_warnings(action="error"):
+        assert resume() == resume()
+    (tmp_path / "sweep_scales.py").write_text("def scaled(x): return 3 * x\n")
+    with pytest.warns(UserWarning, match="module sweep_scales has been edited"):
+        resume()

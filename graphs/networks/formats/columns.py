@@ -36,6 +36,7 @@ _NO_WEIGHT = re.compile(r"(edge |link )?(id|label|type|name|kind|class|colou?r|k
 _UNNAMED_THIRD = ("2", "v3", "var3")
 # A whole number from here up is taken for a time stamp: it is a day in 1973.
 _LEAST_STAMP = 1e8
+_YEAR_OR_DAY = re.compile(r"(19|20)\d\d((0[1-9]|1[0-2])[0-3]\d)?")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -293,7 +294,7 @@ def _by_values(request: Request, layout: Layout) -> Layout:
         raise fault(request.path, None, "graph.weight names a column, but the list has no header. Use graph.columns.")
     if all(_is_stamp(row.at(third + 1)) and len(row.cells) == third + 2 for row in body):
         layout = replace(layout, width=third + 2, repeats=True)
-    stamps = all(_is_stamp(row.at(third)) for row in body)
+    stamps = all(_is_stamp(row.at(third)) for row in body) or _are_dates([row.at(third) for row in body])
     if request.weight is not None:
         return replace(layout, weight=None, repeats=layout.repeats or stamps)
     words = all(not is_number(row.at(third)) and not MISSING.fullmatch(row.at(third)) for row in body)
@@ -314,6 +315,12 @@ def _by_values(request: Request, layout: Layout) -> Layout:
 def _is_stamp(text: str) -> bool:
     value = readings(text).get(".", 0.0)
     return (value >= _LEAST_STAMP and "e" not in text.casefold()) or is_time_text(text)
+
+
+def _are_dates(texts: list[str]) -> bool:
+    """Years such as 2019, or days such as 20190305. Weights of that size would be round numbers, or all alike."""
+    dated = all(_YEAR_OR_DAY.fullmatch(text) for text in texts)
+    return dated and len(set(texts)) > 1 and not all(text.endswith("0") for text in texts)
 
 
 def _check_for_row_numbers(request: Request, body: list[Row]) -> None:

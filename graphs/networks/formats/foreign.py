@@ -7,16 +7,19 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from ....base.errors import listed, nearest
+from ....base.files.cells import Row, Sheet
 from ....base.files.text import fault, shown
 from ....base.values import is_number
+from .edge_lists import read_edge_list
 from .found import NO_ARROWS, Edge, Found, Request, weight_name
-from .matrices import from_matrix
+from .matrices import from_matrix, read_matrix
 
 _GML = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
 _PAJEK = re.compile(r"^\*vertices\s", re.MULTILINE | re.IGNORECASE)
@@ -52,12 +55,22 @@ def read_foreign_bytes(request: Request, data: bytes) -> Found | None:
     if data.startswith(b"MATLAB 7.3 MAT"):
         raise fault(request.path, None, "this MAT-file is in version 7.3. In MATLAB, save it again with '-v7'.")
     if data.startswith(b"MATLAB 5.0 MAT"):
-        return from_matrix(request, _checked(request, _mat_variable(request, data)))
+        return _from_array(request, _mat_variable(request, data))
     if data.startswith(b"\x93NUMPY"):
         with _parsing(request.path, "NumPy"):
             matrix = np.load(io.BytesIO(data), allow_pickle=False)
-        return from_matrix(request, _checked(request, matrix))
+        return _from_array(request, matrix)
     return None
+
+
+def _from_array(request: Request, array: Any) -> Found:
+    """An array of two or three columns may be a list of edges, and is judged as that text would be."""
+    if not _is_narrow(array):
+        return from_matrix(request, _checked(request, array))
+    rows = [Row(line, [f"{value:.17g}" for value in row]) for line, row in enumerate(array.tolist(), 1)]
+    sheet = Sheet(rows, " ", [])
+    request = replace(request, header=False)
+    return read_matrix(request, sheet) or read_edge_list(request, sheet)
 
 
 @contextmanager
@@ -135,25 +148,31 @@ def _mat_variable(request: Request, data: bytes) -> Any:
             advice = nearest(request.variable, variables)
             raise fault(request.path, None, f"there is no variable {shown(request.variable)}. {advice}")
         return variables[request.variable]
-    square = [name for name, value in variables.items() if _is_square(value) and value.shape[0] > 1]
-    if len(square) > 1:
+    matrices = [name for name, value in variables.items() if _is_square(value) and value.shape[0] > 1]
+    if not matrices:
+        matrices = [name for name, value in variables.items() if _is_narrow(value) and len(value) > 1]
+    if len(matrices) > 1:
         raise fault(
             request.path,
             None,
-            f'the file has the square matrices {listed(square)}. Name one, as in graph.variable = "{square[0]}".',
+            f'the file has the matrices {listed(matrices)}. Name one, as in graph.variable = "{matrices[0]}".',
         )
-    if not square:
+    if not matrices:
         raise fault(
             request.path,
             None,
-            f"none of the file's variables ({listed(variables)}) is a square matrix of real numbers. "
+            f"none of the file's variables ({listed(variables)}) is a square matrix, or a list of edges. "
             "For a graph object G of MATLAB's, save A = adjacency(G, 'weighted').",
         )
-    return variables[square[0]]
+    return variables[matrices[0]]
 
 
 def _is_square(value: Any) -> bool:
     return getattr(value, "ndim", 0) == 2 and value.shape[0] == value.shape[1] and value.dtype.kind in "biuf"
+
+
+def _is_narrow(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.shape[1:] in ((2,), (3,)) and value.dtype.kind in "biuf"
 
 
 def _checked(request: Request, matrix: Any) -> Any:
@@ -162,6 +181,6 @@ def _checked(request: Request, matrix: Any) -> Any:
             request.path,
             None,
             f"expected a square matrix of real numbers, of at most {_MOST_ROWS:,} rows, but found an array of shape "
-            f"{getattr(matrix, 'shape', ())}. Save a list of edges as CSV.",
+            f"{getattr(matrix, 'shape', ())}.",
         )
     return matrix

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....base.errors import counted
-from ....base.files.cells import MISSING, Cell, Row, Sheet, is_number, numbers
+from ....base.files.cells import MISSING, Cell, Row, Sheet, counts_rows, is_number, numbers
 from ....base.files.text import fault, shown, warn_of_file
 from .columns import ends_named
 from .found import Edge, Found, Request, loosely
@@ -24,6 +24,7 @@ _WIDEST_LIST = 3
 # What R, MATLAB and pandas call columns that have no names.
 _UNNAMED = re.compile(r"(?:V|Var|X|Column)?(\d+)")
 _IN_A_TITLE = re.compile(r"of|the|for|with|matrix|adjacency|laplacian|graph|network|.*:", re.IGNORECASE)
+_TRUTHS = {"true": "1", "false": "0"}
 _BRACKETED = re.compile(r"\s*(?:\w+\s*=\s*)?(?:(?:np\.)?array\(\s*)?\[(.*)\]\s*\)?\s*;?\s*", re.DOTALL)
 
 _SAY_WHICH = 'Set graph.layout to "edges", "adjacency" or "laplacian".'
@@ -50,8 +51,11 @@ def read_matrix(request: Request, sheet: Sheet) -> Found | None:
     """None where the sheet is a list of edges."""
     if request.layout == "edges" or request.columns:
         return None
+    rows = sheet.rows
+    if rows and rows[-1].cells[-1].casefold() in _TRUTHS:
+        rows = [Row(row.line, [_TRUTHS.get(cell.casefold(), cell) for cell in row.cells]) for row in rows]
     for named_rows in (True, False):
-        block = _block(request, sheet.rows, named_rows)
+        block = _block(request, rows, named_rows)
         if block is None:
             continue
         size = len(block.rows)
@@ -69,7 +73,7 @@ def read_matrix(request: Request, sheet: Sheet) -> Found | None:
             names, order = _names(request, block)
             return from_matrix(request, values[:, order], names)
         # An empty corner shows that the first column only names the rows.
-        if block.across and not sheet.rows[-size - 1].cells[0]:
+        if block.across and not rows[-size - 1].cells[0]:
             break
     if request.layout:
         raise fault(
@@ -198,7 +202,10 @@ def _block(request: Request, rows: list[Row], named_rows: bool) -> _Block | None
     heads_a_list = above and ends_named(above[-1]) and not (across and (across == down or _are_positions(across)))
     if heads_a_list and not request.layout:
         return None
-    if down and (len(set(down) - {""}) < size or (all(map(is_number, down)) and not across)):
+    if down and len(set(down) - {""}) < size:
+        return None
+    # Numbers in front, and no header: these are the edges' sources, unless they count the rows of a wider table.
+    if down and not across and all(map(is_number, down)) and not (size >= _WIDEST_LIST and counts_rows(down)):
         return None
     if not (across and down) and any(len(row.cells) != first + size for row in body):
         return None
