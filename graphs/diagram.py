@@ -113,6 +113,7 @@ class Diagram(Block):
         Raises:
             ModelError: The name is taken, or the port is not in the diagram.
         """
+        instance(name, str, "The name of an exposed port", "Write expose('name', port).")
         if name in self.graph or hasattr(self, name):
             raise ModelError(f"The diagram already has a '{name}'. Expose the port under another name.")
         member = port_of(self, port)
