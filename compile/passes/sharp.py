@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import casadi as ca
 
+from ..ir.algebra import partial
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, Form, Graph, Term
 from ..ir.structure import Role
 from .sort import Sorted
@@ -17,6 +18,7 @@ _POWERS = (ca.OP_POW, ca.OP_CONSTPOW)
 _LIMITS = (ca.OP_FMAX, ca.OP_FMIN)
 _SHAPING = frozenset({*_STEPS, *_LIMITS, ca.OP_EXP, DIV, ca.OP_INV})
 _SMALL_FORM = 12
+_SMALL_CURVE = 16
 _DEEPEST = 5
 """A feature that is wired from blocks of one operation each is followed through this many of them."""
 
@@ -114,11 +116,72 @@ class _Finder:
             if op in _STEPS and self._moves(a):
                 found.append(a)
             elif op == ca.OP_EXP:
-                found += self._peaks(a, relative=False)
+                found += self._peaks(a, relative=False) or self._crests(a, is_exponent=True)
             elif op in (DIV, ca.OP_INV):
                 found += self._in_denominator(b if op == DIV else a)
             elif op in _LIMITS:
-                found += self._peaks(graph.raw(ca.OP_SUB, a, b), relative=True, sign=-1)
+                gap = graph.raw(ca.OP_SUB, a, b)
+                known = self._peaks(gap, relative=True, sign=-1) or self._cones(gap) or self._between_limits(node)
+                found += known or self._crests(gap, is_exponent=False)
+        return found
+
+    def _slope(self, node: int, hole: int) -> int:
+        term = self.graph.term(node)
+        if hole not in term.args:
+            return self.graph.zero
+        return self.graph.add(partial(term.form, term.args.index(hole)).on(term.args))
+
+    def _holes_of_small(self, node: int) -> list[int]:
+        """The moving holes of an expression that is small enough to be differentiated for this."""
+        if len(self.graph.below([node])) > _SMALL_CURVE:
+            return []
+        return sorted(self._moving_holes.intersection(self.graph.slots_below(node)))
+
+    def _crests(self, curve: int, is_exponent: bool) -> list[int]:
+        """For any other curve, such as a square that is multiplied out: the feature of the parabola that touches it."""
+        graph, found = self.graph, []
+        for hole in self._holes_of_small(curve):
+            slope = self._slope(curve, hole)
+            bend = graph.op(ca.OP_TWICE, self._slope(slope, hole))
+            if graph.value(bend) == 0:
+                continue
+            # An exponent's feature lies within 1 of its crest, and a limit's between the parabola's roots.
+            spread = bend if is_exponent else graph.op(ca.OP_SUB, graph.op(ca.OP_SQ, slope), graph.op(MUL, curve, bend))
+            found.append(graph.op(DIV, slope, graph.op(ca.OP_SQRT, graph.op(ca.OP_FABS, spread))))
+        return found
+
+    def _cones(self, gap: int) -> list[int]:
+        """For c − k √(d² + ...): d k/c."""
+        graph, found = self.graph, []
+        for root in graph.below([gap]):
+            op, squares, _ = graph.nodes[root]
+            split = self._affine_in(gap, root) if op == ca.OP_SQRT and self._moves(root) else None
+            if split is not None and split[1] != graph.zero:
+                scale = graph.op(DIV, *split)
+                found += [graph.op(MUL, peak, scale) for peak in self._peaks(squares, relative=False)]
+        return found
+
+    def _between_limits(self, outer: int) -> list[int]:
+        """A limit of an opposite limit: a ramp between two levels, or a roof over one."""
+        graph = self.graph
+        op, level, inner = graph.nodes[outer]
+        if self._moves(level):
+            level, inner = inner, level
+        inner_op, first, second = graph.nodes[inner]
+        if self._moves(level) or inner_op == op or inner_op not in _LIMITS:
+            return []
+        if not self._moves(first):
+            first, second = second, first
+        if not self._moves(second):
+            # From −1 at one level to 1 at the other.
+            off_middle = graph.total([(2.0, first), (-1.0, level), (-1.0, second)])
+            return [graph.op(DIV, off_middle, graph.op(ca.OP_SUB, level, second))] if self._moves(first) else []
+        found = []
+        apart = graph.op(ca.OP_SUB, first, second)
+        for hole in self._holes_of_small(inner):
+            to_ridge = graph.op(DIV, apart, self._slope(apart, hole))
+            ridge = graph.op(ca.OP_SUB, first, graph.op(MUL, self._slope(first, hole), to_ridge))
+            found.append(graph.op(DIV, apart, graph.op(ca.OP_SUB, ridge, level)))
         return found
 
     def _in_denominator(self, node: int) -> list[int]:
@@ -142,6 +205,9 @@ class _Finder:
             degree = self._even_degree(even)
             split = self._affine_in(node, even) if degree and self._moves(even) else None
             if split is None or (relative and split[1] == graph.zero):
+                continue
+            # In x² − 2 a x the square is not the feature, as the rest moves it.
+            if set(self._holes_of_small(node)) & graph.slots_below(even) & graph.slots_below(split[1]) and sign <= 0:
                 continue
             ratio = graph.op(DIV, *split) if relative else split[0]
             if (graph.value(ratio) or 0.0) * sign < 0 or (sign > 0 and self._is_difference_of_squares(*split)):
