@@ -1,8 +1,8 @@
 """Does some test fail when a threshold of the engines is changed? `python benchmarks/engine/mutations.py [NAME ...]`
 
-Each threshold is made far too small, and then far too large, in a forked process. That runs the tests of the Python
-engine which read it, the quickest first, until one fails or takes ten times as long as it did. The C engine gets the
-same names as macros, and tests/engine/test_thresholds.py holds that it reads them all.
+Each threshold is made far too large, and then far too small, in a forked process. That runs the tests of
+tests/engine/test_thresholds.py which name it, until one fails or takes ten times as long as it did. They use the Python
+engine. The C engine gets the same names as macros, and one of those tests holds that it reads them all.
 """
 
 import os
@@ -18,20 +18,14 @@ from _pytest.runner import runtestprotocol
 
 from shoal.compile.engine import thresholds
 
-TESTS = Path(__file__).resolve().parents[2] / "tests"
-FILES = [
-    *("engine/test_thresholds.py", "engine/test_units_and_time.py", "engine/test_features.py", "engine/test_delays.py"),
-    *("compile/test_events.py", "compile/test_failures.py", "compile/test_tuning.py", "cases/test_diode_networks.py"),
-]
+TESTS = Path(__file__).resolve().parents[2] / "tests" / "engine" / "test_thresholds.py"
 FACTOR = 1e6
-BUDGET = float(os.environ.get("BUDGET", "inf"))
-"""CPU seconds of tests for one mutation."""
 
 
 def mutations(value: float) -> list[float]:
     if isinstance(value, int):
-        return [min(value - 1, 1), int(value * FACTOR)]
-    return [value * FACTOR, value / FACTOR] if 1e-100 < abs(value) < 1e100 else [0.0, 1.0]
+        return [int(value * FACTOR), min(value - 1, 1)]
+    return [value * FACTOR, value / FACTOR] if 1e-100 < abs(value) < 1e100 else [0.0, value / FACTOR]
 
 
 class Mutator:
@@ -39,9 +33,11 @@ class Mutator:
         self.names, self.survivors = names, []
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
-        seconds, readers = self.survey([item for item in session.items if self.is_python(item)])
+        seconds, readers = self.survey(session.items)
         for name in self.names:
-            items = sorted(readers[name], key=lambda item: (name not in item.name, seconds[item]))
+            items = sorted(
+                (item for item in readers[name] if name in (item.function.__doc__ or "").split()), key=seconds.get
+            )
             for value in mutations(getattr(thresholds, name)):
                 if killer := self.killer(name, value, items, seconds):
                     print(f"{name} = {value:g} fails {killer}", flush=True)
@@ -50,12 +46,6 @@ class Mutator:
                 self.survivors.append(name)
                 print(f"{name} SURVIVES", flush=True)
         return True
-
-    @staticmethod
-    def is_python(item: pytest.Item) -> bool:
-        given = getattr(getattr(item, "callspec", None), "params", {})
-        backend = given.get("backend", given.get("own_backend", "vm"))
-        return backend == "vm" and "tmp_path" not in item.fixturenames and "seed" not in given
 
     @staticmethod
     def survey(items: list[pytest.Item]) -> tuple[dict, dict]:
@@ -75,6 +65,8 @@ class Mutator:
                 seconds[item] = time.process_time() - began
                 for name in list(read):
                     readers[name].append(item)
+            else:
+                print(f"{item.name} fails as it is", flush=True)
         thresholds.__class__ = types.ModuleType
         return seconds, readers
 
@@ -84,8 +76,6 @@ class Mutator:
         if not (child := os.fork()):
             setattr(thresholds, name, value)
             for item in items:
-                if time.process_time() > BUDGET:
-                    break
                 os.write(writing, f"{item.name}\n".encode())
                 signal.setitimer(signal.ITIMER_VIRTUAL, 0.5 + 10 * seconds[item])
                 if any(report.failed for report in runtestprotocol(item, log=False)):
@@ -99,6 +89,6 @@ class Mutator:
 
 if __name__ == "__main__":
     mutator = Mutator(sys.argv[1:] or [name for name in vars(thresholds) if name.isupper()])
-    pytest.main(["-qs", "--tb=no", "-p", "no:cacheprovider", *(str(TESTS / name) for name in FILES)], plugins=[mutator])
+    pytest.main(["-qs", "--tb=no", "-p", "no:cacheprovider", str(TESTS)], plugins=[mutator])
     print(f"{len(mutator.names) - len(mutator.survivors)} of {len(mutator.names)} thresholds are held by a test")
     sys.exit(bool(mutator.survivors))

@@ -99,7 +99,7 @@ static int end_crawl(Engine *e) {
 
 /* The work that is not worth doing at every step. */
 static int review(Engine *e) {
-    const double wait = smaller(FIRST_REVIEW + (double)(e->steps / 8), LONGEST_REVIEW), earlier_pace = e->pace;
+    const double wait = FIRST_REVIEW + (double)(e->steps / 8), earlier_pace = e->pace;
     go_back(e);
     e->next_review = (long long)smaller((double)e->steps + wait, e->settings.max_steps);
     e->pace = (e->v[0] - e->reviewed_time) / (double)(e->steps - e->reviewed_steps);

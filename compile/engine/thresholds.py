@@ -121,8 +121,8 @@ SOON = 4.0
 """In resolutions. A relation that switches back within this time, never clear of zero, lies in noise."""
 MOST_AT_FULL_WIDTH = 20
 """Crossings of the widest band, after which a relation is chattering."""
-GUARD_PROBE = 1e-6
-"""In scales. The change of the unknowns by which a guard's own scale is measured."""
+GUARD_PROBE = 1e-9
+"""In scales. The change of the unknowns by which a guard's own scale is measured. A fast sine is straight over it."""
 
 # ---- Events that never let time go on ----
 
@@ -148,8 +148,7 @@ LOST_MOST = 0.03
 # ---- Runs that never end ----
 
 FIRST_REVIEW = 20
-LONGEST_REVIEW = 500
-"""Steps between two reviews of the run. The first come quickly, as that is when a wrong choice shows."""
+"""Steps between two reviews of the run, to which an eighth of those so far is added. A wrong choice shows early."""
 STALL_WINDOW = 20_000
 STALL_GAIN = 0.01
 ENDLESS = 1e9

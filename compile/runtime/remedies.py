@@ -36,7 +36,7 @@ class Remedies:
         """The work that is not worth doing at every step. True if the stepper must start afresh."""
         self._equations.go_back()
         t, scales = self._instance.time, self._equations.scales
-        wait = min(thresholds.FIRST_REVIEW + steps // 8, thresholds.LONGEST_REVIEW)
+        wait = thresholds.FIRST_REVIEW + steps // 8
         self.next_review = min(steps + wait, self._most_steps)
         pace = (t - self._reviewed[1]) / (steps - self._reviewed[0])
         self._reviewed = (steps, t)
