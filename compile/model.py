@@ -96,6 +96,8 @@ def compile_diagram(
 
 def _names(names: Iterable[str]) -> tuple[str, ...]:
     """One name stands for a list of one, not for its letters."""
+    if not isinstance(names, Iterable):
+        raise ModelError(f"Expected a name or a list of names, as in ['ball.h'], not {names!r}.")
     return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
 
 
@@ -109,6 +111,8 @@ class Model(Exports):
     """
 
     def __init__(self, system: System | Plans, backend: str, tuned: bool = True) -> None:
+        if not isinstance(system, System | Plans):
+            raise ModelError(f"A Model is not made from a {type(system).__name__}. Call compile_diagram(diagram).")
         self._plans = system if isinstance(system, Plans) else Plans(system, tuned)
         self._system = self._plans.system
         self._compiled = self._compile(backend)

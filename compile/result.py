@@ -118,6 +118,8 @@ def _picked(table: Vector, rows: Rows, columns: Indices) -> Vector:
 
 def _read(plans: Plans, samples: Samples, names: Iterable[str], rows: Rows) -> dict[str, Vector]:
     """Quantities at some of the samples."""
+    if not isinstance(names, Iterable):
+        raise ModelError(f"Expected a name or a list of names, as in ['ball.h'], not {names!r}.")
     quantities = {name: plans.system.quantity(name) for name in names}
     values = _evaluate(plans, samples, [slot for quantity in quantities.values() for slot in quantity.slots], rows)
     found, done = {}, 0

@@ -93,28 +93,55 @@ static int scan(Engine *e) {
     return FINE;
 }
 
-/* The local time within the last step at which argument k of a sharp function is near zero, or infinity if it jumps. */
-static double find_centre(Engine *e, int k) {
-    double *middle = e->sharp + 2 * e->m->sharp.size, left = e->begun, right = e->reached;
+/* The rows of e->sharp: the arguments of sharp functions at the ends of a step, and at times within it. */
+enum { AT_BEGINNING, AT_END, AT_LEFT, AT_RIGHT, AT_MIDDLE };
+
+static double *sharp_row(const Engine *e, int row) {
+    return e->sharp + row * e->m->sharp.size;
+}
+
+/* The local time at which argument k is near zero, or infinity if it jumps. */
+static double find_centre(Engine *e, int k, double left, double right) {
+    const double narrowest = NARROWEST * (right - left);
+    double *middle = sharp_row(e, AT_MIDDLE);
     for (;;) {
         const double t = left + (right - left) / 2;
-        if (!(left < t && t < right) || right - left < NARROWEST * (e->reached - e->begun) || seek(e, t)) return INFINITY;
+        if (!(left < t && t < right) || right - left < narrowest || seek(e, t)) return INFINITY;
         shoal_evaluate(e, &e->m->sharp, middle);
         if (fabs(middle[k]) < FEATURE_EDGE / 4) return t;
-        if ((middle[k] > 0) == (e->sharp[k] > 0)) left = t;
+        if ((middle[k] > 0) == (sharp_row(e, AT_LEFT)[k] > 0)) left = t;
         else right = t;
     }
 }
 
 /* The centre of the first narrow feature that the last step has passed without ending in it, or infinity. The error
- * test sees only the ends of steps. e->sharp holds the arguments at the start of the step, and then at its end. */
+ * test sees only the ends of steps. A feature may recur, as on a cam, so a long step is looked at in parts. */
 static double skipped_feature(Engine *e) {
     const int count = e->m->sharp.size;
-    double *before = e->sharp, *after = e->sharp + count, first = INFINITY;
+    const double parts = ceil((e->reached - e->begun) / e->resolution);
+    double *before = sharp_row(e, AT_BEGINNING), *after = sharp_row(e, AT_END);
+    double *at_left = sharp_row(e, AT_LEFT), *at_right = sharp_row(e, AT_RIGHT), left = e->begun, first = INFINITY;
     shoal_evaluate(e, &e->m->sharp, after);
-    for (int k = 0; k < count; k++)
-        if (smaller(fabs(before[k]), fabs(after[k])) > FEATURE_EDGE && before[k] * after[k] < 0)
-            first = smaller(first, find_centre(e, k));
+    if (e->focus && e->centre == INFINITY && !(fabs(after[e->focus - 1]) < 2 * FEATURE_EDGE)) e->focus = 0;
+    copy(at_left, before, count);
+    for (double part = 1; part <= parts && first == INFINITY; part++) {
+        const double right = part < parts ? e->begun + (e->reached - e->begun) * part / parts : e->reached;
+        if (part < parts) {
+            interpolate(e, right);
+            shoal_evaluate(e, &e->m->sharp, at_right);
+        } else {
+            copy(at_right, after, count);
+        }
+        for (int k = 0; k < count; k++) {
+            const int is_unseen = smaller(fabs(before[k]), fabs(after[k])) > FEATURE_EDGE;
+            if (!is_unseen || (at_left[k] > 0) == (at_right[k] > 0)) continue;
+            const double centre = find_centre(e, k, left, right);
+            if (centre < first) e->focus = k + 1;
+            first = smaller(first, centre);
+        }
+        copy(at_left, at_right, count);
+        left = right;
+    }
     copy(before, after, count);
     return first;
 }

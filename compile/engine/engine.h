@@ -159,7 +159,7 @@ typedef struct {
     ARRAY(double, low, m->watched_count) \
     ARRAY(double, high, m->watched_count) \
     ARRAY(double, loudest, m->waves.size) \
-    ARRAY(double, sharp, 3 * m->sharp.size) \
+    ARRAY(double, sharp, 5 * m->sharp.size) \
     /* Delays */ \
     ARRAY(double, lags, m->lags.size) \
     ARRAY(double, samples, 8 * m->delay_count) \
@@ -207,6 +207,7 @@ typedef struct Engine {
     double next_look;
     double due;    /* of an event that has been found and waits in `kept`, or infinity */
     double centre; /* of a sharp feature, at which a step must end, or infinity */
+    int focus;     /* one more than the sharp argument of that feature until it is behind, or 0 */
     int restarting, at_instant, stuck;
     int widenings; /* beyond MOST_WIDENINGS, the algebraic unknowns are solved in every evaluation */
     long long next_review, reviewed_steps, stall_steps, crawl_steps;

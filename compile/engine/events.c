@@ -17,7 +17,7 @@ static void forget_run(Engine *e) {
     e->steps = e->evaluations = e->instants = e->reviewed_steps = e->stall_steps = e->crawl_steps = 0;
     e->pace = INFINITY;
     e->first_piece = e->end_piece = 0;
-    e->stop = e->last_event = e->widenings = e->stuck = 0;
+    e->stop = e->last_event = e->widenings = e->stuck = e->focus = 0;
     e->next_time = e->gap = e->careful = e->careful_end = e->centre = e->budget = INFINITY;
     e->origin = e->horizon = e->reviewed_time = e->stall_time = e->crawl_time = e->settings.start;
     e->local = e->checked = e->remembered = 0;

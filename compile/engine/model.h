@@ -91,6 +91,7 @@ typedef struct {
     Lists pattern;               /* the unknowns of the Jacobian's nonzeros */
     Lists readers;               /* for each unknown, the states and algebraic unknowns that it drives */
     const int *row_of;           /* the equation that decides each of those */
+    const int *proportional;     /* for each state, whether its rate is proportional to it */
     const int *felt;             /* for each place, whether the integrator notices a change */
     int driven, kinked;          /* the equations read time; they hold a limit or a table */
     Matrix stepping;

@@ -169,7 +169,8 @@ static int least_squares(Engine *e, const Residuals *r) {
             scatter(e, r->movable, n, e->base);
             break;
         }
-        caution = larger(caution / 10, LEAST_CAUTION);
+        /* A step that is too cautious would look like a minimum. */
+        caution = larger(smaller(caution / 10, 1), LEAST_CAUTION);
     }
     return first_unmet(e, r, 1, ROUNDED_SCALE) < 0;
 }

@@ -8,13 +8,19 @@ static int tested_count(const Model *m) {
     return m->states + m->algebraic;
 }
 
+/* In a narrow feature an error counts many times over. */
+static double step_rtol(const Engine *e) {
+    const double rtol = e->settings.rtol;
+    return e->focus ? smaller(larger(FOCUS * rtol, SAME_INSTANT / FOCUS), rtol) : rtol;
+}
+
 /* The absolute tolerance of the integrator's unknown k. */
 static double atol_of(const Engine *e, int k) {
     return larger(e->settings.atol * e->scale[1 + k], e->least_atol[1 + k]);
 }
 
 static double weight_of(const Engine *e, int k, double value) {
-    return atol_of(e, k) + e->settings.rtol * fabs(value);
+    return atol_of(e, k) + step_rtol(e) * fabs(value);
 }
 
 /* The magnitude of the Jacobian's entry for an unknown, in the equation that decides another. */
@@ -101,6 +107,9 @@ static void take_scales(Engine *e) {
         e->scale[place] = e->nominal[place] > 0 ? e->nominal[place] : found;
         if (magnitude > 0) e->largest_scale = larger(e->largest_scale, smaller(e->scale[place], 1));
         else e->unscaled++;
+        /* Such a state may grow back from far below any absolute tolerance. */
+        if (place <= e->m->states && e->m->proportional[place - 1] && e->nominal[place] == 0)
+            e->scale[place] = SMALLEST_SCALE;
     }
     if (e->largest_scale == 0) e->largest_scale = 1;
 }

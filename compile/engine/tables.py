@@ -107,6 +107,7 @@ def _equations(plans: Plans, equations: Plan) -> Struct:
         "pattern": {"starts": layout.row_starts, "entries": layout.columns - 1},
         "readers": {"starts": np.searchsorted(drivers[order], np.arange(system.size + 1)), "entries": driven[order]},
         "row_of": plans.row_of,
+        "proportional": plans.proportional,
         "felt": plans.felt[: system.changing],
         "driven": plans.driven,
         "kinked": plans.kinked,

@@ -28,6 +28,10 @@ FADED = 1e-3
 """In `rtol`. A sine whose amplitude has fallen to this part of its largest is too small to limit the steps."""
 FEATURE_EDGE = 2.0
 """A step that takes the argument of a sharp function from beyond one edge to beyond the other has not seen it."""
+FOCUS = 0.01
+"""Of `rtol`, from such a step until the feature is behind: a feature that is narrow is also steep."""
+KINK_CAUTION = 100.0
+"""By how much the explicit pair's estimate of its error falls short at a kink."""
 FIRST_STRETCH = 0.01
 """Of the time since an event last occurred. The first step after it must not jump over its next occurrence."""
 

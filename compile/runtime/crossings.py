@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 from itertools import count
-from math import inf, ulp
+from math import ceil, inf, ulp
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class Scanner:
         self._equations, self._guards, self._interpolate, self._seek = equations, guards, interpolate, seek
         self._sharp = equations.instance.bind(equations.instance.plans.sharp)
         self._earlier_sharp = np.zeros(0)
+        self._focus: int | None = None
+        """The argument of the feature that a step was taken again for, until that is behind."""
         self.resolution = inf
         self.checked = 0.0
         """No guard crosses up to here."""
@@ -98,18 +100,35 @@ class Scanner:
                 left, low, high, last = t, guards.margins(), high / 2 if last < 0 else high, -1
         return right
 
-    def skipped_feature(self, begun: float, reached: float) -> float:
+    def skipped_feature(self, begun: float, reached: float, is_approaching: bool) -> float:
         """The centre of the first narrow feature that the last step has passed without ending in it, or infinity.
 
-        The error test sees only the ends of steps.
+        The error test sees only the ends of steps. A feature may recur, as on a cam, so a long step is looked at in
+        parts. `is_approaching` says that the centre of an earlier one is still ahead.
         """
-        before = self._earlier_sharp
+        before = at_left = self._earlier_sharp
         if not len(before):
             return inf
         after = self._earlier_sharp = self._sharp().copy()
-        skipped = (np.minimum(np.abs(before), np.abs(after)) > thresholds.FEATURE_EDGE) & (before * after < 0)
-        centres = (self._centre(k, before[k] > 0, begun, reached) for k in np.flatnonzero(skipped).tolist())
-        return min(centres, default=inf)
+        if self._focus is not None and not (is_approaching or abs(after[self._focus]) < 2 * thresholds.FEATURE_EDGE):
+            self._focus = None
+        unseen = np.minimum(np.abs(before), np.abs(after)) > thresholds.FEATURE_EDGE
+        parts = ceil((reached - begun) / self.resolution) if unseen.any() else 0
+        first, left = inf, begun
+        for part in range(1, parts + 1):
+            right, at_right = reached, after
+            if part < parts:
+                right = begun + (reached - begun) * part / parts
+                self._interpolate(right)
+                at_right = self._sharp().copy()
+            for k in np.flatnonzero(unseen & ((at_left > 0) != (at_right > 0))).tolist():
+                if (centre := self._centre(k, at_left[k] > 0, left, right)) < first:
+                    first, self._focus = centre, k
+            if first < inf:
+                break
+            left, at_left = right, at_right
+        self._equations.scales.focus(self._focus is not None)
+        return first
 
     def _centre(self, k: int, was_positive: bool, left: float, right: float) -> float:
         """Where an argument of a sharp function is near zero, or infinity if it jumps."""

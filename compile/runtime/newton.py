@@ -206,7 +206,8 @@ def least_squares(residuals: Residuals) -> bool:
         else:
             vector[places] = start
             break
-        caution = max(caution / 10, thresholds.LEAST_CAUTION)
+        # A step that is too cautious would look like a minimum.
+        caution = max(min(caution / 10, 1.0), thresholds.LEAST_CAUTION)
     return not residuals.unmet().any()
 
 

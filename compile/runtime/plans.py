@@ -17,6 +17,7 @@ from ..passes.graphs import components
 from ..passes.initial import InitialSystem, initial_system
 from ..values import Vector
 from . import linear
+from .proportional import proportional_states
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -211,6 +212,12 @@ class Plans:
     def kinked(self) -> bool:
         """Whether the equations hold a limit or a table, behind whose flat parts the error test sees nothing coming."""
         return any(kernel.kinked for kernel in self.equations.kernels)
+
+    @cached_property
+    def proportional(self) -> NDArray[np.bool_]:
+        """For each state, whether its rate is proportional to it."""
+        vector = self.template.copy()
+        return proportional_states(self.system, vector, lambda: bind(self.equations.value_function, vector))
 
     @cached_property
     def row_of(self) -> Indices:

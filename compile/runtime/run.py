@@ -204,7 +204,7 @@ class Run:
             return
         self._begun, self._reached = before, reached
         self.steps += 1
-        centre = self._scanner.skipped_feature(before, reached)
+        centre = self._scanner.skipped_feature(before, reached, self._centre < inf)
         if centre < inf:
             self._centre, self._restarting = centre, True
         else:

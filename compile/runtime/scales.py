@@ -31,6 +31,7 @@ class Scales:
         self.least_atol = np.zeros(instance.tested)
         self.atol = np.zeros(instance.tested)
         """The absolute tolerance of each state and algebraic unknown."""
+        self._rtol = instance.settings.rtol
         self._equations = instance.bind(self._plans.equations)
         self._slopes = bind(self._plans.equations.jacobian_function, instance.vector)
 
@@ -40,10 +41,19 @@ class Scales:
         declared = instance.declared[self._tested]
         scale = instance.scale[self._tested] = np.where(declared > 0, declared, found)
         instance.largest_scale = min(float(scale[magnitude > 0].max(initial=0.0)), 1.0) or 1.0
+        # Such a state may grow back from far below any absolute tolerance.
+        proportional = np.flatnonzero(self._plans.proportional & (declared[: instance.states] == 0))
+        scale[proportional] = instance.scale[1 + proportional] = thresholds.SMALLEST_SCALE
         np.maximum(instance.settings.atol * scale, self.least_atol, out=self.atol)
 
+    def focus(self, is_in_feature: bool) -> None:
+        """In a narrow feature an error counts many times over."""
+        rtol = self._instance.settings.rtol
+        tighter = max(thresholds.FOCUS * rtol, thresholds.SAME_INSTANT / thresholds.FOCUS)
+        self._rtol = min(tighter, rtol) if is_in_feature else rtol
+
     def weights(self, values: Vector) -> Vector:
-        return self.atol + self._instance.settings.rtol * np.abs(values[: len(self.atol)])
+        return self.atol + self._rtol * np.abs(values[: len(self.atol)])
 
     @cached_property
     def _links(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:

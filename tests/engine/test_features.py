@@ -33,6 +33,21 @@ def test_a_narrow_pulse_in_time_is_not_stepped_over(backend):
     assert compile_diagram(made, backend).simulate(100.0).final["x"] == pytest.approx(1, rel=1e-5)
 
 
+def test_a_narrow_feature_that_recurs_is_found_each_time(backend):
+    cam = block(
+        lambda s: [Eq(der(s.angle), 1), Eq(der(s.x), PEAKS["gaussian"](ca.sin(s.angle - 1), 1e-3))],
+        angle=Variable(start=0),
+        x=Variable(start=0),
+    )
+    assert compile_diagram(cam, backend).simulate(10 * np.pi).final["x"] == pytest.approx(10, rel=1e-4)
+
+
+def test_a_state_grows_back_from_far_below_atol(backend):
+    """It passes through exp(-50)."""
+    wave = block(lambda s: [Eq(der(s.q), (time - 10) * s.q)], q=Variable(start=1))
+    assert compile_diagram(wave, backend).simulate(20.0).final["q"] == pytest.approx(1, rel=1e-4)
+
+
 def test_a_sine_that_has_died_away_limits_no_step(backend):
     burst = block(lambda s: [Eq(der(s.x), 1e7 * ca.exp(-1e7 * time) * ca.sin(2e7 * time))], x=Variable(start=0))
     result = compile_diagram(burst, backend).simulate(1.0, max_steps=3000)

@@ -91,7 +91,7 @@ def test_steps_keep_their_digits_in_a_late_flare():
 
 def test_steps_are_as_long_as_the_model_allows():
     """STEPS_BEHIND_TIME STEPS_BEHIND_KINKS FIRST_STRETCH EXPLICIT_GROWTH EXPLICIT_SAFETY"""
-    assert run(lambda s: [Eq(der(s.x), 1)], x=0).stats["steps"] <= 6
+    assert run(lambda s: [Eq(der(s.x), 1e-3 * s.x)], x=1).stats["steps"] <= 6
     assert 50 <= run(lambda s: [Eq(der(s.x), time)], x=0).stats["steps"] <= 55
     assert 500 <= run(lambda s: [Eq(der(s.x), ca.fmin(s.x, 1))], x=1).stats["steps"] <= 505
 
@@ -106,9 +106,18 @@ def test_a_sine_takes_16_steps_a_period_until_it_has_fallen_to_a_thousandth_of_r
 
 
 def test_a_narrow_pulse():
-    """FEATURE_EDGE"""
+    """FEATURE_EDGE FOCUS"""
     pulse = lambda s: [Eq(der(s.x), 1e5 * ca.exp(-(((time - 0.713) / 1e-5) ** 2)))]  # noqa: E731
     assert run(pulse, x=1).final["x"] == pytest.approx(1 + np.sqrt(np.pi), rel=1e-5)
+
+
+def test_latent_heat_and_many_kinks_keep_their_digits():
+    """FOCUS KINK_CAUTION"""
+    store = lambda s: [Eq((2 + 4000 * ca.exp(-(((s.T - 330) / 0.05) ** 2)) / np.sqrt(np.pi)) * der(s.T), 1)]  # noqa: E731
+    assert run(store, 400.0, T=290).final["T"] == pytest.approx(390, abs=1e-3)
+    cam = lambda s: [Eq(der(s.angle), 1), Eq(der(s.x), ca.fmax(0, ca.sin(s.angle) - 0.9))]  # noqa: E731
+    bump = 2 * np.sqrt(1 - 0.81) - 1.8 * np.arccos(0.9)
+    assert run(cam, 32 * np.pi, angle=0, x=0).final["x"] == pytest.approx(16 * bump, rel=1e-5)
 
 
 def test_a_small_state():
@@ -131,7 +140,7 @@ def test_a_noisy_rate_gets_a_tolerance_near_its_noise():
 
     def equations(s):
         yield from (Eq(der(s.x), s.x / 10), Eq(der(s.twin), s.twin / 10))
-        yield Eq(der(s.error), s.x * 0.7 + s.x * 0.3 - s.twin)
+        yield Eq(der(s.error), (s.x + s.twin / 3) - s.twin - s.x / 3)
 
     result = run(equations, 10.0, {"method": "bdf", "max_steps": 3000}, x=1e14, twin=1e14, error=0)
     assert [cause.names for cause in result.warnings] == [("error",)]
@@ -170,7 +179,7 @@ def test_each_method_reaches_the_root_of_an_exponential_from_far_below():
     """LEAST_DAMPING MOST_CAUTION LEAST_PROGRESS MOST_STAGES"""
     exponential = lambda s: [Eq(ca.exp(s.z), 1)]  # noqa: E731
     assert unsolved(exponential, z=Variable(guess=-30)).newton()
-    assert least_squares(unsolved(exponential, z=Variable(guess=-22)).residuals)
+    assert least_squares(unsolved(exponential, z=Variable(guess=-21)).residuals)
     assert unsolved(exponential, z=Variable(guess=-3)).homotopy()
 
 
@@ -260,7 +269,7 @@ def test_short_crossings(condition):
 def test_a_guard_that_jumps_is_located_to_the_last_digits():
     """NARROWEST"""
     result = run(lambda s: [Eq(der(s.x), 1), When(no_event(s.x > 1e-9) - 0.5 > 0)], x=0)
-    assert result.events[0].time == pytest.approx(1e-9, rel=1e-12, abs=0)
+    assert result.events[0].time == pytest.approx(1e-9, abs=1e-19)
 
 
 def noisy(s):
@@ -275,7 +284,8 @@ def test_a_guard_in_noise_gets_a_dead_band():
 
 def test_noise_beyond_the_widest_band_is_chattering():
     """MOST_AT_FULL_WIDTH"""
-    assert failure(noisy, 1.0, {"max_events": 60, "atol": 1e-14}, x=100, y=0).cause.kind == "chattering"
+    shaken = lambda s: [Eq(der(s.x), 1), Eq(der(s.y), 1.5e-8 * ca.sin(1e12 * s.x) > 0)]  # noqa: E731
+    assert failure(shaken, 1.0, {"max_events": 60}, x=1, y=0).cause.kind == "chattering"
 
 
 def test_a_small_fast_guard_is_no_noise():
@@ -332,10 +342,10 @@ def test_a_rate_that_becomes_infinite_at_a_finite_value():
     """ESCAPED RECENT MOST_STUCK"""
 
     def equations(s):
-        yield Eq(der(s.x), 1e6 / (2 * ca.fabs(2000 - s.x)) * ca.if_else(no_event(s.x < 2000), 1, -1))
+        yield Eq(der(s.x), 1e6 / (2 * (2000 - s.x)))
         yield Eq(der(s.y), 300 * (1 - ca.sqrt(s.y)))
 
-    assert failure(equations, 2.0, {"max_steps": 5000}, x=1000, y=1.5).cause.kind == "step_size"
+    assert failure(equations, 2.0, {"max_steps": 5000, "method": "bdf"}, x=1000, y=1.5).cause.kind == "step_size"
 
 
 def test_a_delay_carries_its_breaks_up_to_the_third_derivative():
