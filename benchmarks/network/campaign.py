@@ -34,7 +34,7 @@ from shoal.systems.theory.optimum import find_optimum
 
 OPTIMIZERS = ("primal-dual", "clipped", "bounded", "trimmed", "clipped", "allocation", "primal-dual")
 TARGETS = ("measurement", "sensor", "actuator", "message", "link")
-LINKS = ("perfect", "sampled", "lossy", "triggered", "quantised", "switching")
+LINKS = ("perfect", "sampled", "lossy", "triggered", "quantised", "switching", "late", "coarse")
 KINDS = ("bias", "ramp", "sine", "exponential", "scaling", "freeze", "replay", "noise", "stealthy", "table", "formula")
 WATCHED = 30.0
 """Seconds. The attacks start in the first 15. A fleet that has a bound on its harm gets `SETTLED`."""
@@ -84,6 +84,8 @@ def random_link(kind, graph, random):
         "lossy": replace(poor, loss=random.uniform(0.05, 0.5)),
         "triggered": replace(poor, trigger=10 ** random.uniform(-2, -1), loss=random.uniform(0, 0.2)),
         "quantised": replace(poor, quantum=10 ** random.uniform(-3, -1)),
+        "late": Link(delay=random.uniform(0.02, 0.5), on_silence=silence),
+        "coarse": Link(quantum=10 ** random.uniform(-1.3, 0), on_silence=silence),
         "switching": Link(edges=[EdgeLink(edge, up=lambda t: ca.sin(pace * t) > 0)]),
     }[kind]
 

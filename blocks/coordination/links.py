@@ -9,6 +9,8 @@ import numpy as np
 
 from ..language.block import Block
 from ..language.equations import Eq, Set, When
+from ..language.operators import change, pre
+from ..language.operators import delay as delayed
 from ..language.symbols import Discrete, Expression, Input, Output, Parameter, no_event, time
 from .channel import during
 from .kinds import NEVER
@@ -114,20 +116,29 @@ class ContinuousLink(Carrier):
         super().__init__(layout, jams, drops, up)
         self.delay = Parameter(delay) if delay else None
         self.quantum = Parameter(quantum) if quantum and layout.payload else None
-        self.level = None if self.quantum is None else Discrete(layout.payload, start=0.0)
+        if self.quantum is not None:
+            self.level = Discrete(layout.payload, start=0.0)
+            self.roundings = Discrete(start=0.0)
         self.held = Discrete(layout.width, start=self._unheard()) if jams and not drops else None
 
     def assertions(self) -> Iterator[tuple[Expression, str]]:
+        if self.delay is not None:
+            yield self.delay >= 0, "a link's delay must be at least 0"
         if self.quantum is not None:
             yield self.quantum > 0, "the quantum of a continuous link must be greater than 0"
 
     def equations(self) -> Iterator[Eq | When]:
         latest: ca.SX = self.message
-        if self.quantum is not None and self.level is not None:
+        if self.delay is not None:
+            latest = delayed(latest, self.delay)
+            # The last entry must be 0 or 1 exactly, whatever the interpolation of the past makes of it.
+            latest = ca.vertcat(latest[:-1, 0], latest[-1] > 0.5)
+        if self.quantum is not None:
             payload = self.layout.payload
             has_moved = ca.norm_inf(latest[:payload] - self.level) > (0.5 + _HYSTERESIS) * self.quantum
             rounded = self._rounded(latest, self.quantum)[:payload]
-            yield When(has_moved, Set(self.level, rounded), name="round", at_start=True)
+            actions = Set(self.level, rounded), Set(self.roundings, self.roundings + 1)
+            yield When(_again_and_again(has_moved, self.roundings), *actions, name="round", at_start=True)
             latest = ca.vertcat(self.level, latest[payload:])
         if self.held is not None:
             yield When(self._is_jammed(), Set(self.held, latest), name="silence")
@@ -148,7 +159,8 @@ class PacketLink(Carrier):
         loss: The chance that a packet is lost.
         quantum: The step to which the fields are rounded, or 0.
         seed: Where the random numbers start: a whole number from 1 to `RANDOM_MODULUS` − 1.
-        room: The number of packets that can be under way at once.
+        room: The number of packets that can be under way at once. Without a period it is 1, and the solver's own
+            record of the past holds the rest.
     """
 
     def __init__(
@@ -169,7 +181,7 @@ class PacketLink(Carrier):
         super().__init__(layout, jams, drops, up)
         self.period = None if period is None else Parameter(period)
         self.trigger = None if trigger is None else Parameter(trigger)
-        self.delay = Parameter(delay)
+        self.delay = Parameter(delay) if delay or period is not None else None
         self.loss = Parameter(loss)
         self.quantum = Parameter(quantum)
         self.seed = Parameter(seed)
@@ -188,17 +200,15 @@ class PacketLink(Carrier):
             self.earliest = Discrete(start=0.0)
 
     def assertions(self) -> Iterator[tuple[Expression, str]]:
-        yield ca.fmin(self.delay, self.quantum) >= 0, "a link's delay and quantum must be at least 0"
+        yield ca.fmin(self._latency, self.quantum) >= 0, "a link's delay and quantum must be at least 0"
         yield ca.logic_and(self.loss >= 0, self.loss <= 1), "a link's loss must be from 0 to 1"
         if self.trigger is not None:
             yield self.trigger > 0, "a link's trigger must be greater than 0"
-        if self.period is None:
-            yield self.delay <= 0, "a link with a trigger and a delay needs a period"
-        else:
+        if self.period is not None:
             room = self.arrivals.numel()
             yield self.period > 0, "a link's period must be greater than 0"
             yield (
-                self.delay < room * self.period,
+                self._latency < room * self.period,
                 f"this model was compiled for a delay of less than {room} periods. For a longer one, compile it anew",
             )
 
@@ -206,6 +216,10 @@ class PacketLink(Carrier):
         yield self._departure()
         yield self._arrival()
         yield self._hearing(self.held)
+
+    @property
+    def _latency(self) -> Expression:
+        return 0.0 if self.delay is None else self.delay
 
     def _is_open(self) -> ca.SX:
         return ca.SX(self._is_up() * (1 - self._is_jammed()))
@@ -222,10 +236,11 @@ class PacketLink(Carrier):
         else:
             leaves = time
             due, memory = self._triggered(self.trigger, survives)
+        # A packet waits one round, so that an attack that is caught at its first instant does not slip out with it.
         return When(
-            due,
+            _again_and_again(ca.logic_and(due, pre(due)), self.queued),
             Set(self.packets, _pushed(packet, self.packets)),
-            Set(self.arrivals, _pushed(leaves + self.delay, self.arrivals)),
+            Set(self.arrivals, _pushed(leaves + self._latency, self.arrivals)),
             Set(self.survives, _pushed(survives, self.survives)),
             Set(self.queued, self.queued + 1),
             Set(self.sent, self.sent + self._is_up()),
@@ -247,6 +262,20 @@ class PacketLink(Carrier):
         return ca.logic_and(due, time >= self.earliest), memory
 
     def _arrival(self) -> When:
+        is_unbounded = self.period is None and self.delay is not None
+        due, survives, packet = self._out_of_the_past() if is_unbounded else self._out_of_the_queue()
+        comes = survives * self._is_open()
+        return When(
+            _again_and_again(due, self.dequeued) if is_unbounded else due,
+            Set(self.held, ca.if_else(comes, packet, self.held)),
+            Set(self.delivered, self.delivered + comes),
+            Set(self.dequeued, self.dequeued + 1),
+            name="receive",
+            at_start=True,
+        )
+
+    def _out_of_the_queue(self) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Whether the oldest packet under way is due, whether it has survived so far, and the packet."""
         waiting = self.queued - self.dequeued
         is_oldest = [ca.eq(waiting, place + 1) for place in range(self.arrivals.numel())]
 
@@ -254,15 +283,19 @@ class PacketLink(Carrier):
             entries = ca.vertsplit(queue, queue.numel() // len(is_oldest))
             return ca.SX(sum(ca.if_else(chosen, entry, 0) for chosen, entry in zip(is_oldest, entries, strict=True)))
 
-        comes = oldest(self.survives) * self._is_open()
-        return When(
-            time >= ca.if_else(waiting, oldest(self.arrivals), NEVER),
-            Set(self.held, ca.if_else(comes, oldest(self.packets), self.held)),
-            Set(self.delivered, self.delivered + comes),
-            Set(self.dequeued, self.dequeued + 1),
-            name="receive",
-            at_start=True,
-        )
+        due = time >= ca.if_else(waiting, oldest(self.arrivals), NEVER)
+        return due, oldest(self.survives), oldest(self.packets)
+
+    def _out_of_the_past(self) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Likewise for a trigger without a period, which can have any number of packets under way."""
+        past = delayed(ca.vertcat(self.queued, self.survives, self.packets), self.delay, history=0.0)
+        packet = ca.vertcat(past[2:-1, 0], no_event(past[-1] > 0.5))
+        return past[0] > self.dequeued + 0.5, no_event(past[1] > 0.5), packet
+
+
+def _again_and_again(condition: ca.SX, count: ca.SX) -> ca.SX:
+    """False for the round after an event has raised its `count`, so that it fires anew if the condition still holds."""
+    return ca.SX(ca.logic_and(condition, ca.logic_not(change(count))))
 
 
 def _pushed(entry: ca.SX, queue: ca.SX) -> ca.SX:

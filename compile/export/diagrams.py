@@ -14,7 +14,7 @@ from ...base.values import choice
 from ...blocks.language.block import Block, members_of
 from ...blocks.language.symbols import Input
 from ..pipeline import build_system
-from ..runtime.routines import Routines
+from ..runtime.plans import Plans
 from ..runtime.settings import Settings
 from .fmu import check_fmu, fmu_tools, write_fmu
 from .folders import check_folder
@@ -71,7 +71,7 @@ def export_diagram(
     """Write a program or an FMU. The parameters in `fixed` become constants, and `solver` has `simulate`'s keywords."""
     settings = Settings(stop=stop, **(solver or {}))
     system = build_system(diagram, {})
-    interface = Interface(Routines(system), name, outputs, None, [each for each in fixed if each in system.quantities])
+    interface = Interface(Plans(system), name, outputs, None, [each for each in fixed if each in system.quantities])
     if to == "c":
         return write_program(interface, path, settings, output_step)
     return write_fmu(interface, path, stop, output_step, settings.rtol)
@@ -91,4 +91,4 @@ def _opened(plan: UnitPlan) -> Interface:
     # A parameter that nothing reads would change nothing, so it is not offered.
     read = set(system.following().needed([*system.assignments, *system.seeds.values()]))
     idle = [label for label, q in system.quantities.items() if q.kind == "Parameter" and read.isdisjoint(q.slots)]
-    return Interface(Routines(system), plan.name, None, None, idle)
+    return Interface(Plans(system), plan.name, None, None, idle)

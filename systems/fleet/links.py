@@ -119,8 +119,6 @@ class Link(Settings):
         super().__post_init__()
         if self.loss and not self.sends_packets:
             raise ModelError("A continuous link has no packets to lose. Give it a period or a trigger, or no loss.")
-        if self.delay and self.period is None:
-            raise ModelError("A link with a delay needs a period.")
         if self.under_way > MOST_UNDER_WAY:
             raise ModelError(
                 f"With a delay of {self.delay:g} s and a period of {self.period:g} s, more than {MOST_UNDER_WAY} "

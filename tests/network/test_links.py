@@ -5,6 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from fleets import ideal_fleet, references, ring, scalar_fleet
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from shoal.blocks import Block, Eq, ModelError, Output, time
@@ -12,7 +13,7 @@ from shoal.blocks.coordination.links import ContinuousLink, Jammer, PacketLink
 from shoal.blocks.coordination.optimizers.law import MessageLayout
 from shoal.compile import compile_diagram
 from shoal.graphs import Diagram
-from shoal.systems import Bias, Control, check_fleet, compile_fleet, simulate_fleet
+from shoal.systems import Bias, Control, Diagnosis, check_fleet, compile_fleet, simulate_fleet
 from shoal.systems.attacks import Jam
 from shoal.systems.fleet.links import EdgeLink, Link
 from shoal.systems.fleet.packets import packet_counts
@@ -65,12 +66,47 @@ def test_the_packets_that_are_lost_follow_from_the_seed(backend):
     assert counts == [81, len(survivors)]
 
 
+@pytest.mark.parametrize("delay", [0, 0.8])
 @pytest.mark.parametrize(("trigger", "period", "gap"), [(0.7, None, 0.7), (0.7, 0.3, 0.7), (0.3, 0.7, 0.7)])
-def test_a_triggered_packet_leaves_when_the_message_has_moved_and_no_sooner_than_the_period(trigger, period, gap):
-    delay = 0.4 if period else 0
-    heard, counts = carried(PacketLink(LAYOUT, trigger=trigger, period=period, delay=delay, room=2))
+def test_a_triggered_packet_leaves_when_the_message_has_moved_and_no_sooner_than_the_period(
+    trigger, period, gap, delay
+):
+    link = PacketLink(LAYOUT, trigger=trigger, period=period, delay=delay, room=3 if period else 1)
+    heard, counts = carried(link)
     np.testing.assert_allclose(heard, last_of(gap * np.arange(15), delay), atol=1e-7)
-    assert counts[0] == 15
+    assert counts == [15, 14 if delay else 15]
+
+
+def test_a_continuous_link_is_late_by_its_delay():
+    np.testing.assert_allclose(carried(ContinuousLink(LAYOUT, delay=0.7))[0], np.maximum(TIMES - 0.7, 0), atol=1e-7)
+
+
+def test_a_fleet_on_late_continuous_links_follows_the_method_of_steps():
+    """In each stretch of one delay, an agent is driven by its neighbours' states of the stretch before."""
+    centres, heard = 0.2 * np.arange(4), nx.to_numpy_array(ring())
+    stretches, start = [lambda t: np.append(centres, np.zeros(4))], np.append(centres, np.zeros(4))
+
+    def rates(t, state):
+        (y, v), (past_y, past_v) = state.reshape(2, 4), stretches[-1](t).reshape(2, 4) @ heard
+        return np.concatenate([-2 * (y - centres) - (2 * v - past_v) - 3.5 * (2 * y - past_y), 2 * y - past_y])
+
+    expected = [centres]
+    for _ in range(6):
+        stretches.append(solve_ivp(rates, (0, 0.5), start, dense_output=True, rtol=1e-11, atol=1e-12).sol)
+        start = stretches[-1](0.5)
+        expected.append(start[:4])
+    run = simulate_fleet(ideal_fleet(ring(), link=Link(delay=0.5)), 3, output_step=0.5, backend="vm")
+    np.testing.assert_allclose(references(run), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("link", [Link(delay=0.4), Link(trigger=0.01, delay=0.4)], ids=["continuous", "triggered"])
+def test_the_news_of_an_isolation_is_as_late_as_the_link(link):
+    fleet = ideal_fleet(
+        nx.complete_graph(3), link=link, attacks=[Bias(2, size=9, start=10)], diagnosis=Diagnosis("direct")
+    )
+    result = compile_fleet(fleet, "vm").model.simulate(40, times=[10.39, 10.41, 40])
+    assert result["agent0.optimizer.degree"].tolist() == [2, 1, 1]
+    assert result.final["agent0.plant.x"] == pytest.approx(0.1, abs=0.02)
 
 
 def test_a_message_is_rounded_to_its_quantum():
@@ -189,6 +225,14 @@ def test_the_news_of_an_isolation_travels_like_any_message():
     result = compiled.model.simulate(13, times=[11.2, 11.4, 12.2, 12.4])
     assert result["agent1.optimizer.degree"].tolist() == [2, 1, 1, 1]
     assert result["agent0.optimizer.degree"].tolist() == [2, 2, 2, 1]
+
+
+@pytest.mark.parametrize("link", [Link(0.5), Link(trigger=0.01), Link(0.5, trigger=0.01), Link(quantum=0.01)])
+def test_an_attack_that_is_caught_at_its_first_instant_reaches_no_neighbour(link):
+    options = {"link": link, "attacks": [Bias(2, size=1e3, start=1)], "diagnosis": Diagnosis("direct")}
+    run = simulate_fleet(ideal_fleet(nx.complete_graph(3), [0, 0, 0], **options), 3, backend="vm", max_events=999)
+    assert (run.status, run.summary["isolated"]) == ("completed", ["2"])
+    assert np.abs(run.positions).max() < 1e-9
 
 
 def test_a_triggered_link_repeats_the_news_of_an_isolation_until_it_gets_through():
