@@ -197,7 +197,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--fleets", type=int, default=500)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--backend", default="vm", choices=["auto", "c", "vm"])
+    parser.add_argument("--backend", default="c", choices=["auto", "c", "vm"])
     options = parser.parse_args()
     trials, began = [], time.process_time()
     for seed in range(options.first, options.first + options.fleets):
