@@ -24,6 +24,8 @@ FIRST_ROW = "first"
 UNIX_TIMES = (6e8, 5e9)
 """Seconds since 1970 that are taken for a date: from 1989 to 2128. The same span in ms, µs or ns shows that unit."""
 
+# A spreadsheet counts the days since 1900. These are the years from 2000 to 2050.
+_SPREADSHEET_DAYS = (36_526, 54_789)
 _NANOSECONDS = 10**9
 _UNIT_IN_A_REMARK = re.compile(r"\b(?:t|time\w*)\b[^,;.]{0,20}?(?:\bin\s+|[(\[]|unit\W+)(\w+)", re.IGNORECASE)
 
@@ -155,6 +157,13 @@ def _unit(path: object, sheet: Sheet, layout: Layout, clock: int) -> str:
                 )
             return unit
     first = min(readings(layout.body[0].at(clock)).values(), default=0.0)
+    if _SPREADSHEET_DAYS[0] <= first <= _SPREADSHEET_DAYS[1]:
+        warn_of_file(
+            path,
+            layout.body[0].line,
+            f"times from {first:.10g} are taken as seconds, but may be a spreadsheet's dates. "
+            'Set time_unit = "d" and time_origin = "first" if they are, or time_unit = "s" if not.',
+        )
     earliest, latest = UNIX_TIMES
     return next((unit for unit in ("ms", "us", "ns") if earliest <= first * UNITS[unit] <= latest), "s")
 

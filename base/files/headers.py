@@ -146,8 +146,9 @@ def _with_commented_header(layout: Layout, sheet: Sheet) -> Layout:
     widths = (layout.filled[-1] + 1, len(layout.body[0].cells))
     units = NOTHING
     for row in sheet.headings(layout.body[0]):
+        is_from_ros = row.at(0) == "time" and row.at(1).startswith("field.")
         # "time in ms" is a remark, and not three names.
-        if len(row.cells) not in widths or "in" in row.cells:
+        if (len(row.cells) not in widths and not is_from_ros) or "in" in row.cells:
             continue
         first = read_heading(row.cells[0])
         if _names_time(row) or (first.stem and first.unit in ("ms", "us", "ns") and not unit_of(row.cells[0])):

@@ -122,6 +122,13 @@ def test_unix_times_show_their_unit_and_count_exactly_from_an_origin(tmp_path, t
     assert dated.values[:, 0] == pytest.approx([0.1, 0.35, 1.6], abs=2e-9)
 
 
+def test_a_spreadsheets_days(tmp_path):
+    path = saved(tmp_path, "time,x\n45425.5,4\n45425.75,5\n")
+    with pytest.warns(FileWarning, match="spreadsheet's dates"):
+        read_table(path)
+    assert read_table(path, time_unit="d", time_origin="first").values[:, 0].tolist() == [0, 6 * 3600]
+
+
 def test_a_ros_2_log_without_a_header(tmp_path):
     path = saved(tmp_path, "1700000000,750000000,4\n1700000001,0,5\n1700000002,250000000,7\n")
     with pytest.warns(FileWarning, match="ROS stamp"):
@@ -151,6 +158,7 @@ def test_the_table_says_what_was_read(tmp_path):
         ("t,x\n" + rows(["0 sec", "1", "2 sec"]), {}, "line 3: expected a time such as '0 sec'"),
         ("t,x\n" + rows(["NaT", "1 sec", "2 sec"]), {}, "line 2: .*'NaT'"),
         *((f"{name},x\n0,5\n", {}, "number in front") for name in ("Time [10 ms]", "Time (x1000 s)", "time_100us")),
+        ("%time,field.header.seq,field.x\n0,1,\n5,2,\n", {}, "'field.x', but found an empty cell"),
         ("t,x\n0 sec,\n1 sec,1\n2 sec,1\n", {}, "line 2: .*an empty cell"),
         ("t,x\n0,1\n", {"time_column": "tt"}, "time_column is 'tt'.*Did you mean 't'"),
         ("0,5\n", {"time_column": 3}, "from 1 to 2"),
