@@ -41,6 +41,8 @@ WATCHED = 30.0
 SETTLED = 150.0
 SLACK = 1e-3
 """What is left of the transient after `SETTLED`, and so by how much an error may seem to exceed its bound."""
+BUDGET = {"max_events": 60_000, "max_steps": 100_000}
+"""An unstable fleet, or a large lie on a quantised link, has ever more events. Such a run is watched up to there."""
 PLANTS = {
     1: [benchmark_plant(1), benchmark_plant(2)],
     2: [strict_feedback([lambda x: ca.diag(ca.sin(x[0]))], [0.5, -0.3], size=2)],
@@ -165,7 +167,7 @@ def bounds_by_part(fleet, isolated):
 def trial(seed, backend="vm"):
     fleet, labels = random_fleet(seed)
     has_bound = fleet.optimizer.kind == "clipped" and any(bounds_by_part(fleet, ()))
-    run = compile_fleet(fleet, backend).simulate(SETTLED if has_bound else WATCHED)
+    run = compile_fleet(fleet, backend).simulate(SETTLED if has_bound else WATCHED, **BUDGET)
     # A liar or a jammed agent has nothing wrong with its own loop, so it counts as healthy too.
     struck = {str(attack.agent): attack.start for attack in fleet.attacks if attack.seen != "no"}
     false = [alarm["agent"] for alarm in run.summary["alarms"] if alarm["time"] < struck.get(alarm["agent"], np.inf)]

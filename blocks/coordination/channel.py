@@ -9,11 +9,14 @@ from typing import Any
 import casadi as ca
 
 from ...base.errors import ModelError
+from ...base.values import instance
 from ..language.block import Block, Member
 from ..language.equations import Eq, When
 from ..language.symbols import Expression, Input, Output, time
 from .dynamics import Dynamics
 from .values import parameter, stages, traced
+
+_REMEDY = "For a PlantModel, pass its .dynamics."
 
 
 class Injection(Block):
@@ -43,6 +46,7 @@ class Injection(Block):
         parameters: Mapping[str, Any] | None = None,
         taps: Mapping[str, int] | None = None,
     ) -> None:
+        instance(dynamics, Dynamics, "dynamics", _REMEDY)
         self.signal = signal
         self.start = parameter(start, 1, "The attack's start")
         self.end = None if end is None else parameter(end, 1, "The attack's end")
@@ -95,6 +99,7 @@ class AttackChannel(Block):
     """
 
     def __init__(self, dynamics: Dynamics, attacks: Iterable[Block] = (), *, noise: Block | None = None) -> None:
+        instance(dynamics, Dynamics, "dynamics", _REMEDY)
         self.attacks = list(attacks)
         self.noise = noise
         self.x = Input(dynamics.order * dynamics.size)

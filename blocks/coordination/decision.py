@@ -56,7 +56,7 @@ class _Descending(Block):
         self.form: CostForm = instance(cost, Cost, "The cost").form(size)
         self.timed = cost.timed
         self.cost = cost.block_parameters()
-        self.eta = parameter(control.resolved().eta)
+        self.eta = parameter(instance(control, Control, "control").resolved().eta)
         self.settings = {name: parameter(value) for name, value in self.algorithm.numbers().items()}
         self.low = None if bounds is None else parameter(bounds[0], size, "The lower bound")
         self.high = None if bounds is None else parameter(bounds[1], size, "The upper bound")
@@ -255,7 +255,8 @@ class Threshold(Block):
     def __init__(
         self, size: int, control: Control, diagnosis: Diagnosis | None = None, *, energy_bound: Expression = None
     ) -> None:
-        control, diagnosis = control.resolved(), diagnosis or Diagnosis()
+        control = instance(control, Control, "control").resolved()
+        diagnosis = instance(diagnosis or Diagnosis(), Diagnosis, "diagnosis")
         self.tests = tuple(diagnosis.tests)
         self.reads_residuals = diagnosis.needs_monitor
         self.eta = parameter(control.eta)

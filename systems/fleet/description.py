@@ -267,6 +267,7 @@ class Fleet:
         Returns:
             The field's name, or None if the target is not "message".
         """
+        instance(attack, Attack, "The attack")
         return (attack.field or self.optimizer.sends[0]) if attack.target == "message" else None
 
     def struck_edges(self, attack: Attack) -> list[tuple[str, str]]:
@@ -278,7 +279,7 @@ class Fleet:
         Returns:
             The sender and the hearer of each, for each direction that is struck.
         """
-        name = self.name_of(attack.agent)
+        name = self.name_of(instance(attack, Attack, "The attack").agent)
         edges = []
         if attack.target in ("message", "link"):
             edges += [(name, hearer) for hearer in self.listeners(name)]

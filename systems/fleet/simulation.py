@@ -99,13 +99,13 @@ class CompiledFleet:
             FleetInterrupted: Ctrl-C was pressed.
         """
         output, values = _grid(duration, output_step), self._values(fleet, parameters or {})
-        for name in {"stop", "times", "peaks"} & set(solver):
-            raise ModelError(f"A fleet's run takes a duration and an output_step. For {name}=, use compiled.model.")
+        if ours := sorted({"stop", "times", "peaks"} & set(solver)):
+            raise ModelError(f"A fleet's run takes a duration and an output_step. For {ours[0]}=, use compiled.model.")
         fleet = fleet or self.fleet
         check_room(fleet, duration, output_step or duration / _USUAL_ROWS)
         solver = with_budgets(solver, fleet, duration)
         sampled = sampling(output, duration, len(self.model.states), (attack.start for attack in fleet.attacks))
-        warnings = fleet_warnings(fleet)
+        warnings = fleet_warnings(fleet, duration)
         began, interrupted = time.perf_counter(), False
         try:
             result = self.model.simulate(

@@ -16,7 +16,7 @@ from ...graphs.networks.checks import connectivity
 from ..fleet.description import Fleet
 from .cost_checks import cost_finding, point_text
 from .design_checks import design_findings, identity_finding
-from .network_checks import network_findings, rest_finding
+from .network_checks import network_findings, rest_finding, schedule_finding
 
 _JUMPS = {ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD}
 _KINKS = {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX}
@@ -70,9 +70,11 @@ def check_fleet(fleet: Fleet) -> CheckReport:
     return CheckReport(tuple(Check(*finding) for finding in findings if finding is not None))
 
 
-def fleet_warnings(fleet: Fleet) -> list[str]:
+def fleet_warnings(fleet: Fleet, duration: float | None = None) -> list[str]:
     """What a user should know before a run. These are the quick checks that did not pass."""
     findings = [_disconnection(fleet), *_assumptions(fleet)]
+    if duration is not None:
+        findings.append(schedule_finding(fleet, duration))
     return [finding.message for finding in findings if finding is not None and finding.status != "ok"]
 
 

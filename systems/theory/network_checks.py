@@ -15,6 +15,7 @@ from ...blocks.coordination.optimizers.bounds import UNBOUNDED
 from ...blocks.coordination.optimizers.law import Laws, Shape
 from ...blocks.coordination.values import Array
 from ...graphs.networks.balance import balancing_weights
+from ...graphs.networks.checks import parts
 from ..fleet.description import Fleet
 from ..fleet.wiring import directions
 from .optimum import NoOptimum
@@ -22,6 +23,7 @@ from .optimum import NoOptimum
 _REST_TOLERANCE = 1e-6
 """Relative to the gradients. The central solve is about this good at a bound that it only just touches."""
 _MOST_AGENTS_AT_REST = 1000
+_SCHEDULE_SAMPLES = 2000
 
 
 def network_findings(fleet: Fleet) -> Iterator[Finding]:
@@ -52,6 +54,30 @@ def _links(fleet: Fleet) -> Iterator[Finding]:
     if any(link.trigger and link.period is None and (link.loss or is_jammed) for link in links.values()):
         message = "A link with a trigger and no period does not repeat a lost packet, even the news of an isolation."
         yield Finding("links", "warning", f"{message} Give it a period.")
+
+
+def schedule_finding(fleet: Fleet, duration: float) -> Finding | None:
+    """Whether the edges that are up at some time in the second half of a run still hold the fleet together."""
+    if fleet.link is None:
+        return None
+    times = np.random.default_rng(0).uniform(duration / 2, duration, _SCHEDULE_SAMPLES)
+    gone = []
+    for edge in fleet.link.edges:
+        schedule = edge.schedule()
+        if schedule is not None and not (schedule.map(len(times))(times).full() > 0).any():
+            gone.append(tuple(map(str, edge.between)))
+    if not gone:
+        return None
+    graph = fleet.graph.copy()
+    graph.remove_edges_from(gone)
+    count = len(parts(graph))
+    if count <= len(fleet.parts()):
+        return None
+    message = (
+        f"From {duration / 2:g} s on, up was false at all {len(times):,} sampled times between "
+        f"{listed(' and '.join(ends) for ends in gone)}. That leaves {count} parts, which cannot agree on one optimum."
+    )
+    return Finding("links", "warning", message)
 
 
 def _attacks(fleet: Fleet) -> Iterator[Finding]:

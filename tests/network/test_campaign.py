@@ -8,5 +8,5 @@ from support import ROOT
 
 @pytest.mark.parametrize(("seed", "has_bound"), [(0, False), (3, False), (12, False), (18, True)])
 def test_a_random_fleet_under_any_threat_keeps_the_promises(seed, has_bound):
-    found = runpy.run_path(str(ROOT / "benchmarks" / "network" / "campaign.py"))["trial"](seed)
+    found = runpy.run_path(str(ROOT / "benchmarks" / "network" / "campaign.py"))["trial"](seed, "auto")
     assert (found.status, found.broken, found.bound is not None) == ("completed", [], has_bound)

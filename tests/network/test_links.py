@@ -17,6 +17,7 @@ from shoal.systems import Bias, Control, Diagnosis, check_fleet, compile_fleet, 
 from shoal.systems.attacks import Jam
 from shoal.systems.fleet.links import EdgeLink, Link
 from shoal.systems.fleet.packets import packet_counts
+from shoal.systems.theory.checks import fleet_warnings
 
 LAYOUT = MessageLayout(["position"], 1)
 TIMES = np.arange(0.0137, 10, 0.05)
@@ -216,6 +217,8 @@ def test_one_edge_can_have_a_link_of_its_own_and_come_and_go():
     compiled = compile_fleet(ideal_fleet(nx.path_graph(3), [0, 1, 5], link=link), "vm")
     run = compiled.simulate(120, output_step=1)
     np.testing.assert_allclose(run.positions[[60, 120], :, 0], [[2, 2, 2], [0.5, 0.5, 5]], atol=1e-3)
+    assert "That leaves 2 parts" in run.summary["warnings"][0]
+    assert fleet_warnings(compiled.fleet, 100) == []
     assert packet_counts(compiled.fleet, compiled.model.simulate(9.9).final) == (40, 40)
 
 

@@ -1,6 +1,7 @@
 """The optimisers against closed forms, central solves, and their flows integrated by SciPy."""
 
 import pickle
+import runpy
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -11,6 +12,7 @@ import pytest
 from fleets import IDEAL, constant_lie, ideal_fleet, references, ring
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
+from support import ROOT
 
 from shoal.blocks import ModelError
 from shoal.blocks.coordination.optimizers import Algorithm, Allocation, Bounds, Clipped, PrimalDual, Trimmed
@@ -112,6 +114,12 @@ def test_the_trimmed_flow_follows_its_law(f):
 
     run = run_of(ideal_fleet(nx.from_numpy_array(weights), CENTRES, optimizer=Trimmed(f, 3)), 10)
     np.testing.assert_allclose(references(run), integrated(rates, CENTRES, run.t), atol=1e-6)
+
+
+def test_the_trimmed_flow_does_not_chatter_where_edges_of_unequal_weight_tie():
+    fleet = runpy.run_path(str(ROOT / "benchmarks" / "network" / "campaign.py"))["random_fleet"](45)[0]
+    assert fleet.optimizer.kind == "trimmed"
+    assert run_of(replace(fleet, attacks=[]), 10, max_steps=3000).status == "completed"
 
 
 def test_the_allocation_follows_its_law():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,8 +17,12 @@ from ..designs import Finding
 from ..team_cost import NoOptimum
 from ..values import Array
 from .algorithm import OPTIMIZERS, Algorithm, Task
+from .bounds import UNBOUNDED
 from .view import Neighbour, View
 
+_TIE = 1e-3
+_HUGE = 1e100
+"""A lie may overflow, and two gaps may both be 0. Neither must make their ratio NaN."""
 _MOST_AGENTS_TRIED = 16
 """Robustness is decided by trying every subset of the agents."""
 
@@ -31,7 +35,8 @@ class Trimmed(Algorithm):
         y_r' = Σ w_i (y_i − y) over the rest, − ∇g/(1 + t/tau)
 
     On a (2f+1)-robust graph the honest agents agree on a point between their own minimisers, whatever up to `f` of
-    each one's neighbours send. It is not exact, even without a liar.
+    each one's neighbours send. It is not exact, even without a liar. Two values whose distances from y agree to a
+    thousandth are a tie, in which the weights of their edges are blended.
 
     Args:
         f: The number of liars among an agent's neighbours to withstand.
@@ -54,18 +59,21 @@ class Trimmed(Algorithm):
     def _kept(self, neighbours: Sequence[Neighbour], position: ca.SX, side: int) -> Expression:
         """Σ w |y_i − y| over the neighbours on one side, but for the f farthest."""
         gaps = [ca.if_else(other.present, ca.fmax(side * (other.position - position), 0), 0) for other in neighbours]
-        # Two neighbours change places where their gaps are equal, so the sum hardly jumps and needs no event.
-        farther: list[Expression] = [0] * len(gaps)
-        for i, gap in enumerate(gaps):
-            for k in range(i):
-                overtakes = no_event(gap > gaps[k])
-                farther[k] = farther[k] + overtakes
-                farther[i] = farther[i] + 1 - overtakes
+        weights = [ca.if_else(other.present, other.weight, UNBOUNDED) for other in neighbours]
+        lightest = ca.mmin(ca.vcat([UNBOUNDED, *weights]))
+        # Where two neighbours change places their gaps are equal, so the sum is continuous if their weights are too,
+        # and needs no event. What one weighs more would make it jump, and the fleet chatter, so that part is blended.
         total: Expression = 0
-        for other, gap, rank in zip(neighbours, gaps, farther, strict=True):
-            is_kept = ca.eq(ca.fmax(rank, self.f), rank)
-            total = total + other.weight * ca.if_else(is_kept, gap, 0)
+        ranks = zip(_ranks(gaps, lambda a, b: no_event(a > b)), _ranks(gaps, _blended_order), strict=True)
+        for other, gap, (rank, blended_rank) in zip(neighbours, gaps, ranks, strict=True):
+            surplus = (other.weight - lightest) * self._share(blended_rank)
+            weight = lightest * self._share(rank) + surplus
+            total = total + ca.if_else(other.present * weight, weight * gap, 0)
         return total
+
+    def _share(self, rank: Expression) -> Expression:
+        """1 for a neighbour that at least f others are beyond, and 0 for one that is dropped."""
+        return ca.fmin(ca.fmax(rank + 1 - self.f, 0), 1)
 
     def numbers(self) -> dict[str, Any]:
         return {**super().numbers(), "f": self.f}
@@ -97,6 +105,24 @@ class Trimmed(Algorithm):
     def _exposed(self, task: Task, agents: Sequence[str], liars: Sequence[str]) -> list[str]:
         lying = set(liars)
         return [name for name in agents if name not in lying and len(lying.intersection(task.heard_by(name))) > self.f]
+
+
+def _ranks(gaps: Sequence[ca.SX], is_beyond: Callable[[ca.SX, ca.SX], Expression]) -> list[Expression]:
+    """For each gap, how many of the others are larger."""
+    ranks: list[Expression] = [0] * len(gaps)
+    for i, gap in enumerate(gaps):
+        for k in range(i):
+            overtakes = is_beyond(gap, gaps[k])
+            ranks[k] = ranks[k] + overtakes
+            ranks[i] = ranks[i] + 1 - overtakes
+    return ranks
+
+
+def _blended_order(first: ca.SX, second: ca.SX) -> Expression:
+    """Whether the first is larger, going from 0 to 1 while the two are within `_TIE` of each other."""
+    first, second = ca.fmin(first, _HUGE), ca.fmin(second, _HUGE)
+    lead = (first - second) / (_TIE * (first + second) + 1 / _HUGE)
+    return ca.fmin(ca.fmax(0.5 + lead, 0), 1)
 
 
 def is_robust(task: Task, level: int) -> bool | None:
