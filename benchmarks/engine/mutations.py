@@ -24,7 +24,7 @@ FACTOR = 1e6
 
 def mutations(value: float) -> list[float]:
     if isinstance(value, int):
-        return [int(value * FACTOR), min(value - 1, 1)]
+        return [int(value * FACTOR), min(value - 1, 1), 0]
     return [value * FACTOR, value / FACTOR] if 1e-100 < abs(value) < 1e100 else [0.0, value / FACTOR]
 
 
@@ -89,6 +89,6 @@ class Mutator:
 
 if __name__ == "__main__":
     mutator = Mutator(sys.argv[1:] or [name for name in vars(thresholds) if name.isupper()])
-    pytest.main(["-qs", "--tb=no", "-p", "no:cacheprovider", str(TESTS)], plugins=[mutator])
+    pytest.main(["-qs", "--tb=no", "-Wignore", "-p", "no:cacheprovider", str(TESTS)], plugins=[mutator])
     print(f"{len(mutator.names) - len(mutator.survivors)} of {len(mutator.names)} thresholds are held by a test")
     sys.exit(bool(mutator.survivors))

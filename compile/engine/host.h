@@ -44,7 +44,7 @@ typedef struct {
 
     /* The integrator */
     void *memory, *y, *slope;
-    double towards, longest;
+    double towards, longest, jacobian_gamma;
     int in_round;
     double length, next_length; /* of the explicit stepper's steps */
     int has_bulge;

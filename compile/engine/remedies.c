@@ -113,7 +113,7 @@ static int review(Engine *e) {
     }
     follow_scales(e);
     /* Steps that are still growing are not held back by anything. */
-    if (e->pace < 2 * earlier_pace) make_way_for_noise(e, e->pace);
+    if (e->pace < 2 * earlier_pace) make_way_for_noise(e, e->reached - e->begun);
     if (has_stalled(e)) return recover(e, FAULT_STEP_SIZE);
     if (end_crawl(e) || (e->hooks.review && e->hooks.review(e, 0))) e->restarting = 1;
     return FINE;

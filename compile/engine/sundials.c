@@ -77,7 +77,9 @@ static int has_wide_blocks(const Host *host) {
 
 static int set_up_cvodes(double local, void *y, void *f, int reuse, int *fresh, double gamma, Engine *e) {
     Host *host = e->host;
+    reuse = reuse && gamma < JACOBIAN_REACH * host->jacobian_gamma;
     if (!reuse) {
+        host->jacobian_gamma = gamma;
         load(e, local, DATA(y));
         find_slopes(e);
     }

@@ -210,5 +210,8 @@ FREE_KRYLOV = 50
 """Iterations that are not held against the blocks, so that a few hard steps decide nothing."""
 MOST_RETAKEN = 3
 """Steps that the blocks could not solve, and one more in every hundred: the whole factorisation may be dear."""
+JACOBIAN_REACH = 10.0
+"""CVODES gets a fresh Jacobian once its step has grown by this much. With an old one that is far too large, every
+correction is small, and steps along a straight line pass all its tests."""
 MOST_FAILURES = 30
 """In one step. SUNDIALS gives up after 7 to 10, which is too soon when a step must shrink by many orders."""

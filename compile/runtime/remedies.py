@@ -32,7 +32,7 @@ class Remedies:
         """A count of steps, and the time then."""
         self._pace = inf
 
-    def review(self, steps: int) -> bool:
+    def review(self, steps: int, last_step: float) -> bool:
         """The work that is not worth doing at every step. True if the stepper must start afresh."""
         self._equations.go_back()
         t, scales = self._instance.time, self._equations.scales
@@ -45,7 +45,7 @@ class Remedies:
         scales.follow()
         # Steps that are still growing are not held back by anything.
         if pace < 2 * self._pace:
-            scales.make_way_for_noise(pace)
+            scales.make_way_for_noise(last_step)
         self._pace = pace
         if self._has_stalled(steps, t):
             self.recover(Code.STEP_SIZE, steps, pace)

@@ -96,7 +96,7 @@ class Run:
         elif not self._restarting and self._scanner.checked < self._reached:
             self._look_on()
         elif self.steps >= self._remedies.next_review:
-            self._restarting |= self._remedies.review(self.steps)
+            self._restarting |= self._remedies.review(self.steps, self._reached - self._begun)
         else:
             self._step_on()
 

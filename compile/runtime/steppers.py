@@ -151,6 +151,7 @@ class Cvodes(_Sundials):
         super().__init__(equations, solver)
         self._memory = self._library.CVodeCreate(*((_BDF, _NEWTON) if stiff else (_ADAMS, _FUNCTIONAL)))
         self._approximate, self._in_round = stiff and solver == "blocks", False
+        self._jacobian_gamma = 0.0
         self._call("CVodeInit", self._callback(self._rates, D, P, P), 0.0, self._y)
         self._configure()
         if stiff:
@@ -160,7 +161,9 @@ class Cvodes(_Sundials):
             self._call("CVSpilsSetJacTimesVecFn", self._callback(self._multiply, P, P))
 
     def _set_up(self, local: float, y: int, _: int, reuse: int, fresh: Any, gamma: float) -> bool:
+        reuse = reuse and gamma < thresholds.JACOBIAN_REACH * self._jacobian_gamma
         if not reuse:
+            self._jacobian_gamma = gamma
             self._differentiate(local, y)
             layout = self._instance.plans.equations.jacobian
             shape = (self._states, self._states)

@@ -18,6 +18,7 @@ from shoal.compile.runtime.instance import Instance
 from shoal.compile.runtime.newton import Residuals, SquarePart, least_squares
 from shoal.compile.runtime.point import seeded_vector
 from shoal.compile.runtime.run import Run
+from shoal.compile.runtime.scales import Scales
 
 pytestmark = pytest.mark.filterwarnings("ignore::shoal.compile.SimulationWarning")
 
@@ -84,7 +85,7 @@ def test_quick_events_are_no_chattering():
 
 
 def test_steps_keep_their_digits_in_a_late_flare():
-    """COARSE_TIME STALL_WINDOW MOST_FAILURES"""
+    """STALL_WINDOW MOST_FAILURES"""
     flame = lambda s: [Eq(der(s.x), 1e-6 + 1e12 * ca.fmax(s.x - 1, 0) * (2 - s.x))]  # noqa: E731
     assert run(flame, 2e6, x=0).final["x"] == pytest.approx(2, abs=1e-6)
 
@@ -136,7 +137,7 @@ def test_the_far_end_of_a_small_ladder_is_followed_no_closer_than_that_of_a_larg
 
 
 def test_a_noisy_rate_gets_a_tolerance_near_its_noise():
-    """NOISE_PROBE NOISE_SHARE NOISY_STEPS MOST_NOISE NOISE_WIDENING"""
+    """NOISE_SHARE NOISY_STEPS MOST_NOISE NOISE_WIDENING"""
 
     def equations(s):
         yield from (Eq(der(s.x), s.x / 10), Eq(der(s.twin), s.twin / 10))
@@ -164,7 +165,7 @@ def test_starts_that_a_run_makes_conflict_do_so_at_any_tolerance(unit, second):
 
 
 def test_an_algebraic_unknown_is_exact_and_follows_a_tiny_jump_at_once():
-    """CONVERGED ROUNDING MOST_ITERATIONS"""
+    """CONVERGED ROUNDING"""
     equations = lambda s: [Eq(s.z**3 + s.z, 2 + 4e-9 * (time > 0.5)), When(time > 0.5, Set(s.seen, s.z))]  # noqa: E731
     assert run(equations, z=Variable(), seen=Discrete(start=0)).final["seen"] - 1 == pytest.approx(1e-9, rel=1e-4)
 
@@ -176,7 +177,7 @@ def test_a_near_miss_is_no_solution():
 
 @np.errstate(all="ignore")
 def test_each_method_reaches_the_root_of_an_exponential_from_far_below():
-    """LEAST_DAMPING MOST_CAUTION LEAST_PROGRESS MOST_STAGES"""
+    """LEAST_DAMPING MOST_CAUTION LEAST_PROGRESS MOST_STAGES MOST_ITERATIONS"""
     exponential = lambda s: [Eq(ca.exp(s.z), 1)]  # noqa: E731
     assert unsolved(exponential, z=Variable(guess=-30)).newton()
     assert least_squares(unsolved(exponential, z=Variable(guess=-21)).residuals)
@@ -278,7 +279,7 @@ def noisy(s):
 
 
 def test_a_guard_in_noise_gets_a_dead_band():
-    """BAND_ATOLS BAND_GROWTH SOON"""
+    """BAND_ATOLS BAND_GROWTH"""
     assert run(noisy, 1.0, {"max_events": 50}, x=100, y=0).final["y"] == pytest.approx(1)
 
 
@@ -286,6 +287,27 @@ def test_noise_beyond_the_widest_band_is_chattering():
     """MOST_AT_FULL_WIDTH"""
     shaken = lambda s: [Eq(der(s.x), 1), Eq(der(s.y), 1.5e-8 * ca.sin(1e12 * s.x) > 0)]  # noqa: E731
     assert failure(shaken, 1.0, {"max_events": 60}, x=1, y=0).cause.kind == "chattering"
+
+
+def test_a_small_guard_that_switches_slowly_is_no_noise():
+    """SOON"""
+    square = lambda s: [Eq(der(s.x), 1e-9 * (no_event(ca.sin(time) > 0) - 0.5) > 0)]  # noqa: E731
+    assert run(square, 6 * np.pi - 1, x=0).final["x"] == pytest.approx(3 * np.pi)
+
+
+def test_a_smooth_rate_is_no_noise():
+    """NOISE_PROBE"""
+    plans = model(lambda s: [Eq(der(s.x), ca.sin(1e3 * s.x))], x=1)._plans
+    assert Scales(Instance(plans, seeded_vector(plans, {})))._noise() < 1e-11
+
+
+def test_time_is_counted_afresh_before_steps_lose_their_digits(monkeypatch):
+    """COARSE_TIME"""
+    origins, restart = [], Run._restart
+    monkeypatch.setattr(Run, "_restart", lambda run: (origins.append(run.instance.time), restart(run)))
+    failure(lambda s: [Eq(der(s.x), s.x**2)], options={"method": "explicit"}, x=1)
+    # Steps are a twentieth or so of the time that is left.
+    assert 1e-11 < origins[2] - origins[1] < 1e-8
 
 
 def test_a_small_fast_guard_is_no_noise():
@@ -338,8 +360,9 @@ def test_a_failure_is_blamed_on_its_own_cause():
     assert failure(equations, 2.0, {"max_steps": 3000}, x=1, y=0, big=1e146).cause.kind == "not_finite"
 
 
-def test_a_rate_that_becomes_infinite_at_a_finite_value():
-    """ESCAPED RECENT MOST_STUCK"""
+def test_a_rate_that_becomes_infinite_at_a_finite_value(monkeypatch):
+    """ESCAPED RECENT MOST_STUCK JACOBIAN_REACH"""
+    monkeypatch.setattr(thresholds, "STALL_WINDOW", 1000)
 
     def equations(s):
         yield Eq(der(s.x), 1e6 / (2 * (2000 - s.x)))
