@@ -386,13 +386,13 @@ def test_a_varying_delay_of_a_kink():
 
 
 def test_a_model_that_turns_stiff_is_left_to_bdf():
-    """FIRST_REVIEW FEW_STEPS HELD_BACK EXPLICIT_WORTH"""
+    """FIRST_REVIEW FEW_STEPS HELD_BACK"""
     stiffening = lambda s: [Eq(der(s.x), ca.if_else(time > 0.1, 1e6, 1) * (ca.cos(time) - s.x))]  # noqa: E731
     assert run(stiffening, 1.0, {"max_steps": 1000}, x=0).stats["method"] == "bdf"
 
 
 def test_a_long_oscillation_is_taken_back_from_bdf():
-    """STABLE MANY_STEPS FIRST_NONSTIFF_TRIAL TRIAL_STEPS"""
+    """EXPLICIT_WORTH STABLE MANY_STEPS FIRST_NONSTIFF_TRIAL TRIAL_STEPS"""
     error = failure(lambda s: [Eq(der(der(s.x)), -s.x)], 700.0, {"max_steps": 1600}, x=1)
     assert error.result.stats["method"] == "explicit"
 
