@@ -178,7 +178,10 @@ def match(
         # An attack that has driven its agent into the wall has had its chance to be seen.
         unfinished = early and agent != at_wall
         had_their_chance = {attack.target for attack in own if not (unfinished and attack.is_on(end_time))}
-        if MEASUREMENT in had_their_chance:
+        if all(attack.target == MESSAGE for attack in own):
+            # No longer run would have seen a lie.
+            unseen.append(agent)
+        elif MEASUREMENT in had_their_chance:
             missed.append(agent)
         elif agent == at_wall and had_their_chance & {SENSOR, ACTUATOR}:
             overwhelmed.append(agent)

@@ -53,6 +53,7 @@ def fate(status="completed", end_time=50, alarm=None, test="r", **attack):
         ({"alarm": 11, "target": "link"}, ["false"]),
         ({}, ["missed"]),
         ({"target": "message"}, ["unseen"]),
+        ({"status": "failed", "end_time": 11, "target": "message"}, ["unseen"]),
         ({"target": "link"}, []),
         ({"start": 50}, ["not_reached"]),
         ({"status": "failed", "end_time": 10}, ["not_reached"]),
