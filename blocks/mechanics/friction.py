@@ -60,10 +60,6 @@ def positive_while(state: Expression, guard: Expression) -> Expression:
     return ca.if_else(state, guard, -1) > 0
 
 
-def _sign(speed: Expression) -> Expression:
-    return no_event(speed > 0) - no_event(speed < 0)
-
-
 class Friction(Mechanical, Heating):
     """A contact. A subclass gives the law of sliding, and ties the load to its flanges."""
 
@@ -103,6 +99,11 @@ class Friction(Mechanical, Heating):
     def _can_slip(self, direction: int) -> Expression:
         return True
 
+    def _heading(self, speed: Expression) -> Expression:
+        """The direction of a speed, without events. It is 0 where the speed is only rounding."""
+        least = _ROUNDING * self._get("{v}_small")
+        return no_event(speed > least) - no_event(speed < -least)
+
     def _strained(self, held: Expression, direction: int) -> Expression:
         """Whether the contact is held at its limit, against a push in `direction`."""
         excess = direction * self.effort - (1 + _MARGIN) * self._holding(direction)
@@ -113,27 +114,30 @@ class Friction(Mechanical, Heating):
 
     def _rub(self, speed: Expression, acceleration: Expression, load: Expression) -> Iterator[Eq | When]:
         """The law between the relative motion and the load that opposes it."""
-        is_open, held = self.state == OPEN, self.state == HELD
+        is_open = self.state == OPEN
+        # No event has fired yet when initial values, a steady state or a linear model are found.
+        closing = ca.logic_and(is_open, self._closed())
+        held = ca.logic_or(self.state == HELD, ca.logic_and(closing, self._heading(speed) == 0))
         # These are comparisons and not events, so that the contacts of a train are settled together.
         strained = self._strained(held, 1) - self._strained(held, -1)
-        heading = ca.if_else(is_open, _sign(speed), self.direction) + strained
+        heading = ca.if_else(is_open, self._heading(speed), self.direction) + strained
         resistance = ca.if_else(held, self._holding(heading), self._sliding(heading, heading * speed))
         stuck = ca.logic_and(held, strained == 0)
         yield Eq(load, ca.if_else(stuck, self.effort, heading * resistance))
         yield Eq(acceleration, ca.if_else(held, _GIVE, 1) * self.effort)
-        yield Eq(self.mode, ca.if_else(self.state == SLIDING, self.direction, self.state))
+        yield Eq(self.mode, ca.if_else(self._closed(), ca.if_else(held, 0, heading), OPEN))
         yield Eq(self.lossPower, ca.if_else(held, 0, load * speed))
         yield from self._give_off(self.lossPower)
-        yield from self._transitions(speed)
+        yield from self._transitions(speed, strained)
 
-    def _transitions(self, speed: Expression) -> Iterator[When]:
+    def _transitions(self, speed: Expression, strained: Expression) -> Iterator[When]:
         """Each event leaves the state that it waits in, so it can fire again within one instant."""
         small, closed = self._get("{v}_small"), self._closed()
         is_open = self.state == OPEN
         held = ca.logic_and(closed, self.state == HELD)
         sliding = ca.logic_and(closed, self.state == SLIDING)
 
-        heading = ca.if_else(ca.fabs(speed) > _ROUNDING * small, ca.sign(speed), 0)
+        heading = self._heading(speed)
         engage = self._enter(ca.if_else(heading == 0, HELD, SLIDING), heading)
         yield When(ca.logic_and(is_open, closed), *engage, name="close", at_start=True)
         yield When(ca.logic_not(ca.logic_or(is_open, closed)), *self._enter(OPEN, 0), name="open")
@@ -143,8 +147,8 @@ class Friction(Mechanical, Heating):
         yield When(torn, *self._enter(SLIDING, ca.sign(speed)), name="slip")
         resting = ca.logic_and(held, ca.logic_not(torn))
 
-        yields = positive_while(resting, ca.fabs(self.effort) * (_GIVE / _LEAST_ACCELERATION) - 1)
-        yield When(yields, *self._enter(SLIDING, ca.sign(self.effort)), name="slip")
+        yields = positive_while(resting, strained * self.effort * (_GIVE / _LEAST_ACCELERATION) - 1)
+        yield When(yields, *self._enter(SLIDING, strained), name="slip")
 
         onward = self.direction * self.effort
         # When others stop the motion, rounding can leave this contact a trace of speed that never crosses zero.

@@ -112,6 +112,8 @@ class Rational(Component):
     """A block that is given as the quotient of two polynomials."""
 
     def _polynomials(self, b: Expression, a: Expression) -> None:
+        if hasattr(b, "ninputs"):
+            raise self._error("b must be a list of coefficients. For a system of python-control, use ControlSystem.")
         self.b = self._array("b", b)
         self.a = self._array("a", a)
         if not (self.a.is_column() and self.b.is_column()):

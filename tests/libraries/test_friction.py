@@ -8,7 +8,7 @@ from netlists import close, run, wired
 from shoal.blocks import Block, Eq, ModelError, Set, When, signal, thermal, time
 from shoal.blocks import rotational as r
 from shoal.blocks import translational as t
-from shoal.compile import SimulationError
+from shoal.compile import SimulationError, compile_diagram
 
 T = np.linspace(0, 4, 41)[:-1] + 0.013
 
@@ -164,6 +164,33 @@ def test_friction_on_both_sides_of_a_crank_stops_it_when_the_energy_is_spent(bac
 def test_a_start_that_a_part_forbids_is_refused(part, text):
     with pytest.raises(SimulationError, match=text):
         run(part(), 1.0)
+
+
+def test_analysis_sees_a_shaft_at_rest_as_stuck_and_a_turning_one_as_damped():
+    def model(speed, torque):
+        diagram = wired(
+            "motor.flange shaft.flange_a bearing.flange_a",
+            motor=r.Torque(),
+            shaft=r.Inertia(w_start=speed),
+            bearing=r.BearingFriction([[0, 1], [1, 3]]),
+        )
+        return compile_diagram(diagram, "vm", inputs={"motor.tau": torque})
+
+    close(model(0, 0.5).linearize("motor.tau", "shaft.w").B, 0)
+    close(model(0, 0.5).steady_state()["bearing.tau"], 0.5)
+    close(np.trace(model(1, 5).linearize("motor.tau", "shaft.w").A), -2)
+    close(model(1, 5).steady_state(moving="shaft.phi")["shaft.w"], 2)
+
+
+@pytest.mark.parametrize("scale", [1e-15, 1e13])
+def test_a_load_below_the_peak_is_held_in_any_units(scale, backend):
+    diagram = wired(
+        "push.flange mass.flange_a guide.flange_a",
+        push=t.ForceStep(0.2 * scale, offsetForce=1.1 * scale, startTime=2),
+        mass=t.Mass(scale),
+        guide=t.SupportFriction([0, scale], peak=1.2),
+    )
+    close(run(diagram, 4.0, T, backend)["mass.v"], 0.3 * np.maximum(T - 2, 0))
 
 
 def test_friction_on_an_imposed_motion_opposes_it(backend):
