@@ -16,6 +16,7 @@ from .ir.structure import FlatModel, needed
 from .ir.system import System
 from .passes.aliases import remove_aliases
 from .passes.differences import keep_differences
+from .passes.directions import soften_directions
 from .passes.discretes import define_discretes
 from .passes.flatten import flatten
 from .passes.hints import place_hints
@@ -82,6 +83,7 @@ def _solve(model: FlatModel) -> System:
     solved = replace(solved, reduced=replace(solved.reduced, model=kept))
     for complete in (
         thaw_roots,
+        soften_directions,
         add_sliding,
         keep_differences,
         place_hints,

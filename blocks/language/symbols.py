@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 import re
-from numbers import Integral
 from typing import Any, NoReturn, TypeAlias
 
 import casadi as ca
@@ -16,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.errors import ModelError
+from ...base.values import is_whole
 from .recording import this_thread
 
 Expression: TypeAlias = Any
@@ -93,8 +93,9 @@ class Symbol(ca.SX):
         self.label = ""
         self._shape = (rows, columns)
 
-    def _checked_size(self, rows: object) -> int:
-        if isinstance(rows, bool) or not isinstance(rows, Integral) or int(rows) < 1:
+    def _checked_size(self, rows: Any) -> int:
+        # Variable(2.0) is more likely meant as a start than as a size.
+        if not is_whole(rows) or isinstance(rows, float) or int(rows) < 1:
             raise ModelError(
                 f"The size of a {type(self).__name__} must be a whole number of at least 1, not {rows!r}. "
                 "An initial value is given as start=..."

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import casadi as ca
+
 from ...base.errors import listed
-from ..ir.expressions import Term
+from ..ir.expressions import Graph, Term
 from ..ir.printing import Abbreviations, equality_text, term_text
 from ..ir.structure import Handler
 from ..ir.system import System
@@ -20,6 +22,7 @@ class _Listing:
     def __init__(self, system: System) -> None:
         self.system, self.names = system, system.slots.names
         self.assignments = as_written(system.following())
+        self.running = set(system.model.running_flags)
         self.lines: list[str] = []
         self.abbreviations = Abbreviations(self.lines)
 
@@ -31,18 +34,26 @@ class _Listing:
         self._equations(f"solved together for {listed((names[s] for s in system.algebraic), _ALL)}:", system.residuals)
         self._equations("constraints that the integrator holds:", system.invariants)
         self._equations("at t = 0:", system.initial)
-        if system.model.handlers:
+        written = system.model.unsorted or system.model
+        if written.handlers:
             lines.append("events:")
-        for handler in system.model.handlers:
+        for handler in written.handlers:
             self._event(handler)
-        if system.checks:
+        if written.run_assertions:
             lines.append("checked during a run:")
-        for condition, message, _ in system.model.run_assertions:
+        for condition, message, _ in written.run_assertions:
             lines.append(f"  {self._term(condition)}    [{message}]")
         return "\n".join(lines)
 
     def _term(self, term: Term) -> str:
-        return term_text(term, self.names, self.abbreviations)
+        """A tick is held as `sample(...) and running`, of which the first half says it all."""
+        if self.running.isdisjoint(term.args):
+            return term_text(term, self.names, self.abbreviations)
+        graph = Graph()
+        root = graph.add(term)
+        flags = {graph.leaf(slot) for slot in self.running.intersection(term.args)}
+        ticks = {node: a for node, (op, a, b) in enumerate(graph.nodes) if op == ca.OP_AND and b in flags}
+        return term_text(graph.term(graph.replaced(root, ticks)), self.names, self.abbreviations)
 
     def _formulas(self) -> None:
         system = self.system

@@ -8,8 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...base.errors import ModelError, listed
-from ..ir.algebra import constant
-from ..ir.structure import Phase
 from ..ir.system import System
 from ..passes.operators import NOT_YET
 from ..result import Point
@@ -22,7 +20,7 @@ _MOST_DELAYS_IN_A_ROW = 100
 def leave_the_run(events: Events) -> None:
     """Outside a run no clock ticks, and a delay that has no past yet passes its argument on."""
     plans, system, vector = events.plans, events.system, events.vector
-    vector[plans.positions(running_flags(system))] = 0.0
+    vector[plans.positions(system.model.running_flags)] = 0.0
     fresh = [each for each in system.model.transports if vector[system.position[each.begun]] == NOT_YET]
     if fresh:
         source_of = {delay.output: delay.source for delay in system.delays}
@@ -37,12 +35,6 @@ def leave_the_run(events: Events) -> None:
                     break
                 vector[outputs] = sources()
             events.adopt()
-
-
-def running_flags(system: System) -> list[int]:
-    """The discrete slots that say that a run has begun."""
-    one = constant(1.0)
-    return [target for phase, target, value in system.model.updates if phase is Phase.ENTRY and value == one]
 
 
 def held_by_name(system: System, values: Mapping[str, ArrayLike] | None) -> set[int]:

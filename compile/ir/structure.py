@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-from .algebra import renamed
+from .algebra import constant, renamed
 from .expressions import Graph, Term
 
 TIME = 0
@@ -252,6 +252,12 @@ class FlatModel:
     unsorted: FlatModel | None = None
     """The model before it was sorted for its default parameters, from which that can be done for others."""
 
+    @cached_property
+    def running_flags(self) -> list[int]:
+        """The discrete slots that say that a run has begun."""
+        one = constant(1.0)
+        return [target for phase, target, value in self.updates if phase is Phase.ENTRY and value == one]
+
     def terms(self) -> Iterator[Term]:
         """Every term that can read a variable."""
         yield from (equation.term for equation in (*self.equations, *self.initial))
@@ -320,6 +326,15 @@ def needed(assignments: Mapping[int, Term], outputs: Iterable[int]) -> list[int]
             else:
                 order.append(slot)
     return order
+
+
+def dependents(assignments: Mapping[int, Term], sources: Iterable[int], outputs: Iterable[int]) -> set[int]:
+    """The sources, and what depends on them of all that the outputs need."""
+    reached = set(sources)
+    for slot in needed(assignments, outputs):
+        if slot in assignments and not reached.isdisjoint(assignments[slot].args):
+            reached.add(slot)
+    return reached
 
 
 def inline(assignments: Mapping[int, Term], outputs: Sequence[int]) -> tuple[Graph, list[int]]:

@@ -53,7 +53,7 @@ def keep_differences(source: Sorted) -> Sorted:
         return source
     work = Workspace(source)
     search = _Search(work)
-    found = search.run()
+    found = search.run() if len(search.positions) > 1 else {}
     return _Rewriter(work, search).run(found) if found else source
 
 
@@ -86,13 +86,12 @@ class _Search:
         positions = self.positions
         anchored: set[int] = set()
         found: list[tuple[int, int, int, int]] = []
-        for slot in work.feeding_the_states() if len(positions) > 1 else []:
-            term = work.assignments.get(slot)
-            if term is None or position_of.keys().isdisjoint(term.args):
-                if term is not None and fixed.issuperset(term.args):
-                    fixed.add(slot)
+        felt = work.feeding_the_states()
+        for slot, (form, args) in work.assignments.items():
+            if fixed.issuperset(args):
+                fixed.add(slot)
+            if slot not in felt or position_of.keys().isdisjoint(args):
                 continue
-            form, args = term
             kinds = [_Kind.SCALED if a in position_of else _Kind.FIXED if a in fixed else _Kind.OTHER for a in args]
             use = _use(form, tuple(kinds))
             if use.kind is _Kind.SCALED:

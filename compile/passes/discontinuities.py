@@ -53,6 +53,8 @@ class Freezer:
             return make(NEG, self._counter(make(NEG, a)))
         if op == ca.OP_SIGN:
             return make(SUB, make(ca.OP_LT, graph.zero, a), make(ca.OP_LT, a, graph.zero))
+        if op == DIV and (signed := self._as_sign(a, b)) is not None:
+            return signed
         if op == ca.OP_COPYSIGN:
             sign = make(SUB, graph.one, make(ca.OP_TWICE, make(ca.OP_LT, b, graph.zero)))
             return make(MUL, make(ca.OP_FABS, a), sign)
@@ -70,6 +72,24 @@ class Freezer:
         if op in ROOTS or a in self.rooted or b in self.rooted:
             self.rooted.add(node)
         return node
+
+    def _as_sign(self, numerator: int, denominator: int) -> int | None:
+        """k x / |x| and |x| / x jump at zero as sign(x) does, but hold no comparison that would say so."""
+        nodes = self.graph.nodes
+        if nodes[numerator] == (ca.OP_FABS, denominator, -1):
+            return self.op(ca.OP_SIGN, denominator)
+        if nodes[denominator][0] != ca.OP_FABS or denominator not in self.moving:
+            return None
+        inner = nodes[denominator][1]
+        if numerator == inner:
+            return self.op(ca.OP_SIGN, inner)
+        op, a, b = nodes[numerator]
+        if op in (NEG, ca.OP_TWICE) and (signed := self._as_sign(a, denominator)) is not None:
+            return self.op(op, signed)
+        for factor, other in ((a, b), (b, a)):
+            if op == MUL and (signed := self._as_sign(factor, denominator)) is not None:
+                return self.op(MUL, signed, other)
+        return None
 
     def _within_domain(self, condition: int, branch: int) -> int:
         """In `if_else(x > 0, x**1.5, 0)` the integrator looks past the crossing, where the root must stay zero."""

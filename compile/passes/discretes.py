@@ -29,8 +29,10 @@ def define_discretes(model: FlatModel) -> FlatModel:
 
 def _computed(model: FlatModel, idle: set[int]) -> dict[int, Equation]:
     """Those that stand alone on the left of an equation which has nothing else to determine."""
+    if not idle:
+        return {}
     rows = {}
-    for row, equation in enumerate(model.equations if idle else []):
+    for row, equation in enumerate(model.equations):
         form, args = equation.term
         if args and args[0] in idle and form.nodes[-1][:2] == (SUB, 0) and form.nodes[0] == IDENTITY.nodes[0]:
             rows[row] = args[0]

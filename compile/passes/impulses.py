@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..ir.expressions import Term
 from ..ir.printing import term_text
-from ..ir.structure import Role, needed
+from ..ir.structure import Role, dependents
 from .sort import Sorted
 from .workspace import Workspace
 
@@ -16,18 +16,12 @@ def find_impulses(source: Sorted) -> Sorted:
     if not (reduced.dependent_states or reduced.model.differentiated) or Role.DISCRETE not in roles:
         return source
     work = Workspace(source)
-    felt = set(work.feeding_the_states())
+    felt = work.feeding_the_states()
     felt_reads = _felt_equations(source, felt)
-    states, rate = set(reduced.states), work.slots.rate
-    jumping = {slot for slot, role in enumerate(roles) if role is Role.DISCRETE}
-    with_state = set(states)
-    expressions = reduced.model.differentiated
+    rate, expressions = work.slots.rate, reduced.model.differentiated
     wanted = [*reduced.dependent_states, *(slot for term, _ in expressions for slot in term.args)]
-    for slot in needed(work.assignments, wanted):
-        if term := work.assignments.get(slot):
-            for flagged in (jumping, with_state):
-                if not flagged.isdisjoint(term.args):
-                    flagged.add(slot)
+    jumping = dependents(work.assignments, (slot for slot, role in enumerate(roles) if role is Role.DISCRETE), wanted)
+    with_state = dependents(work.assignments, reduced.states, wanted)
     checks = [s for s in reduced.dependent_states if s in jumping and (s in with_state or rate.get(s) in felt)]
 
     def matters(term: Term, origin: str) -> bool:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from ...base.errors import ModelError, listed
 from ..ir.expressions import Term
-from ..ir.structure import Check, Delay, Instant, Phase, Role, Update, needed
+from ..ir.structure import Check, Delay, Instant, Phase, Role, Update, inlined, needed
 from .sort import Sorted
 from .workspace import Workspace, substituted
+
+_TRIALS = 64
 
 
 def schedule_instants(source: Sorted) -> Sorted:
@@ -67,10 +70,10 @@ def _refuse_stale(work: Workspace, snapshots: set[int]) -> None:
         (transport.source for transport in model.transports),
     )
     for term in lasting:
-        for slot in snapshots.intersection(term.args):
+        if stale := snapshots.intersection(term.args):
             raise ModelError(
-                f"{work.names[slot]} stands outside the actions of a When, but its argument changes between events. "
-                "There pre, edge and change take a Discrete or a comparison. For an earlier value, use delay()."
+                f"{work.names[min(stale)]} stands outside the actions of a When, but its argument changes between "
+                "events. There pre, edge and change take a Discrete or a comparison. For an earlier value, use delay()."
             )
 
 
@@ -88,12 +91,35 @@ def _in_order(work: Workspace, equations: Sequence[Update]) -> list[tuple[int, i
     return [(target, new[target]) for target in values]
 
 
+def _is_instantaneous(work: Workspace, source: Term) -> bool:
+    """Whether a term reads a tick or a `pre`, and is zero once an instant has passed, whatever else it reads."""
+    leaves = set(work.leaves(source.args))
+    memories = {memory.slot: memory.of for memory in work.model.memories if memory.slot in leaves}
+    flags = leaves.intersection(work.model.running_flags)
+    behind = work.leaves(slot for term in memories.values() for slot in term.args)
+    if not (memories or flags) or not memories.keys().isdisjoint(behind):
+        return False
+    form, args = inlined({**work.assignments, **memories}, source)
+    draw, roles = random.Random(0), work.slots.roles
+    for trial in range(_TRIALS):
+        # Discrete slots are all true at first, and then ever more rarely.
+        values = [float(draw.random() >= trial / _TRIALS) if roles[a] is Role.DISCRETE else draw.gauss() for a in args]
+        if form.evaluate([0.0 if arg in flags else value for arg, value in zip(args, values, strict=True)]):
+            return False
+    return True
+
+
 def _delays(work: Workspace) -> list[Delay]:
     delays = []
     for output, source, time, maximum, _ in work.model.transports:
         name = work.names[output]
         if any(work.slots.roles[slot] is Role.DELAYED for slot in work.leaves(time.args)):
             raise ModelError(f"The time of {name} depends on a delay itself. Pass it through a first-order filter.")
+        if _is_instantaneous(work, source):
+            raise ModelError(
+                f"The argument of {name} is true only within an instant, like sample(), edge() and change(), and a "
+                "delay sees what lasts. Give the clock a later start, or delay a count of the events."
+            )
         delays.append(
             Delay(
                 output=output,

@@ -7,7 +7,7 @@ import casadi as ca
 from ...base.errors import ModelError, listed
 from ..ir.algebra import IDENTITY, angles, constant, difference, linear, partial
 from ..ir.expressions import ADD, DIV, MUL, SUB, Graph, Term
-from ..ir.structure import TIME, Delay, Equation, Handler, Relation, Role, inline, needed
+from ..ir.structure import TIME, Delay, Equation, Handler, Relation, Role, dependents, inline, needed
 from ..ir.system import Action, LoweredDelay, LoweredRelation, System, Wave
 from .lower_waves import find_waves
 from .sort import Sorted
@@ -33,7 +33,7 @@ class _Lowering:
             self.varies[slot] = self._variation(term)
 
     def _variation(self, term: Term) -> int:
-        return max([self.varies[slot] for slot in term.args], default=_CONSTANT)
+        return max(map(self.varies.__getitem__, term.args), default=_CONSTANT)
 
     def _leaf(self, name: str, role: Role = Role.UNKNOWN) -> int:
         self.varies.append(_BY_ROLE.get(role, _CONTINUOUS))
@@ -72,6 +72,7 @@ class _Lowering:
         offsets = {relation.side: relation.timing[0] for relation in relations if relation.timing}
         # A Set may move the states onto a new constraint. The side of a relation may not.
         switching = {*(relation.side for relation in relations), *(counter.slot for counter in model.counters)}
+        with_state, jumping = (dependents(self.assignments, slots, invariants) for slots in (states, switching))
         return System(
             slots=self.slots,
             quantities=model.quantities,
@@ -102,7 +103,8 @@ class _Lowering:
             dependent_states=reduced.dependent_states,
             actions=[self._action(handler, offsets) for handler in model.handlers],
             assertions=[(self._define(text, term), text) for term, text in self.source.assertions],
-            impulse_checks=source.impulse_checks + self._reading_both(invariants, set(states), switching),
+            impulse_checks=source.impulse_checks
+            + [slot for slot in invariants if slot in with_state and slot in jumping],
             instant=source.instant,
             checks=source.checks,
             delays=delays,
@@ -137,7 +139,10 @@ class _Lowering:
         """A guess on a variable that is a multiple of an algebraic unknown, like a pin's current, guides that one."""
         guesses = dict(self.model.guesses)
         implicit = set(self.source.algebraic)
-        for slot, (form, args) in reversed(self.assignments.items()) if implicit else ():
+        for slot in reversed(needed(self.assignments, list(guesses))):
+            if not implicit or slot not in self.assignments:
+                continue
+            form, args = self.assignments[slot]
             line = linear(form) if slot in guesses and len(args) == 1 and args[0] not in guesses else None
             if line and line[0] and (args[0] in implicit or args[0] in self.assignments):
                 graph = Graph()
@@ -226,17 +231,8 @@ class _Lowering:
                 "true cannot be found. Write it with <, <=, > or >=."
             )
         sets = tuple((target, self._define(f"the new value of {names[target]}", term)) for target, term in handler.sets)
-        # A clock that is due at t = 0 and did not fire then would stay due, and so never fire at all.
+        # drafting.py has marked the clocks within one block. This finds those whose next time comes through a wire.
         due = needed(self.assignments, [offsets[slot] for slot in handler.condition.args if slot in offsets])
         clock = any(target in due and not {target, TIME}.isdisjoint(value.args) for target, value in handler.sets)
         condition = self._define(handler.name, handler.condition)
         return Action(handler.name, condition, sets, handler.stop, handler.at_start or clock)
-
-    def _reading_both(self, candidates: list[int], states: set[int], jumping: set[int]) -> list[int]:
-        """Those that depend on a true state and on something that can jump."""
-        flags: dict[int, int] = {}
-        for slot in needed(self.assignments, candidates):
-            flags[slot] = (slot in states) | (slot in jumping) << 1
-            for arg in self.assignments[slot].args if slot in self.assignments else ():
-                flags[slot] |= flags[arg]
-        return [slot for slot in candidates if flags[slot] == 3]

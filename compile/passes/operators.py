@@ -89,8 +89,10 @@ class Operators:
             raise ModelError("the period and the start of sample() must be made of numbers and parameters.")
         if graph.value(period) is None:
             draft.require(op(ca.OP_LT, graph.zero, period), "the period of sample() must be greater than 0")
-        count = draft.hidden(f"(the ticks of sample({draft.text(period)}, {draft.text(start)}))")
+        name = f"sample({draft.text(period)}, {draft.text(start)})"
+        count = draft.hidden(f"(the ticks of {name})")
         due = self.freezer.relation(ca.OP_LE, op(ADD, start, op(MUL, count, period)), draft.time, logged=False)
+        draft.rename(due, name)
         tick = graph.all_of(due, draft.running)
         slack = op(MUL, graph.constant(ROUNDING), op(ADD, op(ca.OP_FABS, draft.time), op(ca.OP_FABS, start)))
         elapsed = op(SUB, op(SUB, draft.time, start), slack)

@@ -36,8 +36,8 @@ def find_sharp_arguments(source: Sorted) -> Sorted:
         return source
     work = Workspace(source)
     feeding = work.feeding_the_states()
-    feeding += work.needed(delay.source for delay in source.delays)
-    terms += [shaped[slot] for slot in feeding if slot in shaped]
+    feeding.update(work.needed(delay.source for delay in source.delays))
+    terms += [term for slot, term in shaped.items() if slot in feeding]
     found: dict[Term, None] = {}
     for term in terms:
         if work.moving.isdisjoint([term.args[hole] for hole in _shaped_holes(term.form)]):
@@ -193,7 +193,9 @@ class _Finder:
         if op == MUL:
             return self._in_denominator(a) + self._in_denominator(b)
         found = self._peaks(node, relative=True, sign=1)
-        for summand in (a, b) if op == ADD else []:
+        if op != ADD:
+            return found
+        for summand in (a, b):
             if graph.nodes[summand][0] == ca.OP_EXP and self._moves(summand):
                 found.append(graph.nodes[summand][1])
         return found

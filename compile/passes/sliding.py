@@ -15,16 +15,16 @@ sides does as it does for ideal diodes.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import casadi as ca
 
 from ...base.errors import listed
-from ..ir.algebra import partial
+from ..ir.algebra import IDENTITY, partial
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Term
 from ..ir.printing import equality_text
-from ..ir.structure import TIME, Assertion, Handler, Phase, Relation, Role, Update, inlined, needed
+from ..ir.structure import TIME, Assertion, Handler, Phase, Relation, Role, Transport, Update, inlined, needed
 from .graphs import components
 from .linear import Row, solve_linear
 from .sort import Sorted
@@ -38,9 +38,10 @@ _REGULARISATION = 1e-10
 _TO_REACH_AN_END = 1e-5
 _TO_LEAVE_AN_END = 1e-13
 """The rounding in such weights is that of a float over `_REGULARISATION`. These margins keep it from making events."""
-_ROOT_BAND = 1e-7
+BAND = 1e-7
 """sign(d) sqrt|d| has no jump to hold the run at zero, where the solver's own error would keep it crossing. So at its
 surface |d| counts as at least this part of its size. The run rests where the true solution is that close to zero."""
+_OF_A_SHARE = 1e-3
 
 
 @dataclass
@@ -58,10 +59,33 @@ class _Mode:
     weight: int = -1
 
 
+def _slot_for(work: Workspace, transport: Transport) -> int:
+    slot = work.slots.add(f"the argument of {work.names[transport.output]}")
+    work.assignments[slot] = transport.source
+    return slot
+
+
 def add_sliding(source: Sorted) -> Sorted:
     work = Workspace(source)
+    # The argument of a delay is blended like any variable, so it needs a slot.
+    transports = [
+        transport._replace(source=Term(IDENTITY, (_slot_for(work, transport),))) for transport in work.model.transports
+    ]
+    work.model = replace(work.model, transports=transports)
     surfaces = find_surfaces(work)
     return _Sliding(work, surfaces).run() if surfaces else source
+
+
+def size_of(work: Workspace, term: Term) -> int:
+    """A term's magnitude. That of a difference of large states counts as at least a little of theirs, for rounding."""
+    graph = work.graph
+    form, args = plain = inlined(work.assignments, term)
+    size = graph.op(ca.OP_FABS, graph.add(plain))
+    for hole, arg in enumerate(args):
+        if work.slots.roles[arg] is Role.UNKNOWN:
+            share = graph.op(MUL, graph.add(partial(form, hole).on(args)), graph.leaf(arg))
+            size = graph.op(ca.OP_FMAX, size, graph.op(MUL, graph.constant(_OF_A_SHARE), graph.op(ca.OP_FABS, share)))
+    return size
 
 
 class _Sliding:
@@ -120,20 +144,15 @@ class _Sliding:
         changes["updates"] += self.updates
         changes["handlers"] += self.handlers
         changes["run_assertions"] += checks
-        return work.finished(changes, unblended=unblended)
+        return work.finished(changes, unblended=unblended | work.source.unblended)
 
     def _widen_roots(self, mode: _Mode) -> None:
         graph, op = self.graph, self.graph.op
         for slot, inner in mode.surface.roots:
-            form, args = plain = inlined(self.formulas, inner)
-            size = op(ca.OP_FABS, graph.add(plain))
-            for hole, arg in enumerate(args):
-                if self.work.slots.roles[arg] is Role.UNKNOWN:
-                    share = op(MUL, graph.add(partial(form, hole).on(args)), graph.leaf(arg))
-                    size = op(ca.OP_FMAX, size, op(ca.OP_FABS, share))
+            size = size_of(self.work, inner)
             largest = self._discrete(f"(the size of {mode.text})")
             self._update(Phase.ENTRY, largest, op(ca.OP_FMAX, largest, size))
-            least = op(ca.OP_IF_ELSE_ZERO, mode.at, op(MUL, graph.constant(_ROOT_BAND), largest))
+            least = op(ca.OP_IF_ELSE_ZERO, mode.at, op(MUL, graph.constant(BAND), largest))
             magnitude = graph.raw(ca.OP_FABS, graph.add(inner))
             widened = graph.replaced(graph.add(self.formulas[slot]), {magnitude: op(ca.OP_FMAX, magnitude, least)})
             self.formulas[slot] = graph.term(widened)

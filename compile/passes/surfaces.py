@@ -52,13 +52,18 @@ class _Search:
         self.states = set(work.source.reduced.states)
         self.rates = {state: work.slots.rate[state] for state in self.states}
         """The slot of each slot's time derivative, as far as those have been needed."""
+        self.acting: set[int] = set()
+        """The sides that a formula reads."""
         self._jumping: dict[tuple[object, ...], bool] = {}
 
     def run(self) -> list[Surface]:
         sides = self.relations.keys()
         acting = {slot for _, args in self.work.assignments.values() if not sides.isdisjoint(args) for slot in args}
         self.acting = acting & sides
-        surfaces = self._grouped([self.relations[side] for side in sorted(self.acting) if self._feeds_back(side)])
+        candidates = [self.relations[side] for side in sorted(self.acting) if self._feeds_back(side)]
+        if not candidates:
+            return []
+        surfaces = self._grouped(candidates)
         for surface in surfaces:
             surface.rate = self._rate(surface.guard)
         surfaces = [surface for surface in surfaces if self._jumps(surface)]
@@ -104,7 +109,7 @@ class _Search:
             key, sign = self._signature(relation.guard)
             found.setdefault(key, (Surface(relation.guard, self.work.leaves(relation.guard.args)), sign))
         leaf_sets = {frozenset(surface.leaves) for surface, _ in found.values()}
-        for relation in self.relations.values() if found else []:
+        for relation in self.relations.values():
             if frozenset(self.work.leaves(relation.guard.args)) in leaf_sets:
                 key, sign = self._signature(relation.guard)
                 if key in found:

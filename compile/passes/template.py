@@ -154,6 +154,10 @@ class Draft:
         self.template.hidden.append((name, role))
         return self._argument(Changes.AT_EVENTS if role is Role.DISCRETE else Changes.ALWAYS)
 
+    def rename(self, hidden: int, name: str) -> None:
+        place = self.slot(hidden) - len(self.arguments)
+        self.template.hidden[place] = (name, self.template.hidden[place][1])
+
     def slot(self, leaf: int) -> int:
         return int(self.graph.nodes[leaf][1])
 

@@ -58,12 +58,15 @@ class Workspace:
                 moving.add(slot)
         return moving
 
-    def feeding_the_states(self) -> list[int]:
+    def feeding_the_states(self) -> set[int]:
         """All that the integrator evaluates."""
         source = self.source
-        outputs = [self.slots.rate[state] for state in source.reduced.states]
-        outputs += [slot for term, _ in source.residuals for slot in term.args]
-        return needed(self.assignments, outputs)
+        felt = {self.slots.rate[state] for state in source.reduced.states}
+        felt.update(slot for term, _ in source.residuals for slot in term.args)
+        for slot, (_, args) in reversed(self.assignments.items()):
+            if slot in felt:
+                felt.update(args)
+        return felt
 
     def finished(self, model: Mapping[str, Any] | None = None, **changes: Any) -> Sorted:
         """The sorted model with the added slots, and with changes to its own fields and to those of its flat model."""

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import block
 
-from shoal.blocks import Eq, Input, ModelError, Parameter, Variable, delay, der, time
+from shoal.blocks import Eq, Input, ModelError, Parameter, Variable, delay, der, edge, sample, time
 from shoal.compile import SimulationError, compile_diagram
 
 
@@ -65,6 +65,8 @@ def test_delayed_consensus_is_stable_up_to_its_margin(share, grows):
         (lambda s: delay(s.x, s.x), "maximum="),
         (lambda s: delay(s.x, 2, 1), "must not pass its maximum"),
         (lambda s: delay(s.x, 1, history=s.x), "history of delay"),
+        (lambda s: delay(sample(1), 0.25), "true only within an instant"),
+        (lambda s: delay(edge(s.x > 1), 0.25), "true only within an instant"),
         (lambda s: der(delay(s.x, 1)), "Write delay(der(x)"),
         (lambda s: delay(s.x, delay(s.x, 1), 5), "depends on a delay itself"),
     ],

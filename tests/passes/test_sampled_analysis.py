@@ -100,7 +100,7 @@ def test_a_function_takes_the_users_discretes_and_no_others():
     model = loop(SAMPLERS["sample and Eq"])
     assert model.discretes == ("u", "next", "flag")
     assert float(model.function()(x=1, q=[2, 0, 0])["ode"]) == 7
-    assert "when1: when" in model.equations() and "u = r - y" in model.equations()
+    assert "when1: when sample(0.01, 0): u = r - y" in model.equations()
 
 
 def test_analysis_sees_a_comparison_as_written_and_a_sliding_point_as_it_moves():

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import block
 
-from shoal.blocks import Discrete, Eq, Parameter, Set, Variable, When, der, time
+from shoal.blocks import Discrete, Eq, Parameter, Set, Variable, When, delay, der, time
 from shoal.compile import SimulationError, compile_diagram
 from shoal.compile.passes.aliases import remove_aliases
 from shoal.compile.passes.flatten import flatten
@@ -182,6 +182,34 @@ def test_super_twisting_holds_its_surface_and_finds_the_disturbance():
     final = compile_diagram(block(equations, x=Variable(start=1), v=Variable(start=0)), "vm").simulate(10.0).final
     assert abs(final["x"]) < 1e-7
     assert final["v"] == pytest.approx(-0.3 * np.sin(10), abs=1.5 * np.sqrt(1e-7))
+
+
+def test_a_delay_carries_the_blend():
+    made = block(
+        lambda s: [Eq(der(s.x), 0.5 - ca.sign(s.x)), Eq(der(s.y), delay(ca.sign(s.x), 1))],
+        x=Variable(start=0.5),
+        y=Variable(start=0),
+    )
+    assert compile_diagram(made, "vm").simulate(4.0).final["y"] == pytest.approx(3, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "relay", [lambda x: x / ca.fabs(x), lambda x: ca.fabs(x) / x, lambda x: -(-2 * x) / ca.fabs(x) / 2]
+)
+def test_a_sign_that_is_written_as_a_quotient_slides(relay):
+    made = block(lambda s: [Eq(der(s.x), 0.5 - relay(s.x))], x=Variable(start=1))
+    assert_allclose(times_of(compile_diagram(made, "vm").simulate(4.0), "sliding"), [2])
+
+
+def test_a_unit_vector_law_reaches_its_point_and_holds_it_under_a_disturbance(backend):
+    def equations(s):
+        push = (time > 6) * 0.5 * ca.vertcat(ca.cos(time), ca.sin(time))
+        yield Eq(s.u, -(s.x - [1, 2]) / ca.norm_2(s.x - [1, 2]))
+        yield Eq(der(s.x), s.u + push)
+
+    made = block(equations, x=Variable(2, start=[4, 6]), u=Variable(2))
+    result = compile_diagram(made, backend).simulate(10.0, times=[2.5, 5.5, 10], max_steps=20_000)
+    assert_allclose(result["x"], [[2.5, 4], [1, 2], [1, 2]], atol=1e-6)
 
 
 def test_surfaces_that_meet_in_a_product_are_refused_when_both_slide():
