@@ -27,6 +27,8 @@ MOST_SHORT_ROWS = 256
 _STRETCH = 32
 # So is a row that bends this many times as much as any of the `_STRETCH` before it: the start of a pulse.
 _SUDDEN = 3.0
+# So is a bend of this share of the signal's range. An explicit step across such a corner underrates its own error.
+_CORNER = 1e-3
 # Times that differ by less than this share are one, and values that do lie on a line.
 _ROUNDING = 1e-13
 # The number of a mark may come out of its interpolation this much too small.
@@ -92,6 +94,7 @@ def _marks(knots: Array, continuous: Array, jumped: Array) -> NDArray[np.intp]:
 
         share = (knots[1:-1] - knots[:-2]) / (knots[2:] - knots[:-2])
         bend = np.abs(column[1:-1] - column[:-2] - share * (column[2:] - column[:-2]))
+        is_mark[1:-1] |= bend > _CORNER * np.ptp(column) + rounding
         usual = sliding_window_view(np.pad(bend, (_STRETCH, 0)), _STRETCH)[:-1].max(axis=1)
         sudden = 1 + np.flatnonzero(bend > _SUDDEN * usual + rounding)
         # A step that ends on the row after the bend cannot miss what begins there.
