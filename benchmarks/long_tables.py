@@ -36,5 +36,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
         seconds(path, 300, 0)
-        for rows in map(int, sys.argv[1:] or (300, 25_000, 50_000, 100_000)):
+        for rows in map(int, sys.argv[1:] or (300, 25_000, 100_000)):
             print(f"{rows:7,} rows: smooth {seconds(path, rows, 0):.1f} s, noisy {seconds(path, rows, 1e-3):.1f} s")

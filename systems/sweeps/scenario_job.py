@@ -80,7 +80,8 @@ class ScenarioJob(Job):
                 continue
             for key in self.model_keys:
                 compiled.model.check_parameter(key)
-            if self.finals:
+            # A model's first run compiles the C for its peaks, which each worker would otherwise do.
+            if self.finals or compiled.model.backend == "c":
                 glimpse = compiled.simulate(min(scenario.duration, _GLIMPSE))
                 for name in self.finals:
                     _final(glimpse, name)

@@ -279,7 +279,7 @@ def models(run):
     return {{"models": sum(isinstance(item, shoal.compile.Model) for item in gc.get_objects())}}
 
 calls = []
-count = lambda *_: calls.append(len(pathlib.Path({str(log)!r}).read_text().splitlines()))
+count = lambda *_: calls.append(len(pathlib.Path({str(log)!r}).read_text().split("-shared")) - 1)
 vary = {{"attack.1.size": [1, 2, 3], "agent.1.start": [[0.1], [0.2]], "agent2.eta": [3.0]}}
 result = run_sweep(sys.argv[1], vary, measures=models, workers=2, backend="c", progress=count)
 print(calls[0] > 0, calls[-1] - calls[0], *set(result["status"]), *set(result["models"]))
