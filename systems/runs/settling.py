@@ -12,7 +12,7 @@ from ...base.chart import Array
 WINDOW = 0.1
 """The share of a run, at its end, over which it is judged."""
 
-State = Literal["reached", "closing", "swinging", "resting", "moving", "unchecked"]
+State = Literal["reached", "closing", "swinging", "resting", "leaving", "moving", "unchecked"]
 
 # Agents have arrived when they stay this close, as a share of how far away the farthest started.
 _MET = 0.01
@@ -40,8 +40,8 @@ class Window:
         amplitude: Half of the largest movement of an agent's coordinate about its goal, from peak to peak.
         tolerance: The `error` up to which the agents count as having arrived.
         settled_at: The time from which they stayed that close, or None.
-        state: "reached"; or else "swinging", "closing" in, "resting" elsewhere, or nearly so, or "moving"; or
-            "unchecked" if the run has too few samples in the window.
+        state: "reached"; or else "swinging", "closing" in, "resting" elsewhere, or nearly so, steadily
+            "leaving", or otherwise "moving"; or "unchecked" if the run has too few samples in the window.
     """
 
     start: float
@@ -101,8 +101,10 @@ def judge(t: Array, errors: Array, *, noise: float = 0.0, sent_later: bool = Fal
         swing = _swing(t, errors[:, agent, coordinate], _TURN * 2 * amplitude)
         if swing is not None and amplitude > _STILL * error:
             state, amplitude = "swinging", max(amplitude, swing)
+        elif is_shrinking and distance[-1] < distance[inside][0]:
+            state = "closing"
         else:
-            state = "closing" if is_shrinking and distance[-1] < distance[inside][0] else "moving"
+            state = "leaving" if (np.diff(distance[inside]) >= 0).all() else "moving"
     return Window(
         start=start, error=error, amplitude=amplitude, tolerance=tolerance, settled_at=settled_at, state=state
     )

@@ -79,7 +79,7 @@ def summarise(readout: Readout, rows: Rows, warnings: Sequence[str]) -> Outcome:
         advice=advice.words or _on_the_optimizer(placed, fleet),
         remedies=tuple({"words": remedy.words, "changes": dict(remedy.changes)} for remedy in advice.remedies),
         undeclared={agent: float(gap.max()) for agent, gap in gaps.items() if gap.any() and agent not in attacked},
-        warnings=(*warnings, *(cause.message for cause in readout.result.warnings), *_notes(placed, fleet)),
+        warnings=(*warnings, *_solver_warnings(readout), *_notes(placed, fleet)),
     )
 
 
@@ -130,6 +130,21 @@ def _on_the_optimizer(outcome: Outcome, fleet: Fleet) -> str | None:
     if not (is_stuck or is_inexact):
         return None
     return f"The optimiser is {outcome.optimizer}. {fleet.optimizer.advice} {NOT_TRIED}"
+
+
+def _solver_warnings(readout: Readout) -> Iterator[str]:
+    """The solver warns of each state whose tolerance it widens, and a fleet has many that are alike."""
+    widened = []
+    for cause in readout.result.warnings:
+        if cause.kind == "widened_tolerance":
+            widened += cause.names
+        else:
+            yield cause.message
+    if widened:
+        yield (
+            f"The solver could not hold {listed(widened, 3)} to its tolerance, and widened that. Raise "
+            "solver.atol to suit the plant's units, or choose units in which its numbers are nearer to 1."
+        )
 
 
 def _notes(outcome: Outcome, fleet: Fleet) -> Iterator[str]:

@@ -99,8 +99,9 @@ def _parking(outcome: Outcome) -> Iterator[str]:
             text += f" and ended {distance} from its safe point {point(outcome.safe[parked[0]])}"
         else:
             text += f" and ended within {distance} of their safe points"
-    if is_unparked(outcome):
-        text += ", not yet at rest there"
+    if outcome.parking is not None and is_unparked(outcome):
+        is_still = outcome.parking.state == "resting"
+        text += f", having hardly moved {_lately(outcome.parking)}" if is_still else ", not yet at rest there"
     yield text
 
 
@@ -212,6 +213,8 @@ def _lately(window: Window) -> str:
 def _trend(outcome: Outcome, window: Window) -> str:
     if window.state == "resting":
         return f", and hardly moved {_lately(window)}"
+    if window.state == "leaving":
+        return f", and were moving away {_lately(window)}"
     before = f" (up to {number(window.error, 2)} {_lately(window)})"
     if window.state == "closing":
         # An attack that is still on, noise, or an optimiser that is not exact may hold them off for good.

@@ -11,7 +11,7 @@ from shoal.blocks.coordination import Cost
 from shoal.blocks.coordination.optimizers import Bounds, Clipped
 from shoal.report import report_html, verdict
 from shoal.report.network import network
-from shoal.systems import Agent, Bias, Fleet, Ramp, Scaling, simulate_fleet, strict_feedback
+from shoal.systems import Agent, Bias, Control, Fleet, Ramp, Scaling, simulate_fleet, strict_feedback
 from shoal.systems.attacks import Jam
 from shoal.systems.fleet.links import Link
 from shoal.systems.runs.display import View
@@ -108,3 +108,10 @@ def test_one_way_links_get_arrowheads_at_the_agent_that_hears():
     tips = drawn.arrowheads(links)[:, 0]
     nearest = np.linalg.norm(tips[:, None] - drawn.places, axis=2).argmin(axis=1)
     assert links.pairs.tolist() == [[0, 1], [1, 2], [2, 0]] and nearest.tolist() == [1, 2, 0]
+
+
+def test_an_isolated_agent_that_parks_where_its_false_sensor_says_is_told_to_be_still():
+    attack = Bias(3, size=3.0, start=10, target="sensor")
+    run = run_of(nx.cycle_graph(4), 80, attacks=[attack], control=Control("robust"))
+    assert run.outcome.final["3"] == pytest.approx([-3], abs=1e-3)
+    assert "ended 3 from its safe point 0, having hardly moved" in str(run) and verdict(run).level == "warning"
