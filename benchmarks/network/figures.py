@@ -46,7 +46,7 @@ def lies():
 
 
 def links():
-    compiled = compile_fleet(fleet_on(nx.cycle_graph(5), link=Link(period=1)))
+    compiled = compile_fleet(fleet_on(nx.cycle_graph(5), link=Link(period=1)), "c")
     for period, delay, loss in [(0.1, 0.05, 0.2), (0.1, 0.5, 0), (0.5, 0.2, 0.3)]:
         variant = replace(compiled.fleet, link=Link(period, delay=delay, loss=loss))
         run = compiled.simulate(150, fleet=variant, rtol=1e-12, atol=1e-14)
