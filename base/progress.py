@@ -19,6 +19,8 @@ _REDRAW_EVERY = 0.1
 _LEAST_SECONDS = 2.0
 _LEAST_SHARE = 0.02
 _STEADY = 1.3
+# Two paces can agree by chance while the work has advanced only a few times.
+_FEWEST_ADVANCES = 8
 
 _Watcher = Callable[[str, int, int], None]
 _watcher: ContextVar[_Watcher | None] = ContextVar("watcher", default=None)
@@ -54,14 +56,17 @@ class Estimate:
         self._total = total
         self._times: list[float] = []
         self._done: list[float] = []
+        self._advances = 0
 
     def note(self, now: float, done: float) -> None:
+        if self._done and done > self._done[-1]:
+            self._advances += 1
         self._times.append(now)
         self._done.append(done)
 
     def seconds_left(self) -> float | None:
         """None until the last two quarters of the time so far have gone at the same pace."""
-        if not self._times:
+        if self._advances < _FEWEST_ADVANCES:
             return None
         now, done = self._times[-1], self._done[-1]
         elapsed = now - self._times[0]

@@ -26,6 +26,13 @@ def test_work_that_stands_still_or_was_done_before_gives_no_estimate():
         assert estimate.seconds_left() is None
 
 
+def test_a_few_large_steps_give_no_estimate():
+    estimate = Estimate(14)
+    for tenth in range(41):
+        estimate.note(tenth / 10, tenth // 10)
+    assert estimate.seconds_left() is None
+
+
 def test_the_bar_goes_through_the_stages_and_then_the_work(monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):
