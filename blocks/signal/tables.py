@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 import casadi as ca
@@ -25,6 +26,7 @@ _EXTRAPOLATIONS = ("LastTwoPoints", "HoldLastPoint")
 _SMOOTHNESSES = ("LinearSegments", "ConstantSegments")
 _STRETCHES = 100
 _FEW_ROWS = 8
+_ROUNDING, _TINY = 4e-16, 1e-300
 _LEAST_HEIGHT = 1e-3
 """As a share of a column's range."""
 _ABOVE_ROUGHNESS = 10
@@ -277,11 +279,26 @@ class CombiTable1Ds(_Lookup):
         super().__init__(table, columns, "LinearSegments", extrapolation)
         self.u = Input()
 
+    def _edges(self) -> Iterator[tuple[Expression, Expression]]:
+        """Where a narrow feature may begin or end, each with whether one does."""
+        if self._data is not None:
+            assert self._values is not None
+            for cliff in _cliffs(self._values[:, 0], self._values[:, self._columns]):
+                yield cliff, True
+            return
+        # A run can change a short table, so its rows are judged by expressions.
+        x: list[Expression] = list(ca.vertsplit(self.table[:, 0]))
+        narrow: list[Expression] = [_STRETCHES * (right - left) < x[-1] - x[0] for left, right in pairwise(x)]
+        for edge, before, after in zip(x, [False, *narrow], [*narrow, False], strict=True):
+            yield edge, ca.logic_or(before, after)
+
     def equations(self) -> Iterator[Eq | When]:
-        edges = [] if self._values is None else _cliffs(self._values[:, 0], self._values[:, self._columns])
         # The segment is looked up on this side of every edge, so that its line holds until the crossing is found.
         place: Expression = self.u
-        for edge in edges:
-            place = ca.if_else(self.u >= edge, ca.fmax(place, edge), ca.fmin(place, np.nextafter(edge, -np.inf)))
+        for edge, counts in self._edges():
+            beyond = ca.if_else(counts, self.u - edge, 0) >= 0
+            just_before = edge - (_ROUNDING * ca.fabs(edge) + _TINY)
+            kept = ca.if_else(beyond, ca.fmax(place, edge), ca.fmin(place, just_before))
+            place = ca.if_else(counts, kept, place)
         knot, value, slope, _ = self._segment(place)
         yield Eq(self.y, value + slope * (self.u - knot))

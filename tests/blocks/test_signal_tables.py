@@ -153,3 +153,13 @@ def test_a_lookup_sees_a_smooth_peak_many_spikes_and_a_low_one(make):
     x, y = rows[rows[:, 0] <= 10].T
     area = np.diff(x) @ (y[1:] + y[:-1]) / 2
     assert run(diagram, 10.0, 2, "auto").final["area.y"] == pytest.approx(area, rel=1e-4)
+
+
+def test_a_lookup_sees_a_spike_that_one_run_puts_into_its_table():
+    flat = [[0, 0], [1, 0], [2, 0], [3, 0], [10, 0], [11, 1]]
+    diagram = wired(
+        "c.y table.u, table.y area.u", c=s.ContinuousClock(), table=s.CombiTable1Ds(flat), area=s.Integrator()
+    )
+    model = compile_diagram(diagram)
+    assert not model.simulate(10.0).events
+    assert model.simulate(10.0, parameters={"table.table": ripple()}).final["area.y"] == pytest.approx(1e-6, rel=1e-3)
