@@ -14,6 +14,7 @@ from shoal.blocks import Discrete, Eq, ModelError, Parameter, Set, Variable, Whe
 from shoal.compile import SimulationError, compile_diagram
 from shoal.compile.engine import thresholds
 from shoal.compile.engine.faults import Code
+from shoal.compile.runtime.explicit import Explicit
 from shoal.compile.runtime.instance import Instance
 from shoal.compile.runtime.newton import Residuals, SquarePart, least_squares
 from shoal.compile.runtime.point import seeded_vector
@@ -238,11 +239,12 @@ def test_initial_equations_may_hold_on_the_other_sides():
     """MOST_OPEN MOST_COMBINATIONS MOST_FOLLOWING"""
 
     def equations(s):
-        yield from (Eq(der(x), ca.if_else(x > 1, 3 - x, 1)) for x in (s.x, s.y))
+        yield from (Eq(der(s.x), 0), Eq(der(s.y), 0))
+        yield Eq(s.miss, ca.vcat([ca.if_else(x > 1, 3 - x, 1) for x in (s.x, s.y)]))
         yield Eq(s.high, s.x > 2)
 
     resting = model(
-        equations, lambda s: [Eq(der(s.x), 0), Eq(der(s.y), 0)], x=Variable(), y=Variable(), high=Variable()
+        equations, lambda s: [Eq(s.miss, 0)], x=Variable(), y=Variable(), high=Variable(), miss=Variable(2)
     )
     assert list(resting.evaluate(["x", "y", "high"]).values()) == [3, 3, 1]
 
@@ -355,13 +357,13 @@ def test_a_crawl_is_left_to_bdf():
 
 
 def test_a_failure_is_blamed_on_its_own_cause():
-    """UNBOUNDED ESCAPE_RATE MOST_STUCK"""
+    """UNBOUNDED ESCAPE_RATE"""
     equations = lambda s: [Eq(der(s.x), -1), Eq(der(s.y), ca.sqrt(s.x)), Eq(der(s.big), 2 * s.big)]  # noqa: E731
     assert failure(equations, 2.0, {"max_steps": 3000}, x=1, y=0, big=1e146).cause.kind == "not_finite"
 
 
 def test_a_rate_that_becomes_infinite_at_a_finite_value(monkeypatch):
-    """ESCAPED RECENT MOST_STUCK JACOBIAN_REACH"""
+    """JACOBIAN_REACH"""
     monkeypatch.setattr(thresholds, "STALL_WINDOW", 1000)
 
     def equations(s):
@@ -369,6 +371,24 @@ def test_a_rate_that_becomes_infinite_at_a_finite_value(monkeypatch):
         yield Eq(der(s.y), 300 * (1 - ca.sqrt(s.y)))
 
     assert failure(equations, 2.0, {"max_steps": 5000, "method": "bdf"}, x=1000, y=1.5).cause.kind == "step_size"
+
+
+def test_a_steep_end_at_a_moderate_value_is_no_escape():
+    """ESCAPED"""
+    steep = lambda s: [Eq(der(s.x), 1e6 / (2 * ca.sqrt(2000 - s.x) ** 2))]  # noqa: E731
+    assert failure(steep, x=1000).cause.kind == "not_finite"
+
+
+def test_steps_that_stand_still_end_the_run_and_an_old_nan_is_not_blamed(monkeypatch):
+    """MOST_STUCK RECENT"""
+    step = Explicit.step
+
+    def until_one(stepper, *limits):
+        return stepper._reached if stepper._equations.kept[0] > 1 else step(stepper, *limits)
+
+    monkeypatch.setattr(Explicit, "step", until_one)
+    overshooting = lambda s: [Eq(der(s.y), 200 * (0.5 - ca.sqrt(s.y)))]  # noqa: E731
+    assert failure(overshooting, 2.0, {"method": "explicit", "max_steps": 2000}, y=1).cause.kind == "step_size"
 
 
 def test_a_delay_carries_its_breaks_up_to_the_third_derivative():
