@@ -133,7 +133,9 @@ static double skipped_feature(Engine *e) {
             copy(at_right, after, count);
         }
         for (int k = 0; k < count; k++) {
-            const int is_unseen = smaller(fabs(before[k]), fabs(after[k])) > FEATURE_EDGE;
+            /* A step that starts or ends in one feature sees that, but none that it must leave it for. */
+            before[k] = larger(fabs(before[k]), fabs(at_left[k]));
+            const int is_unseen = smaller(before[k], larger(fabs(at_right[k]), fabs(after[k]))) > FEATURE_EDGE;
             if (!is_unseen || (at_left[k] > 0) == (at_right[k] > 0)) continue;
             const double centre = find_centre(e, k, left, right);
             if (centre < first) e->focus = k + 1;

@@ -113,14 +113,19 @@ static int pass_breaks(Engine *e) {
     return moved;
 }
 
-/* The longest step that reads only the past. */
+/* The longest step that reads only the past, or so little beyond it that a line will do. */
 static double shortest_lag(Engine *e) {
     const Model *m = e->m;
+    const double least = SHORTEST_DELAY * e->span;
     double shortest = INFINITY;
     shoal_evaluate(e, &m->lags, e->lags);
-    for (int k = 0; k < m->delay_count; k++)
-        if (e->lags[k] > 0 || m->lags_vary) shortest = smaller(shortest, e->lags[k]);
-    return larger(m->lags_vary ? VARYING_DELAY * shortest : shortest, SHORTEST_DELAY * e->span);
+    for (int k = 0; k < m->delay_count; k++) {
+        const double lag = e->lags[k];
+        /* The error of a line that bridges a short delay grows with the delay times the step. */
+        if (m->lags_vary) shortest = smaller(shortest, larger(VARYING_DELAY * lag, least));
+        else if (lag > 0) shortest = smaller(shortest, larger(lag, least * least / lag));
+    }
+    return shortest;
 }
 
 ENGINE int shoal_resolve(Engine *e) {

@@ -43,7 +43,7 @@ typedef struct {
     double extent; /* the largest magnitude that its guard has shown since it last crossed */
     double crossed_at;
     int strikes;
-} Band;
+} DeadBand;
 
 /* LU factors, in storage of a fixed size. */
 typedef struct {
@@ -134,7 +134,7 @@ typedef struct {
     /* Relations and events */ \
     ARRAY(double, guards, m->guards.size) \
     ARRAY(double, levels, m->relation_count) \
-    ARRAY(Band, bands, m->relation_count) \
+    ARRAY(DeadBand, dead_bands, m->relation_count) \
     ARRAY(char, wanted, m->relation_count) \
     ARRAY(char, first_sides, m->relation_count) \
     ARRAY(char, last_sides, m->relation_count) \

@@ -3,9 +3,9 @@
 static void forget_run(Engine *e) {
     const Model *m = e->m;
     const History never = {e->settings.start, INFINITY, 1, INFINITY, 0, 0, 0};
-    const Band none = {0, 0, -INFINITY, 0};
+    const DeadBand none = {0, 0, -INFINITY, 0};
     for (int k = 0; k < m->event_count; k++) e->histories[k] = never;
-    for (int k = 0; k < m->relation_count; k++) e->bands[k] = none;
+    for (int k = 0; k < m->relation_count; k++) e->dead_bands[k] = none;
     for (int k = 0; k < m->delay_count; k++) {
         e->v[m->delays[k].behind] = -INFINITY;
         e->v[m->delays[k].ahead] = INFINITY;

@@ -67,7 +67,7 @@ static int step_explicit(Engine *e, double until, double longest) {
         const int last = wanted >= left * (1 - 1e-9);
         const double end = last ? until : t + smaller(wanted, left / 2), h = end - t;
         if (!(h > 0)) break;
-        const double error = try_explicit(e, t, end) * (e->m->kinked ? KINK_CAUTION : 1);
+        const double error = try_explicit(e, t, end) * (e->m->kinked ? KINK_UNDERRATING : 1);
         const double factor = EXPLICIT_SAFETY * pow(error + DBL_MIN, -0.2);
         if (!(error <= 1)) {
             host->next_length = h * larger(0.1, factor);

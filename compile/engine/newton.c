@@ -135,11 +135,11 @@ static void equilibrate(Engine *e, const Residuals *r) {
     }
 }
 
-/* One step of least squares from e->base, on the matrix [caution J'; J -1]. Returns whether there is one. */
-static int try_caution(Engine *e, const Residuals *r, double caution) {
+/* One step of least squares from e->base, on the matrix [ridge J'; J -1]. Returns whether there is one. */
+static int try_ridge(Engine *e, const Residuals *r, double ridge) {
     const int rows = r->values.size, n = r->augmented.size - rows;
     Factors factors = fresh_factors(e);
-    fill(e->diagonal, caution, n);
+    fill(e->diagonal, ridge, n);
     fill(e->diagonal + n, -1, rows);
     fill(e->step, 0, n);
     copy(e->step + n, e->trial, rows);
@@ -155,7 +155,7 @@ static int try_caution(Engine *e, const Residuals *r, double caution) {
  * are met. */
 static int least_squares(Engine *e, const Residuals *r) {
     const int rows = r->values.size, n = r->augmented.size - rows;
-    double caution = FIRST_CAUTION;
+    double ridge = FIRST_RIDGE;
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
         if (first_unmet(e, r, CONVERGED, 0) < 0) return 1;
         equilibrate(e, r);
@@ -164,13 +164,13 @@ static int least_squares(Engine *e, const Residuals *r) {
         gather(e, r->movable, n, e->base);
         for (int row = 0; row < rows; row++)
             e->trial[row] = e->ignored[row] ? 0 : e->row_scales[row] * e->residuals[row];
-        while (caution <= MOST_CAUTION && !(try_caution(e, r, caution) && scaled_norm(e, rows) < enough)) caution *= 10;
-        if (caution > MOST_CAUTION) {
+        while (ridge <= MOST_RIDGE && !(try_ridge(e, r, ridge) && scaled_norm(e, rows) < enough)) ridge *= 10;
+        if (ridge > MOST_RIDGE) {
             scatter(e, r->movable, n, e->base);
             break;
         }
         /* A step that is too cautious would look like a minimum. */
-        caution = larger(smaller(caution / 10, 1), LEAST_CAUTION);
+        ridge = larger(smaller(ridge / 10, 1), LEAST_RIDGE);
     }
     return first_unmet(e, r, 1, ROUNDED_SCALE) < 0;
 }

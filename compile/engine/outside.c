@@ -63,7 +63,7 @@ ENGINE int shoal_fire(Engine *e) {
 ENGINE int shoal_instant(Engine *e) {
     recall(e);
     follow_waves(e);
-    if (solve(e, 1) || shoal_accept(e) || widen_bands(e) || shoal_project(e)) return FAILED;
+    if (solve(e, 1) || shoal_accept(e) || widen_dead_bands(e) || shoal_project(e)) return FAILED;
     const int status = shoal_fire(e);
     if (status) return status;
     find_scales(e);

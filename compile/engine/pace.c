@@ -16,7 +16,7 @@ ENGINE int shoal_crossed(Engine *e) {
 static void note_extents(Engine *e) {
     for (int i = 0; i < e->m->watched_count; i++) {
         const int k = e->m->watched[i];
-        e->bands[k].extent = larger(e->bands[k].extent, fabs(e->watch[i]));
+        e->dead_bands[k].extent = larger(e->dead_bands[k].extent, fabs(e->watch[i]));
         if (isnan(e->watch[i])) warn_of_nan(e, k);
     }
 }
@@ -40,12 +40,12 @@ static double guard_scale(Engine *e, int i) {
 /* At a crossing, before it is handled. A relation that switches again soon, with its guard never clear of zero, lies in
  * rounding noise, like a diode without current. It gets a dead band, which grows each time. Clean crossings never get
  * one, and nor does a When, which may need its condition to turn false by the smallest margin, as a bounce does. */
-static int widen_bands(Engine *e) {
+static int widen_dead_bands(Engine *e) {
     const Model *m = e->m;
     if (!shoal_crossed(e)) return FINE;
     for (int i = 0; i < m->watched_count; i++) {
         const int k = m->watched[i];
-        Band *band = e->bands + k;
+        DeadBand *band = e->dead_bands + k;
         if ((e->margins[i] > 0) == side(e, k) || !m->relations[k].acts) continue;
         double widest = smaller(BAND_ATOLS * e->settings.atol, GUARD_NOISE);
         int noisy = e->v[0] - band->crossed_at < SOON * e->resolution && band->extent <= 2 * widest;

@@ -80,7 +80,7 @@ ENGINE int shoal_begin(Engine *e) {
 
 static int reach_event(Engine *e) {
     go_back(e);
-    return widen_bands(e) ? FAILED : pass_instant(e, 1);
+    return widen_dead_bands(e) ? FAILED : pass_instant(e, 1);
 }
 
 /* Counts time from the last good point, and starts the stepper there. */

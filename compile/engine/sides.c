@@ -26,7 +26,7 @@ static int event_of_relation(const Model *m, int k) {
 
 /* What a relation's guard must pass for it to change sides. */
 static double bar(const Engine *e, int k) {
-    return e->levels[k] + (side(e, k) ? -e->bands[k].width : e->bands[k].width);
+    return e->levels[k] + (side(e, k) ? -e->dead_bands[k].width : e->dead_bands[k].width);
 }
 
 static void reset_levels(Engine *e) {

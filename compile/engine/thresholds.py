@@ -30,7 +30,7 @@ FEATURE_EDGE = 2.0
 """A step that takes the argument of a sharp function from beyond one edge to beyond the other has not seen it."""
 FOCUS = 0.01
 """Of `rtol`, from such a step until the feature is behind: a feature that is narrow is also steep."""
-KINK_CAUTION = 100.0
+KINK_UNDERRATING = 100.0
 """By how much the explicit pair's estimate of its error falls short at a kink."""
 FIRST_STRETCH = 0.01
 """Of the time since an event last occurred. The first step after it must not jump over its next occurrence."""
@@ -75,9 +75,9 @@ LEAST_DAMPING = 1e-15
 """An exponential far from its root needs steps this much shorter than Newton's."""
 MOST_ITERATIONS = 200
 """Of Newton's method, or of least squares. A double root gains only one bit in each."""
-FIRST_CAUTION = 1e-6
-LEAST_CAUTION = 1e-14
-MOST_CAUTION = 1e12
+FIRST_RIDGE = 1e-6
+LEAST_RIDGE = 1e-14
+MOST_RIDGE = 1e12
 """Levenberg and Marquardt's parameter, against the largest entry of the normal matrix."""
 LEAST_PROGRESS = 1e-6
 """A step of least squares that gains less than this part has reached a minimum."""

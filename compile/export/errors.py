@@ -1,9 +1,7 @@
 """The error of an export that is refused."""
 
-from math import inf
-from numbers import Real
-
 from ...base.errors import ModelError
+from ...base.values import number
 
 
 class ExportError(ModelError):
@@ -16,6 +14,4 @@ class ExportError(ModelError):
 
 
 def positive(label: str, value: object) -> float:
-    if not isinstance(value, Real) or isinstance(value, bool) or not 0 < float(value) < inf:
-        raise ExportError(f"{label} must be a positive, finite number, not {value!r}.")
-    return float(value)
+    return number(value, label, above=0, error=ExportError)

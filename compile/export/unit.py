@@ -5,11 +5,11 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from os import PathLike
 from pathlib import Path
 
 from ...base.errors import listed, nearest
+from ...base.values import whole
 from ..engine.matrices import stepping
 from ..engine.tables import matrix_struct
 from .embedding import DELAY_MEMORY, Embedded
@@ -50,8 +50,7 @@ def write_units(units: Sequence[Unit], directory: str | PathLike[str]) -> Path:
 
 def _texts(unit: Unit) -> tuple[str, str, int]:
     interface, system, period = unit.interface, unit.interface.system, positive("period", unit.period)
-    if not isinstance(unit.substeps, Integral) or not 1 <= int(unit.substeps) <= _MOST_SUBSTEPS:
-        raise ExportError(f"substeps must be a whole number from 1 to {_MOST_SUBSTEPS}, not {unit.substeps!r}.")
+    substeps = whole(unit.substeps, "substeps", 1, _MOST_SUBSTEPS, error=ExportError)
     smooth = [unit.smooth] if isinstance(unit.smooth, str) else list(unit.smooth)
     for label in smooth:
         if label not in system.inputs:
@@ -69,7 +68,7 @@ def _texts(unit: Unit) -> tuple[str, str, int]:
     embedded.port_tables()
     embedded.strings("output_names", (scalar.name for scalar in interface.outputs))
     embedded.integers("smooth_inputs", (k for k, scalar in enumerate(interface.inputs) if scalar.slot in slots))
-    embedded.sizes |= {"OUTPUTS": len(interface.outputs), "SMOOTH": len(slots), "SUBSTEPS": int(unit.substeps)}
+    embedded.sizes |= {"OUTPUTS": len(interface.outputs), "SMOOTH": len(slots), "SUBSTEPS": substeps}
     values = embedded.finish()
 
     holding = "Each input is taken to keep its value until the next step"

@@ -112,8 +112,7 @@ class Scanner:
         after = self._earlier_sharp = self._sharp().copy()
         if self._focus is not None and not (is_approaching or abs(after[self._focus]) < 2 * thresholds.FEATURE_EDGE):
             self._focus = None
-        unseen = np.minimum(np.abs(before), np.abs(after)) > thresholds.FEATURE_EDGE
-        parts = ceil((reached - begun) / self.resolution) if unseen.any() else 0
+        parts, farthest = ceil((reached - begun) / self.resolution), np.abs(before)
         first, left = inf, begun
         for part in range(1, parts + 1):
             right, at_right = reached, after
@@ -121,6 +120,9 @@ class Scanner:
                 right = begun + (reached - begun) * part / parts
                 self._interpolate(right)
                 at_right = self._sharp().copy()
+            # A step that starts or ends in one feature sees that, but none that it must leave it for.
+            farthest = np.maximum(farthest, np.abs(at_left))
+            unseen = np.minimum(farthest, np.maximum(np.abs(at_right), np.abs(after))) > thresholds.FEATURE_EDGE
             for k in np.flatnonzero(unseen & ((at_left > 0) != (at_right > 0))).tolist():
                 if (centre := self._centre(k, at_left[k] > 0, left, right)) < first:
                     first, self._focus = centre, k

@@ -102,15 +102,16 @@ class Past:
         return self._times[0, : self._size][self._marks[: self._size, delay]]
 
     def shortest_lag(self) -> float:
-        """The longest step that reads only the past."""
+        """The longest step that reads only the past, or so little beyond it that a line will do."""
         if not self.count:
             return inf
         lags = self._lags()[: self.count]
+        least = thresholds.SHORTEST_DELAY * self._instance.settings.span
         if self._instance.plans.lags_vary:
-            shortest = thresholds.VARYING_DELAY * float(lags.min())
-        else:
-            shortest = float(lags[lags > 0].min(initial=inf))
-        return max(shortest, thresholds.SHORTEST_DELAY * self._instance.settings.span)
+            return max(thresholds.VARYING_DELAY * float(lags.min()), least)
+        # The error of a line that bridges a short delay grows with the delay times the step.
+        lags = lags[lags > 0]
+        return float(np.maximum(lags, least**2 / lags).min(initial=inf))
 
     def remember(self, until: float, seek: Callable[[float], None], begun: float, reached: float) -> float:
         """Keep the sources up to a local time, in pieces as long as the tolerances allow.

@@ -113,8 +113,8 @@ class Events:
     def _refuse_impulse(self, before: Vector) -> None:
         after = self._continuous()
         sizes = thresholds.ORDINARY * self.instance.largest_scale + np.abs(before) + np.abs(after)
-        for k in np.flatnonzero(np.abs(after - before) > thresholds.IMPULSE * sizes).tolist():
-            raise Failure(Fault(Code.IMPULSE, (k,)))
+        if jumps := np.flatnonzero(np.abs(after - before) > thresholds.IMPULSE * sizes).tolist():
+            raise Failure(Fault(Code.IMPULSE, (jumps[0],)))
 
     def warn_of_nan(self, relation: int) -> None:
         if self.system.relations[relation].logged:

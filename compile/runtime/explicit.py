@@ -77,7 +77,7 @@ class Explicit(Stepper):
             h = end - t
             if not h > 0:
                 break
-            error = self._try(t, end) * (thresholds.KINK_CAUTION if self._equations.instance.plans.kinked else 1)
+            error = self._try(t, end) * (thresholds.KINK_UNDERRATING if self._equations.instance.plans.kinked else 1)
             factor = thresholds.EXPLICIT_SAFETY * (error + sys.float_info.min) ** -0.2
             if not error <= 1:
                 self._next_length = h * max(0.1, factor)

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import isfinite, nan
 
 import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
 
 from ...base.errors import listed
 from ..engine.faults import SUBJECTS, UNMET, WORDINGS, Code, Failure, Fault
@@ -119,7 +118,7 @@ class Explainer:
         plans: Plans,
         vector: Vector,
         undefined: Vector | None = None,
-        events: NDArray[np.int32] | None = None,
+        events: Iterable[int] = (),
         max_events: int = 0,
     ) -> None:
         self._plans, self._system, self._vector = plans, plans.system, vector
@@ -158,7 +157,7 @@ class Explainer:
         return _PLACEHOLDER.sub(word, re.sub(r"[][]", "", WORDINGS[fault.code].text)), names
 
     def _crowd(self) -> tuple[str, list[str]]:
-        counts = Counter(self._plans.events[event].name for event in ([] if self._events is None else self._events))
+        counts = Counter(self._plans.events[event].name for event in self._events)
         busiest = [name for name, _ in counts.most_common(3)]
         message = (
             f"There have been more than {self._max_events} events, most of them "

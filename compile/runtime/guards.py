@@ -60,7 +60,7 @@ class Guards:
         earlier[:] = now
         return float(elapsed / fastest) if fastest > 0 else inf
 
-    def widen_bands(self, resolution: float) -> None:
+    def widen_dead_bands(self, resolution: float) -> None:
         """At a crossing, before it is handled.
 
         A relation that switches again soon, with its guard never clear of zero, lies in rounding noise, like a diode
@@ -69,7 +69,7 @@ class Guards:
         """
         if not self.crossed():
             return
-        t, bands, guards = self._instance.time, self._events.sides.bands, self._guards.copy()
+        t, widths, guards = self._instance.time, self._events.sides.dead_bands, self._guards.copy()
         for i in np.flatnonzero((guards > self._bars) != self.sides).tolist():
             k, extent = int(self._watched[i]), self._extents[i]
             if not self._instance.system.relations[k].acts:
@@ -78,13 +78,13 @@ class Guards:
             is_noisy = t - self._crossed_at[i] < thresholds.SOON * resolution and extent <= 2 * widest
             if is_noisy:
                 widest *= self._scale(i, guards[i])
-                is_noisy = extent <= 2 * max(widest, bands[k])
-            self._strikes[i] = self._strikes[i] + (bands[k] >= widest / 2) if is_noisy else 0
+                is_noisy = extent <= 2 * max(widest, widths[k])
+            self._strikes[i] = self._strikes[i] + (widths[k] >= widest / 2) if is_noisy else 0
             if self._strikes[i] > thresholds.MOST_AT_FULL_WIDTH:
                 raise Failure(Fault(Code.CHATTERING, (len(self._events.held) + k,)))
             if is_noisy:
-                size = max(bands[k], extent, abs(guards[i]), thresholds.GUARD_NOISE * widest)
-                bands[k] = min(thresholds.BAND_GROWTH * size, widest)
+                size = max(widths[k], extent, abs(guards[i]), thresholds.GUARD_NOISE * widest)
+                widths[k] = min(thresholds.BAND_GROWTH * size, widest)
             self._crossed_at[i], self._extents[i] = t, 0.0
 
     def _scale(self, i: int, value: float) -> float:

@@ -49,8 +49,8 @@ class Instance:
         self.declared = np.zeros(len(vector))
         """The nominal value that the user gave, or 0."""
         sizes = np.abs(self.bind(plans.nominals.values)())
-        for place in plans.nominals.places[~((sizes > 0) & (sizes < np.inf))].tolist():
-            raise Failure(Fault(Code.BAD_NOMINAL, (place,)))
+        if bad := plans.nominals.places[~((sizes > 0) & (sizes < np.inf))].tolist():
+            raise Failure(Fault(Code.BAD_NOMINAL, (bad[0],)))
         self.declared[plans.nominals.places] = sizes
         self.nominal = np.where(self.declared > 0, self.declared, 1.0)
         self.scale = np.where(self.declared > 0, self.declared, thresholds.SMALLEST_SCALE)

@@ -182,9 +182,9 @@ def least_squares(residuals: Residuals) -> bool:
     places, heeded = (np.flatnonzero(flags).astype(np.int32) for flags in (residuals.free, residuals.counted))
     kept, rows, columns = residuals.selector(heeded, places)
     ease, count, own = residuals.instance.nominal[places], len(places), np.arange(len(places) + len(heeded))
-    # The matrix is [caution J'; J -1].
+    # The matrix is [ridge J'; J -1].
     pattern = (np.concatenate([own, rows + count, columns]), np.concatenate([own, columns, rows + count]))
-    caution = thresholds.FIRST_CAUTION
+    ridge = thresholds.FIRST_RIDGE
     for _ in range(thresholds.MOST_ITERATIONS):
         if not residuals.unmet(thresholds.CONVERGED, 0.0).any():
             return True
@@ -196,18 +196,18 @@ def least_squares(residuals: Residuals) -> bool:
         enough = (1 - thresholds.LEAST_PROGRESS) * np.linalg.norm(values)
         if not (enough < np.inf and count):
             break
-        while caution <= thresholds.MOST_CAUTION:
-            diagonal = np.where(own < count, caution, -1.0)
+        while ridge <= thresholds.MOST_RIDGE:
+            diagonal = np.where(own < count, ridge, -1.0)
             solve = solver_for(len(own), *pattern, np.concatenate([diagonal, entries, entries]))
             vector[places] = start - ease * solve(np.concatenate([np.zeros(count), values]))[:count]
             if np.linalg.norm(scales * residuals.values()[heeded]) < enough:
                 break
-            caution *= 10
+            ridge *= 10
         else:
             vector[places] = start
             break
         # A step that is too cautious would look like a minimum.
-        caution = max(min(caution / 10, 1.0), thresholds.LEAST_CAUTION)
+        ridge = max(min(ridge / 10, 1.0), thresholds.LEAST_RIDGE)
     return not residuals.unmet().any()
 
 

@@ -49,7 +49,9 @@ def _assign(plans: Plans, vector: Vector, parameters: Mapping[str, ArrayLike]) -
     system, values = plans.system, parameter_values(plans.system, parameters)
     vector[plans.positions(list(values))] = list(values.values())
     changed = set(values)
-    for slot, term in system.bindings.items() if changed else ():
+    if not changed:
+        return
+    for slot, term in system.bindings.items():
         if slot not in changed and not changed.isdisjoint(term.args):
             vector[system.position[slot]] = _bound_value(system, vector, slot)
             changed.add(slot)
@@ -80,8 +82,8 @@ def seeded_vector(plans: Plans, parameters: Mapping[str, ArrayLike], start: floa
         raise ModelError(f"{message.rstrip('.')} ({listed(given)}).")
     values = vector[plans.seeds.places] = bind(plans.seeds.values.value_function, vector)()
     with explained(plans, vector):
-        for place in plans.seeds.places[np.isnan(values)].tolist():
-            raise Failure(Fault(Code.NAN_START, (place,)))
+        if bad := plans.seeds.places[np.isnan(values)].tolist():
+            raise Failure(Fault(Code.NAN_START, (bad[0],)))
         Instance(plans, vector)
     for delay in system.delays:
         vector[plans.positions([delay.behind, delay.ahead])] = -np.inf, np.inf

@@ -91,7 +91,7 @@ class Run:
     def _work(self) -> None:
         if self._due < inf:
             self.equations.go_back()
-            self._guards.widen_bands(self._scanner.resolution)
+            self._guards.widen_dead_bands(self._scanner.resolution)
             self._pass_instant(moved=True)
         elif not self._restarting and self._scanner.checked < self._reached:
             self._look_on()

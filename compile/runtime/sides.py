@@ -40,7 +40,7 @@ class Sides:
         self._settled = Update(instance, plans.settled)
         self.guards = np.zeros(len(relations))
         """As they were last looked at."""
-        self.bands = np.zeros(len(relations))
+        self.dead_bands = np.zeros(len(relations))
         """How far beyond its level a guard must be for its relation to change sides."""
         self.next_time = np.inf
         """When the next timed relation changes sides."""
@@ -51,7 +51,11 @@ class Sides:
 
     def bars(self) -> Vector:
         """What each guard must pass for its relation to change sides."""
-        return self._levels + np.where(self.present, -self.bands, self.bands) if self.bands.any() else self._levels
+        return (
+            self._levels + np.where(self.present, -self.dead_bands, self.dead_bands)
+            if self.dead_bands.any()
+            else self._levels
+        )
 
     def guess(self) -> None:
         """Take the sides from values that are not yet consistent, so that a guess picks its branch."""
@@ -87,8 +91,8 @@ class Sides:
             values = settled.values()
             moved = settled.last_change(values)
             if moved is None:
-                for place in settled.places[counters:][np.isnan(values[counters:])].tolist():
-                    raise Failure(Fault(Code.NAN_DISCRETE, (place,)))
+                if bad := settled.places[counters:][np.isnan(values[counters:])].tolist():
+                    raise Failure(Fault(Code.NAN_DISCRETE, (bad[0],)))
                 return
             settled.assign(values)
         raise Failure(Fault(Code.NO_VALUE, (moved or 0,)))
@@ -130,7 +134,8 @@ class Sides:
             sides = _flipped(sides, wrong)
         assert first is not None
         loops = self._plans.loops
-        suspects = [k for k in (range(len(sides)) if failure else flipped + singular) if loops[k] >= 0]
+        doubted = range(len(sides)) if failure else flipped + singular
+        suspects = [k for k in doubted if loops[k] >= 0]
         searched = set(np.flatnonzero(np.isin(loops, loops[suspects])).tolist())
         if at_start and not (failure and failure.fault.code is Code.CONFLICTING_STARTS):
             searched.update(self._plans.open_relations[: thresholds.MOST_OPEN])

@@ -114,8 +114,8 @@ def test_a_unit_holds_constraints(tmp_path):
 @pytest.mark.parametrize(
     ("options", "text"),
     [
-        ({"period": 0}, "period must be a positive"),
-        ({"period": float("nan")}, "period must be a positive"),
+        ({"period": 0}, "period must be greater than 0"),
+        ({"period": float("nan")}, "period must be one finite number"),
         ({"period": 1, "substeps": 1.5}, "substeps must be a whole number"),
         ({"period": 1, "smooth": ["smoth"]}, "no open input. Did you mean 'smooth'"),
     ],

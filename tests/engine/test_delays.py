@@ -32,9 +32,7 @@ def test_delayed_feedback_follows_the_method_of_steps(backend):
 
 @pytest.mark.parametrize("lag", [0.0, 1e-9])
 def test_a_delay_of_nothing_is_none(lag, backend):
-    result = compile_diagram(feedback(), backend).simulate(
-        0.01 if lag and backend == "vm" else 2.0, parameters={"lag": lag}
-    )
+    result = compile_diagram(feedback(), backend).simulate(2.0, parameters={"lag": lag})
     close(result["x"], np.exp(-result.t), 1e-6)
 
 

@@ -36,10 +36,10 @@ def test_a_narrow_pulse_in_time_is_not_stepped_over(backend):
 def test_a_narrow_feature_that_recurs_is_found_each_time(backend):
     cam = block(
         lambda s: [Eq(der(s.angle), 1), Eq(der(s.x), PEAKS["gaussian"](ca.sin(s.angle - 1), 1e-3))],
-        angle=Variable(start=0),
+        angle=Variable(start=1),
         x=Variable(start=0),
     )
-    assert compile_diagram(cam, backend).simulate(10 * np.pi).final["x"] == pytest.approx(10, rel=1e-4)
+    assert compile_diagram(cam, backend).simulate(10 * np.pi + 1).final["x"] == pytest.approx(10.5, rel=1e-4)
 
 
 def test_a_state_grows_back_from_far_below_atol(backend):

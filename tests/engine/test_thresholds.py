@@ -114,7 +114,7 @@ def test_a_narrow_pulse():
 
 
 def test_latent_heat_and_many_kinks_keep_their_digits():
-    """FOCUS KINK_CAUTION"""
+    """FOCUS KINK_UNDERRATING"""
     store = lambda s: [Eq((2 + 4000 * ca.exp(-(((s.T - 330) / 0.05) ** 2)) / np.sqrt(np.pi)) * der(s.T), 1)]  # noqa: E731
     assert run(store, 400.0, T=290).final["T"] == pytest.approx(390, abs=1e-3)
     cam = lambda s: [Eq(der(s.angle), 1), Eq(der(s.x), ca.fmax(0, ca.sin(s.angle) - 0.9))]  # noqa: E731
@@ -178,7 +178,7 @@ def test_a_near_miss_is_no_solution():
 
 @np.errstate(all="ignore")
 def test_each_method_reaches_the_root_of_an_exponential_from_far_below():
-    """LEAST_DAMPING MOST_CAUTION LEAST_PROGRESS MOST_STAGES MOST_ITERATIONS"""
+    """LEAST_DAMPING MOST_RIDGE LEAST_PROGRESS MOST_STAGES MOST_ITERATIONS"""
     exponential = lambda s: [Eq(ca.exp(s.z), 1)]  # noqa: E731
     assert unsolved(exponential, z=Variable(guess=-30)).newton()
     assert least_squares(unsolved(exponential, z=Variable(guess=-21)).residuals)
@@ -187,7 +187,7 @@ def test_each_method_reaches_the_root_of_an_exponential_from_far_below():
 
 @np.errstate(all="ignore")
 def test_least_squares_is_quick_and_copes_with_rows_that_are_nearly_alike(monkeypatch):
-    """FIRST_CAUTION LEAST_CAUTION"""
+    """FIRST_RIDGE LEAST_RIDGE"""
 
     def pair(slope):
         equations = lambda s: [Eq(ca.sinh(1e-3 * (s.a + s.b)), 0), Eq(ca.sinh(1e-3 * (s.a + slope * s.b + 1)), 0)]  # noqa: E731
@@ -243,9 +243,7 @@ def test_initial_equations_may_hold_on_the_other_sides():
         yield Eq(s.miss, ca.vcat([ca.if_else(x > 1, 3 - x, 1) for x in (s.x, s.y)]))
         yield Eq(s.high, s.x > 2)
 
-    resting = model(
-        equations, lambda s: [Eq(s.miss, 0)], x=Variable(), y=Variable(), high=Variable(), miss=Variable(2)
-    )
+    resting = model(equations, lambda s: [Eq(s.miss, 0)], x=Variable(), y=Variable(), high=Variable(), miss=Variable(2))
     assert list(resting.evaluate(["x", "y", "high"]).values()) == [3, 3, 1]
 
 
@@ -375,8 +373,8 @@ def test_a_rate_that_becomes_infinite_at_a_finite_value(monkeypatch):
 
 def test_a_steep_end_at_a_moderate_value_is_no_escape():
     """ESCAPED"""
-    steep = lambda s: [Eq(der(s.x), 1e6 / (2 * ca.sqrt(2000 - s.x) ** 2))]  # noqa: E731
-    assert failure(steep, x=1000).cause.kind == "not_finite"
+    steep = lambda s: [Eq(der(s.x), 1e3 / (2000 - s.x) ** 0.9)]  # noqa: E731
+    assert failure(steep, 1000.0, {"max_steps": 5000}, x=1000).cause.kind == "not_finite"
 
 
 def test_steps_that_stand_still_end_the_run_and_an_old_nan_is_not_blamed(monkeypatch):
