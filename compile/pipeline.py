@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
+from ..base.collector import collector_paused as collector_paused
 from ..base.progress import stage
 from ..blocks.language.block import Block
 from .ir.algebra import KnownValues
@@ -27,24 +26,6 @@ from .passes.lower_roots import thaw_roots
 from .passes.pivots import reduce_and_sort
 from .passes.sharp import find_sharp_arguments
 from .passes.sliding import add_sliding
-
-_MANY_OBJECTS = 100_000
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """The passes make millions of small tuples and no cycles. Searching them for cycles would take half the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
-                # This moves them to the oldest generation at once. They would be searched twice on their way there.
-                gc.freeze()
-                gc.unfreeze()
-            gc.enable()
 
 
 def build_system(root: Block, inputs: Mapping[str, ArrayLike], share: bool = True) -> System:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from ..base.collector import age_young_objects
 from ..base.errors import ModelError, nearest
 from ..base.values import instance
-from ..blocks.language.block import Block, Member, adopt, encloses, label_of, lineage, owner_of
+from ..blocks.language.block import Block, Member, Part, adopt, encloses, label_of, lineage, owner_of
 from ..blocks.language.symbols import Symbol, Variable
 from ..blocks.language.wiring import check_connection, driven_twice, port_of
 
@@ -18,6 +19,8 @@ B = TypeVar("B", bound=Block)
 
 BOUNDARY = ""
 """The node that stands for the diagram itself, where a wire ends at one of its own ports."""
+_LARGE, _AGED_EVERY = 1000, 64
+"""Counts of blocks. Searching a large diagram for garbage as it grows would take a third of the time to make it."""
 
 
 class Diagram(Block):
@@ -77,6 +80,8 @@ class Diagram(Block):
             raise ModelError(f"Cannot add '{name}': a diagram cannot contain itself.")
         adopt(self, name, block)
         self.graph.add_node(name, block=block)
+        if (size := len(self.graph)) > _LARGE and size % _AGED_EVERY == 0:
+            age_young_objects()
         return block
 
     def connect(self, a: Member | str, b: Member | str) -> None:
@@ -161,7 +166,7 @@ class Diagram(Block):
         blocks = {**self._blocks(), BOUNDARY: self}
         for tail, head, data in self.graph.edges(data=True):
             for a, b in _pairs(tail, head, data.get("ports")):
-                yield blocks[tail][a], blocks[head][b]
+                yield _member(blocks[tail], a), _member(blocks[head], b)
 
     def _blocks(self) -> dict[str, Block]:
         nodes = self.graph.nodes(data=True)
@@ -219,6 +224,12 @@ class Diagram(Block):
                 "Use a networkx DiGraph or MultiDiGraph."
             )
         return fits[0] if fits else forward
+
+
+def _member(block: Block, name: str) -> Member:
+    """Most ports are plain attributes, and need no search."""
+    found = None if isinstance(block, Diagram) else block.__dict__.get(name)
+    return found if isinstance(found, (Symbol, Part)) else block[name]
 
 
 def _block_of(node: Hashable, block: object) -> Block:

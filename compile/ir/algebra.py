@@ -44,9 +44,9 @@ def constant(value: float) -> Term:
 ZERO = constant(0.0)
 
 
-def combination(weights: Mapping[int, float]) -> Term:
+def combination(weights: Sequence[float], slots: Sequence[int]) -> Term:
     """The sum of weight times slot."""
-    return _combination(tuple(weights.values())).on(list(weights))
+    return _combination(tuple(weights)).on(slots)
 
 
 @lru_cache(maxsize=256)

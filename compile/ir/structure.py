@@ -328,6 +328,15 @@ def needed(assignments: Mapping[int, Term], outputs: Iterable[int]) -> list[int]
     return order
 
 
+def all_needed(assignments: dict[int, Term], outputs: Iterable[int]) -> set[int]:
+    """As `needed` but in no order, and quicker where that is most of the assignments, which must be in order."""
+    found = set(outputs)
+    for slot, (_, args) in reversed(assignments.items()):
+        if slot in found:
+            found.update(args)
+    return found
+
+
 def dependents(assignments: Mapping[int, Term], sources: Iterable[int], outputs: Iterable[int]) -> set[int]:
     """The sources, and what depends on them of all that the outputs need."""
     reached = set(sources)

@@ -7,13 +7,13 @@ from itertools import repeat
 
 from ...base.errors import ModelError, listed
 from ...blocks.language.block import Block, Connector, Member, lineage, path
-from ...blocks.language.symbols import Flow, Input, Symbol
+from ...blocks.language.symbols import Flow, Symbol
 from ...blocks.language.wiring import check_connection, check_units, driven_twice
 from ..ir.algebra import DIFFERENCE, combination
 from ..ir.expressions import new_term
-from ..ir.structure import Equation, Role
+from ..ir.structure import Equation, Role, new_equation
 from .capture import captured_connections, overrides
-from .declarations import Declarations
+from .declarations import Declarations, Field
 from .graphs import components
 
 
@@ -23,7 +23,7 @@ def connect(declared: Declarations) -> list[Symbol]:
     for name, block in declared.blocks:
         if overrides(block, "connections"):
             for pair in captured_connections(block, name or type(block).__name__):
-                connections.add(block, *check_connection(block, *pair))
+                connections.add(block, *pair)
     unwired = connections.unwired_inputs()
     connections.lay_wires()
     connections.join_nodes()
@@ -44,7 +44,7 @@ def require_driven(declared: Declarations, inputs: Sequence[Symbol]) -> None:
         _, _, *around = lineage(symbol)
         outer = {names[id(part)] or type(part).__name__ for part in around if id(part) in names}
         if any(outer.isdisjoint(users[slot]) for slot in declared.slots_of[symbol.key]):
-            loose.append(names[id(symbol)])
+            loose.append(declared.name_of(symbol))
     if loose:
         subject, them = (f"input {loose[0]} is", "it") if len(loose) == 1 else (f"inputs {listed(loose)} are", "each")
         raise ModelError(
@@ -69,8 +69,10 @@ class _Connections:
         """Source and sink, by the `id` of the sink."""
 
     def add(self, level: Block, a: Member, b: Member) -> None:
+        if not self._are_alike(a, b):
+            a, b = check_connection(level, a, b)
         for port in (a, b):
-            if id(port) not in self._names:
+            if not self._declared.holds(port):
                 raise ModelError(f"{path(level)} connects {path(port)}, which is not in the diagram. Add its block.")
         if isinstance(a, Symbol) and isinstance(b, Symbol):
             if id(b) in self._wires:
@@ -78,6 +80,15 @@ class _Connections:
             self._wires[id(b)] = (a, b)
         elif isinstance(a, Connector) and isinstance(b, Connector):
             self._joined.append((self._side(level, a), self._side(level, b)))
+
+    def _are_alike(self, a: Member, b: Member) -> bool:
+        """Whether these are two connectors of one class, whose variables agree in all but their slots."""
+        fields, members = self._declared.fields, self._declared.members
+        ours, theirs = fields.get(id(a)), fields.get(id(b))
+        if ours is None or theirs is None or a is b or type(a) is not type(b):
+            return False
+        plain = len(ours) == len(members[id(a)]) == len(theirs) == len(members[id(b)])
+        return plain and [field[:3] for field in ours] == [field[:3] for field in theirs]
 
     def _side(self, level: Block, connector: Connector) -> int:
         outer = self._outer_side.get(id(connector))
@@ -88,18 +99,17 @@ class _Connections:
         return outer + 1 if connector._owner is level else outer
 
     def unwired_inputs(self) -> list[Symbol]:
-        declared, unwired = self._declared, []
-        for symbol in declared.symbols:
-            if not isinstance(symbol, Input):
-                continue
+        declared = self._declared
+        unwired: list[Symbol] = []
+        for symbol in declared.inputs:
             is_open = declared.slots_of[symbol.key][0] in declared.open_inputs
             if id(symbol) not in self._wires:
                 if not is_open:
                     unwired.append(symbol)
             elif is_open:
-                name, driver = self._names[id(symbol)], self._names[id(self._wires[id(symbol)][0])]
+                name, driver = declared.name_of(symbol), declared.name_of(self._wires[id(symbol)][0])
                 raise ModelError(f"'{name}' is listed in inputs=, but {driver} drives it. Remove one of the two.")
-        return list(unwired)
+        return unwired
 
     def lay_wires(self) -> None:
         model, slots_of = self._model, self._declared.slots_of
@@ -110,7 +120,7 @@ class _Connections:
             if model.slots.roles[slots_of[source.key][0]] is Role.UNKNOWN:
                 model.aliases.extend(pairs)
             else:
-                origin = f"the wire from {self._names[id(source)]}"
+                origin = f"the wire from {self._declared.name_of(source)}"
                 model.equations.extend([Equation(new_term((DIFFERENCE, pair)), origin) for pair in pairs])
 
     def _upstream_with_unit(self, source: Symbol) -> Symbol:
@@ -134,29 +144,38 @@ class _Connections:
             self._join([connectors[side // 2] for side in sides], [-1.0 if side % 2 else 1.0 for side in sides])
 
     def _join(self, connectors: list[Connector], signs: list[float]) -> None:
-        model, slots_of = self._model, self._declared.slots_of
+        model = self._model
         names = listed([self._names[id(connector)] for connector in connectors], most=4)
         origin = f"the connection of {names}" if len(connectors) > 1 else f"{names} is not connected"
         if len(connectors) == 1 and connectors[0].required:
             raise ModelError(f"{origin}, but its block relies on it. Connect it, or build the block without it.")
-        for symbols in self._variables(connectors):
-            if len({symbol.unit for symbol in symbols}) > 1:
-                first, *others = (symbol for symbol in symbols if symbol.unit is not None)
-                for other in others:
-                    check_units(first, other)
-            for slots in zip(*[slots_of[symbol.key] for symbol in symbols], strict=True):
-                if isinstance(symbols[0], Flow):
-                    model.equations.append(Equation(combination(dict(zip(slots, signs, strict=True))), origin))
+        for is_flow, columns in self._variables(connectors):
+            for slots in zip(*columns, strict=True):
+                if is_flow:
+                    model.equations.append(new_equation((combination(signs, slots), origin, -1, ())))
                 else:
                     model.aliases.extend(zip(repeat(slots[0]), slots[1:]))
 
-    def _variables(self, connectors: Sequence[Member]) -> list[list[Symbol]]:
-        """Each variable of these connectors, as the list of its symbol in every one."""
-        members = [self._declared.members[id(connector)] for connector in connectors]
-        found: list[list[Symbol]] = []
-        for label, first in members[0].items():
+    def _variables(self, connectors: Sequence[Member]) -> list[tuple[bool, list[Sequence[int]]]]:
+        """Each variable of these connectors: whether it is a flow, and its slots in every one."""
+        declared = self._declared
+        by_label: dict[str, list[Field]] = {}
+        for connector in connectors:
+            for field in declared.fields[id(connector)]:
+                by_label.setdefault(field[0], []).append(field)
+        found = []
+        for label, first in declared.members[id(connectors[0])].items():
             if isinstance(first, Connector):
-                found += self._variables([each[label] for each in members])
-            elif isinstance(first, Symbol) and first.role == "v":
-                found.append([each[label] for each in members])  # type: ignore[misc]  # all are of the first's class
+                found += self._variables([declared.members[id(each)][label] for each in connectors])
+            elif label in by_label and by_label[label][0][1].roles[0] is Role.UNKNOWN:
+                _, layouts, units, slots = zip(*by_label[label], strict=True)
+                if len(set(units)) > 1:
+                    _check_units([declared.members[id(each)][label] for each in connectors])
+                found.append((layouts[0].kind is Flow, list(slots)))
         return found
+
+
+def _check_units(members: Sequence[Member]) -> None:
+    first, *others = (member for member in members if isinstance(member, Symbol) and member.unit is not None)
+    for other in others:
+        check_units(first, other)

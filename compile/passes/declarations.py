@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -26,6 +26,7 @@ from ..ir.structure import TIME, FlatModel, Role, new_quantity
 from ..values import as_values
 
 _KINDS = (Parameter, Discrete, Input, Output, Potential, Flow, Variable)
+_KIND_NAMES: dict[type, str] = {kind: kind.__name__ for kind in _KINDS}
 _ROLES = {Parameter: Role.PARAMETER, Discrete: Role.DISCRETE}
 
 
@@ -50,18 +51,26 @@ def _layout(symbol_class: type, size: tuple[int, int]) -> _Layout:
     return _Layout(kind, roles, [""], ())
 
 
+Field: TypeAlias = tuple[str, _Layout, str | None, Sequence[int]]
+"""A connector's variable: its label, layout, unit and slots."""
+
+
 class Declarations:
     """Fills in a model's slots and quantities, and keeps what the rest of flattening needs to look up."""
 
     def __init__(self, root: Block, inputs: Mapping[str, ArrayLike]) -> None:
         self.model = FlatModel()
         self.names: dict[int, str] = {}
-        """The dotted name of each part and symbol, by its `id`."""
+        """The dotted name of each part, by its `id`."""
         self.slots_of: dict[str, Sequence[int]] = {}
         """By the key of each symbol."""
         self.members: dict[int, dict[str, Member]] = {}
         """Of each part, by its `id`."""
-        self.symbols: list[Symbol] = []
+        self.inputs: list[Input] = []
+        self.numbered: list[tuple[str, Symbol, Sequence[int]]] = []
+        """The parameters, and the variables with a start, a guess or a nominal size. Each has its name and slots."""
+        self.fields: dict[int, list[Field]] = {}
+        """The variables of each connector, by its `id`."""
         self.blocks: list[tuple[str, Block]] = []
         self.connectors: list[Connector] = []
         """Those that are not inside another."""
@@ -96,43 +105,62 @@ class Declarations:
 
     def _declare(self, prefix: str, members: Mapping[str, Member], owner: Part) -> list[tuple[str, Part]]:
         """Declare the symbols among a part's members, and return the others."""
-        model = self.model
+        model, slots_of = self.model, self.slots_of
         slot_names, slot_roles, quantities = model.slots.names, model.slots.roles, model.quantities
-        inner = []
+        inner: list[tuple[str, Part]] = []
+        fields: list[Field] | None = None
+        if isinstance(owner, Connector):
+            fields = self.fields[id(owner)] = []
         for label, member in members.items():
             name = prefix + label
             if not isinstance(member, Symbol):
                 inner.append((name, member))
                 continue
-            if name in quantities:
-                raise ModelError(
-                    f"Two variables are both called '{name}'. Rename the block that has a dot in its name."
-                )
             symbol_class: type = type(member)
-            kind, roles, suffixes, shape = _layout(symbol_class, member._shape)
+            kind, roles, suffixes, shape = layout = _layout(symbol_class, member._shape)
             first = len(slot_names)
             if shape:
                 slot_names += [name + suffix for suffix in suffixes]
             else:
                 slot_names.append(name)
             slot_roles += roles
-            slots = range(first, len(slot_names))
-            quantities[name] = new_quantity((slots, shape, kind.__name__, member.unit))
-            self.names[id(member)], self.slots_of[member.key] = name, slots
-            self.symbols.append(member)
-            if kind is Discrete:
-                model.initializable.update(slots)
-            elif kind is Potential or kind is Flow:
-                if not isinstance(owner, Connector):
-                    raise ModelError(f"'{name}' is a {kind.__name__} outside a Connector. Make it a Variable.")
-                if kind is Potential:
-                    model.references[name] = owner.reference
+            slots = slots_of[member.key] = range(first, len(slot_names))
+            quantity = new_quantity((slots, shape, _KIND_NAMES[kind], member.unit))
+            if quantities.setdefault(name, quantity) is not quantity:
+                raise ModelError(
+                    f"Two variables are both called '{name}'. Rename the block that has a dot in its name."
+                )
+            if not isinstance(member, Variable) or not (member._start is member._guess is member._nominal is None):
+                self.numbered.append((name, member, slots))
+            if fields is not None:
+                fields.append((label, layout, member.unit, slots))
+            if kind is not Variable:
+                self._note(name, member, kind, owner)
         return inner
+
+    def _note(self, name: str, symbol: Symbol, kind: type, owner: Part) -> None:
+        if kind is Potential or kind is Flow:
+            if not isinstance(owner, Connector):
+                raise ModelError(f"'{name}' is a {kind.__name__} outside a Connector. Make it a Variable.")
+            if kind is Potential:
+                self.model.references[name] = owner.reference
+        elif isinstance(symbol, Input):
+            self.inputs.append(symbol)
+        elif kind is Discrete:
+            self.model.initializable.update(self.slots_of[symbol.key])
+
+    def name_of(self, symbol: Symbol) -> str:
+        symbol_class: type = type(symbol)
+        first = self.model.slots.names[self.slots_of[symbol.key][0]]
+        return first.removesuffix(_layout(symbol_class, symbol.shape).suffixes[0])
+
+    def holds(self, member: Member) -> bool:
+        return member.key in self.slots_of if isinstance(member, Symbol) else id(member) in self.names
 
     def _alias(self, name: str, member: Member) -> None:
         """An exposed port can be read under both its names."""
-        if isinstance(member, Symbol) and id(member) in self.names:
-            self.model.quantities.setdefault(name, self.model.quantities[self.names[id(member)]])
+        if isinstance(member, Symbol) and self.holds(member):
+            self.model.quantities.setdefault(name, self.model.quantities[self.name_of(member)])
         elif isinstance(member, Connector):
             for label, inner in members_of(member).items():
                 self._alias(f"{name}.{label}", inner)
@@ -141,7 +169,7 @@ class Declarations:
         model = self.model
         quantity = model.quantities.get(name)
         if quantity is None or quantity.kind != "Input":
-            choices = (self.names[id(symbol)] for symbol in self.symbols if isinstance(symbol, Input))
+            choices = map(self.name_of, self.inputs)
             raise ModelError(f"inputs= names '{name}', which is not an Input. {nearest(str(name), choices)}")
         for slot, number in zip(quantity.slots, as_values(name, value, quantity.shape).tolist(), strict=True):
             model.slots.roles[slot], model.defaults[slot] = Role.PARAMETER, number

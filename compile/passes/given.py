@@ -21,11 +21,11 @@ from .declarations import Declarations
 
 def read_numbers(declared: Declarations) -> None:
     reader = _Reader(declared)
-    for symbol in declared.symbols:
+    for name, symbol, slots in declared.numbered:
         if isinstance(symbol, Parameter):
-            reader.parameter(symbol)
-        elif isinstance(symbol, Variable) and not (symbol._start is symbol._guess is symbol._nominal is None):
-            reader.variable(symbol)
+            reader.parameter(name, symbol, slots)
+        elif isinstance(symbol, Variable):
+            reader.variable(name, symbol, slots)
 
 
 class _Reader:
@@ -33,10 +33,10 @@ class _Reader:
         self.declared, self.model = declared, declared.model
         self._shapes: dict[object, list[Term]] = {}
 
-    def parameter(self, symbol: Parameter) -> None:
-        slots, value = self.declared.slots_of[symbol.key], symbol._value
+    def parameter(self, name: str, symbol: Parameter, slots: Sequence[int]) -> None:
+        value = symbol._value
         if not isinstance(value, np.ndarray):
-            where = f"the value of {self.declared.names[id(symbol)]}"
+            where = f"the value of {name}"
             terms = self._constant(value, len(slots), where, self.declared.open_inputs)
             self.model.bindings.update(zip(slots, terms, strict=True))
         elif len(slots) == 1:
@@ -44,8 +44,8 @@ class _Reader:
         else:
             self.model.defaults.update(zip(slots, value.ravel(order="F").tolist(), strict=True))
 
-    def variable(self, symbol: Variable) -> None:
-        model, name, slots = self.model, self.declared.names[id(symbol)], self.declared.slots_of[symbol.key]
+    def variable(self, name: str, symbol: Variable, slots: Sequence[int]) -> None:
+        model = self.model
         if slots[0] in self.declared.open_inputs:
             return
         if symbol._start is not None:

@@ -110,7 +110,8 @@ def _opened_loops(work: Workspace, hints: Mapping[int, Term]) -> dict[int, Term]
     The loop's own formulas will not do: they read its sides or its torn unknowns, and no longer the hinted variable.
     """
     reduced, relations = work.source.reduced, work.model.relations
-    matching = Matching([e.term.args for e in reduced.equations], numbered(reduced.unknowns), len(reduced.unknowns))
+    rows = [equation.term.args for equation in reduced.equations]
+    matching = reduced.matching or Matching(rows, numbered(reduced.unknowns), len(reduced.unknowns))
     equation_of = dict(zip((reduced.unknowns[k] for k in matching.column_of.tolist()), reduced.equations, strict=True))
     reads = [(unknown, slot) for unknown, equation in equation_of.items() for slot in equation.term.args]
     reads += [(relation.side, slot) for relation in relations for slot in relation.guard.args]

@@ -7,7 +7,7 @@ import casadi as ca
 from ...base.errors import ModelError, listed
 from ..ir.algebra import IDENTITY, angles, constant, difference, linear, partial
 from ..ir.expressions import ADD, DIV, MUL, SUB, Graph, Term
-from ..ir.structure import TIME, Delay, Equation, Handler, Relation, Role, dependents, inline, needed
+from ..ir.structure import TIME, Delay, Equation, Handler, Relation, Role, all_needed, dependents, inline, needed
 from ..ir.system import Action, LoweredDelay, LoweredRelation, System, Wave
 from .lower_waves import find_waves
 from .sort import Sorted
@@ -21,6 +21,28 @@ def lower(source: Sorted) -> System:
     return _Lowering(source).run()
 
 
+class _Variation(dict[int, int]):
+    """What each slot depends on at the most. It is worked out on demand, as a model without events hardly asks."""
+
+    def __init__(self, roles: list[Role], assignments: dict[int, Term]) -> None:
+        self._roles, self._assignments = roles, assignments
+
+    def __missing__(self, wanted: int) -> int:
+        pending = [wanted]
+        while pending:
+            slot = pending[-1]
+            term = self._assignments.get(slot)
+            if term is None:
+                self[pending.pop()] = _BY_ROLE.get(self._roles[slot], _CONTINUOUS)
+                continue
+            unknown = [arg for arg in term.args if arg not in self]
+            if unknown:
+                pending += unknown
+            else:
+                self[pending.pop()] = max(map(self.__getitem__, term.args), default=_CONSTANT)
+        return self[wanted]
+
+
 class _Lowering:
     def __init__(self, source: Sorted) -> None:
         self.source, self.model = source, source.reduced.model
@@ -28,22 +50,16 @@ class _Lowering:
         self.assignments, self.origins = dict(source.assignments), dict(source.origins)
         self.started: dict[int, str] = {}
         self.groups = {slot: equation.group for slot, equation in source.origins.items() if equation.group >= 0}
-        self.varies = [_BY_ROLE.get(role, _CONTINUOUS) for role in self.slots.roles]
-        for slot, term in self.assignments.items():
-            self.varies[slot] = self._variation(term)
+        self.varies = _Variation(self.slots.roles, self.assignments)
 
     def _variation(self, term: Term) -> int:
         return max(map(self.varies.__getitem__, term.args), default=_CONSTANT)
 
-    def _leaf(self, name: str, role: Role = Role.UNKNOWN) -> int:
-        self.varies.append(_BY_ROLE.get(role, _CONTINUOUS))
-        return self.slots.add(name, role)
-
     def _define(self, name: str, term: Term, origin: Equation | None = None) -> int:
         if term.form is IDENTITY and origin is None:
             return term.args[0]
-        slot = self._leaf(name)
-        self.assignments[slot], self.varies[slot] = term, self._variation(term)
+        slot = self.slots.add(name)
+        self.assignments[slot] = term
         if origin is not None:
             self.origins[slot] = origin
             if origin.group >= 0:
@@ -56,12 +72,13 @@ class _Lowering:
         rates = [self.slots.rate[state] for state in states]
         if not states:
             # The integrators need something to integrate, to find events and follow algebraic unknowns.
-            states, rates = [self._leaf("")], [self._define("", constant(0.0))]
+            states, rates = [self.slots.add("")], [self._define("", constant(0.0))]
         residuals = [self._define(f"a residual of {e.origin}", term, e) for term, e in self.source.residuals]
         invariants = [self._define(f"a constraint of {e.origin}", e.term, e) for e in reduced.invariants]
-        multipliers = [self._leaf(f"the drift of a constraint of {e.origin}") for e in reduced.invariants]
+        multipliers = [self.slots.add(f"the drift of a constraint of {e.origin}") for e in reduced.invariants]
         held_rates = self._hold(states, rates, invariants, multipliers)
-        stepped = needed(self.assignments, [*rates, *residuals, *invariants, *(d.source for d in source.delays)])
+        outputs = [*rates, *residuals, *invariants, *(delay.source for delay in source.delays)]
+        stepped = all_needed(self.assignments, outputs)
         relations = self._relations(stepped)
         guards = [relation.guard for relation in relations if relation.moves and relation.timing is None]
         guarded = needed(self.assignments, guards)
@@ -96,7 +113,7 @@ class _Lowering:
             free_discretes=sorted((model.initializable & mentioned) - fixed.keys()),
             initial=initial,
             relations=relations,
-            waves=self._waves([*stepped, *guarded]),
+            waves=self._waves(sorted(stepped.union(guarded))),
             angles=[self._define("an angle", a) for a in self._angles(guarded) if self._variation(a) >= _TIMED],
             counters=[(slot, self._define(self.slots.names[slot], term)) for slot, _, term in model.counters],
             floors={slot: self._define(self.slots.names[slot], term) for slot, term, _ in model.counters},
@@ -166,7 +183,7 @@ class _Lowering:
             self.started[residuals[-1]] = name
         return seeds, fixed, residuals
 
-    def _relations(self, stepped: list[int]) -> list[LoweredRelation]:
+    def _relations(self, stepped: set[int]) -> list[LoweredRelation]:
         if not self.model.relations:
             return []
         acting = {slot for equation in self.model.equations for slot in equation.term.args}
@@ -197,12 +214,12 @@ class _Lowering:
     def _delay(self, delay: Delay, relations: list[LoweredRelation]) -> LoweredDelay:
         """Adds the relations by which a jump or a kink of the source becomes an event when it is read."""
         name, graph = self.slots.names[delay.output], Graph()
-        behind, ahead = self._leaf("", Role.DISCRETE), self._leaf("", Role.DISCRETE)
+        behind, ahead = self.slots.add("", Role.DISCRETE), self.slots.add("", Role.DISCRETE)
         read = graph.raw(SUB, graph.leaf(TIME), graph.leaf(delay.time))
 
         def add(larger: int, smaller: int, strict: bool) -> int:
             guard = graph.term(graph.raw(SUB, larger, smaller))
-            hidden = Relation(self._leaf("", Role.DISCRETE), guard, strict, name, logged=False)
+            hidden = Relation(self.slots.add("", Role.DISCRETE), guard, strict, name, logged=False)
             relations.append(self._relation(hidden, acts=False))
             return len(relations) - 1
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from graphlib import TopologicalSorter
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -57,6 +58,10 @@ class Matching:
 
     def blocks(self) -> list[list[int]]:
         """The rows of a perfect matching in block-triangular order: each block needs only those before it."""
+        return self._blocks
+
+    @cached_property
+    def _blocks(self) -> list[list[int]]:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 

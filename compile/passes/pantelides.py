@@ -120,12 +120,12 @@ def _hidden_constraints(result: Differentiated) -> Iterator[tuple[int, Equation]
     """Within each loop, replace every equation that only repeats others by what is left of their combination."""
     chains, roles = result.chains, result.model.slots.roles
     draw = random.Random(0)
-    for block in result.matching.blocks():
-        if len(block) == 1:
+    for rows in result.matching.blocks():
+        if len(rows) == 1:
             continue
-        orders = {(order := result.orders[result.matching.column_of[row]])[-1]: order for row in block}
+        orders = {(order := result.orders[result.matching.column_of[row]])[-1]: order for row in rows}
         # The replaced equation must be the least differentiated of its combination.
-        block.sort(key=lambda row: (-len(chains[row]), len(chains[row][-1].term.args)))
+        block = sorted(rows, key=lambda row: (-len(chains[row]), len(chains[row][-1].term.args)))
         terms = {row: chains[row][-1].term for row in block}
         found = list(dependencies(_rows(terms, orders, {}), block))
         if not found and len(block) <= _LARGEST_WITH_PARAMETERS:

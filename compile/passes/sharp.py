@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 
 import casadi as ca
@@ -16,7 +17,9 @@ _STEPS = (ca.OP_TANH, ca.OP_ERF, ca.OP_ATAN, ca.OP_COSH)
 """Their argument is on the right scale as it is."""
 _POWERS = (ca.OP_POW, ca.OP_CONSTPOW)
 _LIMITS = (ca.OP_FMAX, ca.OP_FMIN)
-_SHAPING = frozenset({*_STEPS, *_LIMITS, ca.OP_EXP, DIV, ca.OP_INV})
+_WAVES = {ca.OP_SIN: ca.OP_COS, ca.OP_COS: ca.OP_SIN}
+"""Each with the one that is zero at its crests."""
+_SHAPING = frozenset({*_STEPS, *_LIMITS, *_POWERS, ca.OP_EXP, DIV, ca.OP_INV})
 _SMALL_FORM = 12
 _SMALL_CURVE = 16
 _DEEPEST = 5
@@ -30,7 +33,8 @@ def find_sharp_arguments(source: Sorted) -> Sorted:
         form, args = term
         return any(roles[args[hole]] is not Role.PARAMETER for hole in _shaped_holes(form))
 
-    shaped = {slot: term for slot, term in source.assignments.items() if _shaped_holes(term.form) and is_shaped(term)}
+    forms = set(filter(_shaped_holes, {form for form, _ in source.assignments.values()}))
+    shaped = {slot: term for slot, term in source.assignments.items() if term.form in forms and is_shaped(term)}
     terms = [term for term, _ in source.residuals if is_shaped(term)]
     if not shaped and not terms:
         return source
@@ -116,13 +120,31 @@ class _Finder:
             if op in _STEPS and self._moves(a):
                 found.append(a)
             elif op == ca.OP_EXP:
-                found += self._peaks(a, relative=False) or self._crests(a, is_exponent=True)
+                found += self._peaks(a, relative=False) or self._teeth(a) or self._crests(a, is_exponent=True)
+            elif op in _POWERS and graph.nodes[a][0] in _WAVES and self._moves(a) and not self._moves(b):
+                # cosⁿ is about exp(−n sin²/2).
+                wave, angle, _ = graph.nodes[a]
+                width = graph.op(ca.OP_SQRT, graph.op(ca.OP_FABS, graph.total([(0.5, b)])))
+                found.append(graph.op(MUL, graph.op(_WAVES[wave], angle), width))
             elif op in (DIV, ca.OP_INV):
                 found += self._in_denominator(b if op == DIV else a)
             elif op in _LIMITS:
                 gap = graph.raw(ca.OP_SUB, a, b)
                 known = self._peaks(gap, relative=True, sign=-1) or self._cones(gap) or self._between_limits(node)
                 found += known or self._crests(gap, is_exponent=False)
+        return found
+
+    def _teeth(self, exponent: int) -> list[int]:
+        """For c + k cos a: √|2 k| times the sine of half the angle from the crest."""
+        graph, found = self.graph, []
+        for node in graph.below([exponent]):
+            wave, angle, _ = graph.nodes[node]
+            if wave in _WAVES and self._moves(node) and (split := self._affine_in(exponent, node)):
+                quarter = graph.total([(math.pi / 2, graph.op(ca.OP_SIGN, split[0]))])
+                crest = quarter if wave == ca.OP_SIN else graph.op(ca.OP_SUB, graph.constant(math.pi / 2), quarter)
+                half = graph.total([(0.5, angle), (-0.5, crest)])
+                width = graph.op(ca.OP_SQRT, graph.op(ca.OP_FABS, graph.total([(2.0, split[0])])))
+                found.append(graph.op(MUL, graph.op(ca.OP_SIN, half), width))
         return found
 
     def _slope(self, node: int, hole: int) -> int:

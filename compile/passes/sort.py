@@ -71,9 +71,9 @@ class Solver:
         self.lost: list[Equation] = []
         """The equations whose formula divides by zero."""
 
-    def solve(self, equations: Sequence[Equation], unknowns: Sequence[int]) -> None:
+    def solve(self, equations: Sequence[Equation], unknowns: Sequence[int], matching: Matching | None = None) -> None:
         """Raises `Singular`, with the equations and the unknowns at fault."""
-        matching = Matching([e.term.args for e in equations], numbered(unknowns), len(unknowns))
+        matching = matching or Matching([e.term.args for e in equations], numbered(unknowns), len(unknowns))
         if not matching.perfect:
             rows, columns = matching.underdetermined()
             raise Singular([equations[row] for row in rows], [unknowns[k] for k in columns])
@@ -133,7 +133,7 @@ def sort_equations(reduced: Reduced) -> Sorted:
     hinted = {guess[0] for guess in model.guesses} | {start[0] for start in model.starts}
     solver = Solver(reduced.nominal, hinted, model.slots.names)
     try:
-        solver.solve(reduced.equations, reduced.unknowns)
+        solver.solve(reduced.equations, reduced.unknowns, reduced.matching)
     except Singular as fault:
         equations, unknowns = fault.args
         raise VanishingPivot(equations, solver, _singular(reduced, equations, unknowns)) from None

@@ -16,6 +16,7 @@ from ...base.errors import ModelError, listed
 from ..ir.algebra import known_value, partial
 from ..ir.structure import Equation, FlatModel, Role, needed
 from .elimination import Echelon, Row
+from .matching import Matching
 from .pantelides import Differentiated
 
 
@@ -31,6 +32,8 @@ class Reduced:
     dependent_states: list[int]
     nominal: dict[int, float]
     """The value of every parameter, by default."""
+    matching: Matching | None
+    """Of the equations to the unknowns, if that of the previous pass still serves."""
 
 
 def nominal_values(model: FlatModel) -> dict[int, float]:
@@ -48,9 +51,9 @@ def select_states(source: Differentiated) -> Reduced:
     model, nominal = source.model, nominal_values(source.model)
     equations = [chain[-1] for chain in source.chains]
     below = {rate: slot for order in source.orders for slot, rate in pairwise(order)}
-    wish = _wishes(source, below)
     candidates = {order[-1] for order in source.orders if len(order) > 1}
     active = [chain for chain in source.chains if len(chain) > 1]
+    wish = _wishes(source, below) if active else {}
     dependent_states: set[int] = set()
     invariants: list[Equation] = []
     added: list[Equation] = []
@@ -80,13 +83,14 @@ def select_states(source: Differentiated) -> Reduced:
     _check_targets(model, set(states))
     unknowns = [order[-1] for order in source.orders] + sorted(dependent_states)
     return Reduced(
-        model,
-        equations + added,
-        unknowns,
-        states,
-        invariants,
-        sorted(dependent_states & source.written_states),
-        nominal,
+        model=model,
+        equations=equations + added,
+        unknowns=unknowns,
+        states=states,
+        invariants=invariants,
+        dependent_states=sorted(dependent_states & source.written_states),
+        nominal=nominal,
+        matching=None if added else source.matching,
     )
 
 

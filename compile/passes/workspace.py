@@ -9,7 +9,7 @@ from typing import Any
 
 from ..ir.algebra import IDENTITY, renamed
 from ..ir.expressions import Graph, Term
-from ..ir.structure import Role, needed
+from ..ir.structure import Role, all_needed, needed
 from .sort import Sorted
 
 _STILL = (Role.PARAMETER, Role.DISCRETE)
@@ -61,12 +61,9 @@ class Workspace:
     def feeding_the_states(self) -> set[int]:
         """All that the integrator evaluates."""
         source = self.source
-        felt = {self.slots.rate[state] for state in source.reduced.states}
-        felt.update(slot for term, _ in source.residuals for slot in term.args)
-        for slot, (_, args) in reversed(self.assignments.items()):
-            if slot in felt:
-                felt.update(args)
-        return felt
+        outputs = [self.slots.rate[state] for state in source.reduced.states]
+        outputs += [slot for term, _ in source.residuals for slot in term.args]
+        return all_needed(self.assignments, outputs)
 
     def finished(self, model: Mapping[str, Any] | None = None, **changes: Any) -> Sorted:
         """The sorted model with the added slots, and with changes to its own fields and to those of its flat model."""
