@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
+from warnings import catch_warnings, simplefilter
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ...base.progress import stage
 from ...base.signals import uninterrupted
 from ...base.values import instance, number
 from ...blocks.coordination.values import Array
-from ...compile import Interrupted, Model, SimulationError, compile_diagram
+from ...compile import Interrupted, Model, SimulationError, SimulationWarning, compile_diagram
 from ..runs.gather import gather_run
 from ..runs.room import check_room
 from ..runs.run import Run
@@ -108,9 +109,12 @@ class CompiledFleet:
         warnings = fleet_warnings(fleet, duration)
         began, interrupted = time.perf_counter(), False
         try:
-            result = self.model.simulate(
-                duration, times=sampled.times, parameters=values, peaks=self._peaks, progress=progress, **solver
-            )
+            with catch_warnings():
+                # The run's summary and verdict carry these, in the terms of the fleet.
+                simplefilter("ignore", SimulationWarning)
+                result = self.model.simulate(
+                    duration, times=sampled.times, parameters=values, peaks=self._peaks, progress=progress, **solver
+                )
         except SimulationError as error:
             if isinstance(error, ModelError):
                 raise
