@@ -10,6 +10,7 @@ import casadi as ca
 from ..ir.algebra import partial
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, Form, Graph, Term
 from ..ir.structure import Role
+from .lower_spikes import spike_arguments
 from .sort import Sorted
 from .workspace import Workspace
 
@@ -19,7 +20,7 @@ _POWERS = (ca.OP_POW, ca.OP_CONSTPOW)
 _LIMITS = (ca.OP_FMAX, ca.OP_FMIN)
 _WAVES = {ca.OP_SIN: ca.OP_COS, ca.OP_COS: ca.OP_SIN}
 """Each with the one that is zero at its crests."""
-_SHAPING = frozenset({*_STEPS, *_LIMITS, *_POWERS, ca.OP_EXP, DIV, ca.OP_INV})
+_SHAPING = frozenset({*_STEPS, *_LIMITS, *_POWERS, ca.OP_EXP, DIV, ca.OP_INV, ca.OP_CALL})
 _SMALL_FORM = 12
 _SMALL_CURVE = 16
 _DEEPEST = 5
@@ -128,6 +129,8 @@ class _Finder:
                 found.append(graph.op(MUL, graph.op(_WAVES[wave], angle), width))
             elif op in (DIV, ca.OP_INV):
                 found += self._in_denominator(b if op == DIV else a)
+            elif op == ca.OP_CALL and self._moves(b):
+                found += spike_arguments(graph, node)
             elif op in _LIMITS:
                 gap = graph.raw(ca.OP_SUB, a, b)
                 known = self._peaks(gap, relative=True, sign=-1) or self._cones(gap) or self._between_limits(node)
