@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from ...base.errors import ModelError, listed
+from ..ir.algebra import known_value
 from ..ir.expressions import Term
 from ..ir.structure import Check, Delay, Instant, Phase, Role, Update, inlined, needed
 from .sort import Sorted
@@ -99,14 +100,19 @@ def _is_instantaneous(work: Workspace, source: Term) -> bool:
     behind = work.leaves(slot for term in memories.values() for slot in term.args)
     if not (memories or flags) or not memories.keys().isdisjoint(behind):
         return False
-    form, args = inlined({**work.assignments, **memories}, source)
-    draw, roles = random.Random(0), work.slots.roles
+    during, after = inlined(work.assignments, source), inlined({**work.assignments, **memories}, source)
+    sides = {relation.side for relation in work.model.relations}
+    draw, pulses = random.Random(0), False
     for trial in range(_TRIALS):
-        # Discrete slots are all true at first, and then ever more rarely.
-        values = [float(draw.random() >= trial / _TRIALS) if roles[a] is Role.DISCRETE else draw.gauss() for a in args]
-        if form.evaluate([0.0 if arg in flags else value for arg, value in zip(args, values, strict=True)]):
+        # Sides are all true at first, and then ever more rarely. Numbers are of any size, to get past a dead zone.
+        values = {
+            slot: float(draw.random() >= trial / _TRIALS) if slot in sides else draw.gauss() * 10 ** draw.uniform(-3, 9)
+            for slot in (*during.args, *after.args)
+        }
+        if known_value(after, values | dict.fromkeys(flags, 0.0)):
             return False
-    return True
+        pulses = pulses or bool(known_value(during, values | dict.fromkeys(memories, 0.0) | dict.fromkeys(flags, 1.0)))
+    return pulses
 
 
 def _delays(work: Workspace) -> list[Delay]:

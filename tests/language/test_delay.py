@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import block
 
-from shoal.blocks import Eq, Input, ModelError, Parameter, Variable, delay, der, edge, sample, time
+from shoal.blocks import Discrete, Eq, Input, ModelError, Parameter, Set, Variable, When, delay, der, edge, sample, time
 from shoal.compile import SimulationError, compile_diagram
 
 
@@ -75,6 +75,15 @@ def test_a_slip_is_refused_with_its_remedy(value, words):
     with pytest.raises(ModelError) as caught:
         compile_diagram(block(lambda s: [Eq(der(s.x), 1), Eq(s.y, value(s))], x=Variable(), y=Variable()), "vm")
     assert words in str(caught.value)
+
+
+def test_a_held_sample_may_be_delayed_even_behind_a_dead_zone():
+    def equations(s):
+        yield When(sample(1), Set(s.held, 100 * time))
+        yield Eq(s.y, delay(ca.fmax(0, ca.if_else(sample(1), 100 * time, s.held) - 150), 0.5))
+
+    made = block(equations, held=Discrete(start=0), y=Variable())
+    assert compile_diagram(made, "vm").simulate(2.75).final["y"] == pytest.approx(50)
 
 
 def test_a_delay_that_index_reduction_would_differentiate_is_refused():
