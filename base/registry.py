@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -164,27 +163,6 @@ def register(kind: Kind, name: str | None = None) -> Kind:
             return registry.register(kind, name)
     bases = " or ".join(registry.base.__name__ for registry in _REGISTRIES.values())
     raise ModelError(f"register takes a subclass of {bases}, not {brief(kind)}.")
-
-
-def code_of_kinds_named_in(text: str) -> list[tuple[str, object]]:
-    """The methods and defaults of the users' kinds that a text names. A result depends on them as on its settings."""
-    words = set(re.findall(r"\w+", text.lower().replace("-", "_")))
-    code: list[tuple[str, object]] = []
-    for registry in _REGISTRIES.values():
-        for name in registry:
-            if name not in registry.built_ins and name.lower().replace("-", "_") in words:
-                # One that cannot be imported is refused where it is used.
-                with suppress(ModelError):
-                    code.extend(_own_members(registry[name]))
-    return code
-
-
-def _own_members(kind: type) -> Iterator[tuple[str, object]]:
-    for base in kind.__mro__:
-        if base.__module__.partition(".")[0] not in ("shoal", "abc", "builtins"):
-            for name, member in vars(base).items():
-                if not name.startswith(("__", "_abc")) or name == "__post_init__":
-                    yield name, getattr(member, "fget", None) or getattr(member, "__func__", member)
 
 
 class Registrations:

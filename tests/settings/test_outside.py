@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from shoal.base import registry
-from shoal.systems import Scenario, ScenarioError, register, run_sweep
+from shoal.systems import Scenario, ScenarioError, SweepError, register, run_sweep
 
 OUTSIDE = Path(__file__).parent / "outside"
 ENTRY_POINTS = """\
@@ -112,3 +112,21 @@ def test_kinds_that_a_script_registers_reach_the_workers_too(monkeypatch):
     for row in table.rows:
         final = [value for column, value in row.items() if "position" in column]
         assert final == rest(3, row["attack.height"]), row["message"]
+
+
+def test_a_sweep_does_not_resume_once_the_code_of_a_kind_has_changed(monkeypatch, tmp_path):
+    monkeypatch.setattr(registry, "_FROM_PYTHON", {})
+    tables = {"control": None, "optimizer": None, "duration": 0.1}
+
+    def sweep(source):
+        (tmp_path / "creep.py").write_text(source)
+        register(runpy.run_path(str(tmp_path / "creep.py"), run_name="__main__")["Creep"])
+        (tmp_path / "s.toml").write_text(SCENARIO)
+        scenario = Scenario.load(tmp_path / "s.toml", tables)
+        return run_sweep(scenario, {"attack.height": [1]}, out=tmp_path / "out", workers=0, backend="vm")
+
+    source = (OUTSIDE / "creep.py").read_text()
+    assert sweep(source).rows == sweep(source).rows
+    for changed in (source.replace("1 - ca.exp", "2 - ca.exp"), source.replace("= 2.0", "= 3.0")):
+        with pytest.raises(SweepError, match="creep"):
+            sweep(changed)
