@@ -66,11 +66,11 @@ def test_an_agent_and_terms(export):
         ("--to c", "--out"),
         ("--to java --out a", "invalid choice"),
         ("--out a --period 0.1", "--period goes with --to agent, not with --to c"),
-        ("--to agent --out a --period -1", "period must be a positive"),
+        ("--to agent --out a --period -1", "period must be greater than 0"),
         ("--to terms --out a", "Name at least one term"),
         ("--out a --output agent1.plant.xx", "Did you mean 'agent1.plant.x'"),
         ("--out .", "holds study.toml, which no export wrote"),
-        ("--out ''", "Expected the path"),
+        ("--out ''", "Expected a path"),
         ("--to fmu --out study.toml", "is no FMU that Shoal wrote"),
     ],
 )
