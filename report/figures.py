@@ -83,7 +83,9 @@ def figure(
     return made
 
 
-def _figure(view: View, name: str, width: float | None = None, height: float | None = None) -> Figure | None:
+def _figure(
+    view: View, name: str, width: float | None = None, height: float | None = None, *, final: bool = False
+) -> Figure | None:
     if name == "graph":
         return graph_figure(view, width, height)
     if name == "routes" and len(view.run.coordinates) > 1:
@@ -91,12 +93,12 @@ def _figure(view: View, name: str, width: float | None = None, height: float | N
     # The route along one coordinate is its position against time.
     make = positions if name == "routes" else PANELS.get(name)
     panel = None if make is None else make(view)
-    return None if panel is None else _sheet(panel, width, height)
+    return None if panel is None else _sheet(panel, width, height, final=final)
 
 
-def _sheet(panel: Panel, width: float | None = None, height: float | None = None) -> Figure:
+def _sheet(panel: Panel, width: float | None = None, height: float | None = None, *, final: bool = False) -> Figure:
     width = width or (PAGE_WIDTH if panel.columns > 1 else COLUMN_WIDTH)
-    return sheet(panel.charts, panel.keys, columns=panel.columns, width=width, height=height)
+    return sheet(panel.charts, panel.keys, columns=panel.columns, width=width, height=height, final=final)
 
 
 def plot_files(run: Run, *, formats: Sequence[str] = FORMATS) -> Iterator[tuple[str, bytes]]:
@@ -120,7 +122,7 @@ def plot_files(run: Run, *, formats: Sequence[str] = FORMATS) -> Iterator[tuple[
 
 def files_of(view: View, names: Iterable[str], formats: Sequence[str]) -> Iterator[tuple[str, bytes]]:
     for name in names:
-        if (made := _figure(view, name)) is not None:
+        if (made := _figure(view, name, final=True)) is not None:
             for format in formats:
                 yield f"{name}.{format}", figure_bytes(made, format)
 

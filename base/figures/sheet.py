@@ -17,6 +17,7 @@ from ..chart import LARGEST, Array, Chart, Key, Line, thinned, ticks
 from ..errors import ModelError
 from ..labels import shortened
 from ..values import brief, is_number
+from .scales import fix_scales
 from .style import PLAIN_POWERS, decade_label, plain, style_axes, styled
 
 if TYPE_CHECKING:
@@ -143,9 +144,18 @@ def add_legend(figure: Figure, entries: Sequence[Entry]) -> None:
 
 
 def sheet(
-    charts: Sequence[Chart], keys: Sequence[Key], *, columns: int, width: float, height: float | None = None
+    charts: Sequence[Chart],
+    keys: Sequence[Key],
+    *,
+    columns: int,
+    width: float,
+    height: float | None = None,
+    final: bool = False,
 ) -> Figure:
-    """Charts in at most so many columns, on a figure of a size in inches. The height follows from them by default."""
+    """Charts in at most so many columns, on a figure of a size in inches. The height follows from them by default.
+
+    A `final` figure is quicker to draw, and its limits cannot be changed.
+    """
     while columns > 1 and width / columns < _NARROWEST_CHART:
         columns = math.ceil(columns / 2) if columns > 3 else columns - 1
     rows = math.ceil(len(charts) / columns)
@@ -173,10 +183,17 @@ def sheet(
             bottom = height - (row + 1) * (above + tall) - row * between
             axes = figure.add_axes(((column * cell + left) / width, bottom / height, wide / width, tall / height))
             is_last = k + columns >= len(charts)
-            _frame(axes, chart, wide, tall, left, timed=is_last or not same_times)
+            _frame(axes, chart, wide, tall, left)
             if is_last:
                 axes.set_xlabel("time (s)")
                 axes.xaxis.set_label_coords(0.5, -(_LINE + 0.02) / tall)
+            timed = is_last or not same_times
+            if final and not (_has_factor(chart) or _needs_factor(chart.time_range())):
+                fix_scales(axes, timed=timed)
+            else:
+                style_axes(axes)
+                # The grid stands for the marks of the vertical scale.
+                axes.tick_params(left=False, bottom=timed, labelbottom=timed)
             _draw(axes, chart)
         add_legend(figure, entries)
     return figure
@@ -184,8 +201,12 @@ def sheet(
 
 def _has_factor(chart: Chart) -> bool:
     """Whether a power of ten stands above the vertical axis, in place of long labels."""
+    return not chart.log and _needs_factor(chart.value_range())
+
+
+def _needs_factor(ends: tuple[float, float]) -> bool:
     low, high = PLAIN_POWERS
-    return not chart.log and not 10.0 ** (low + 1) <= max(map(abs, chart.value_range())) < 10.0**high
+    return not 10.0 ** (low + 1) <= max(map(abs, ends)) < 10.0**high
 
 
 def _room_for_labels(chart: Chart) -> float:
@@ -196,12 +217,11 @@ def _room_for_labels(chart: Chart) -> float:
     return 0.1 + _DIGIT * digits + (_LINE if chart.measure else 0.0)
 
 
-def _frame(axes: Axes, chart: Chart, wide: float, tall: float, left: float, *, timed: bool) -> None:
+def _frame(axes: Axes, chart: Chart, wide: float, tall: float, left: float) -> None:
     from matplotlib.ticker import NullLocator
 
     from .locators import Decades, RoundValues
 
-    style_axes(axes)
     axes.set_autoscale_on(False)
     if chart.log:
         axes.set_yscale("log")
@@ -213,8 +233,6 @@ def _frame(axes: Axes, chart: Chart, wide: float, tall: float, left: float, *, t
     digits = max((len(text) for _, text in ticks(*chart.time_range())), default=1)
     axes.xaxis.set_major_locator(RoundValues(int(np.clip(wide / (0.12 + _DIGIT * digits), 2, 6))))
     axes.set(xlim=chart.time_range(), ylim=chart.value_range())
-    # The grid stands for the marks of the vertical scale.
-    axes.tick_params(left=False, bottom=timed, labelbottom=timed)
     # Fixed places spare matplotlib measuring every label to find them.
     axes.set_title(plain(shortened(chart.title, int(wide / _LETTER))), y=1.0, pad=4)
     axes.set_ylabel(plain(shortened(chart.measure, int((tall + 0.3) / _LETTER))))

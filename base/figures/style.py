@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 INK = "#20262e"
 TEXT_SIZE, TICK_SIZE = 9.0, 8.0
 """In points. The font is narrow and small for its size, like a journal's own."""
+TICK_LENGTH, TICK_WIDTH, TICK_PAD = 2.5, 0.6, 2.0
+GRID_COLOUR, GRID_WIDTH = "#e2e5e9", 0.4
 PLAIN_POWERS = (-4, 6)
 """Between these powers of ten, ticks are labelled with plain numbers."""
 
@@ -53,8 +55,8 @@ def styled() -> AbstractContextManager[None]:
         "axes.formatter.limits": PLAIN_POWERS,
         "axes.formatter.useoffset": False,
         "axes.formatter.use_mathtext": False,
-        "grid.color": "#e2e5e9",
-        "grid.linewidth": 0.4,
+        "grid.color": GRID_COLOUR,
+        "grid.linewidth": GRID_WIDTH,
         "lines.scale_dashes": False,
         # Users' names must reach neither LaTeX nor, by way of `plain`, mathtext.
         "text.usetex": False,
@@ -64,7 +66,7 @@ def styled() -> AbstractContextManager[None]:
         "svg.hashsalt": "shoal",
     }
     for axis in ("xtick", "ytick"):
-        ticks = {"labelsize": TICK_SIZE, "major.size": 2.5, "major.width": 0.6, "major.pad": 2}
+        ticks = {"labelsize": TICK_SIZE, "major.size": TICK_LENGTH, "major.width": TICK_WIDTH, "major.pad": TICK_PAD}
         settings |= {f"{axis}.{name}": value for name, value in ticks.items()}
     return matplotlib.rc_context(settings)
 

@@ -12,12 +12,14 @@ import pytest
 from fleets import scalar_fleet
 from made_runs import ODD_NAMES, made_run
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.image import imread
 
 from shoal.blocks import Block, Eq, ModelError, Variable, der
 from shoal.cli import main
 from shoal.compile import compile_diagram
 from shoal.graphs import Diagram
 from shoal.report import figure, figure_bytes, figure_names, plot
+from shoal.report.figures import files_of
 from shoal.report.routes import routes
 from shoal.systems import Agent, Bias, Control, Diagnosis, Fleet, Funnel, Run, simulate_fleet, strict_feedback
 from shoal.systems.runs.display import View
@@ -201,3 +203,11 @@ def test_pgf_is_typeset_with_names_as_they_stand(tmp_path):
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace", timeout=120)
     assert done.returncode == 0, done.stdout[-1000:]
+
+
+@pytest.mark.parametrize("name", ["residuals", "states", "crossing"])
+def test_a_figure_that_goes_straight_into_a_file_looks_like_the_one_to_edit(name):
+    run = made_run(size=2, samples=21, units=UNITS)
+    ((_, quick),) = files_of(View(run), [name], ["png"])
+    pictures = [imread(io.BytesIO(data)) for data in (quick, figure_bytes(figure(run, name)))]
+    assert np.abs(pictures[0] - pictures[1]).max() < 0.2

@@ -1,0 +1,46 @@
+"""The scales of finished axes as plain lines and texts.
+
+Each of matplotlib's ticks is five artists, which follow every change of the limits. They take a third of the time of a
+figure that goes straight into a file.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .style import GRID_COLOUR, GRID_WIDTH, TICK_LENGTH, TICK_PAD, TICK_SIZE, TICK_WIDTH
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def fix_scales(axes: Axes, *, timed: bool) -> None:
+    """Draw the grid, ticks and labels that the axes have now. `timed` says whether the times are labelled."""
+    from matplotlib.lines import TICKDOWN, Line2D
+    from matplotlib.transforms import offset_copy
+
+    figure: Any = axes.figure
+    times, values = (np.asarray(axis.get_major_locator()()) for axis in (axes.xaxis, axes.yaxis))
+    (start, stop), (low, high) = axes.get_xlim(), axes.get_ylim()
+    gap = (np.nan, np.nan)
+    rules = [((time, low), (time, high), gap) for time in times] + [((start, y), (stop, y), gap) for y in values]
+    grid = np.reshape(rules, (-1, 2)).T
+    axes.add_artist(Line2D(grid[0], grid[1], color=GRID_COLOUR, linewidth=GRID_WIDTH, zorder=0.5))
+
+    away = TICK_LENGTH + TICK_PAD
+    beside = offset_copy(axes.get_yaxis_transform(), figure, x=-away, units="points")
+    for value, label in zip(values, axes.yaxis.get_major_formatter().format_ticks(list(values)), strict=True):
+        axes.text(0, value, label, transform=beside, size=TICK_SIZE, ha="right", va="center_baseline")
+    if timed:
+        along = axes.get_xaxis_transform()
+        marks: dict[str, Any] = {"marker": TICKDOWN, "markersize": TICK_LENGTH, "markeredgewidth": TICK_WIDTH}
+        axes.add_artist(Line2D(times, 0 * times, color="black", linestyle="", transform=along, clip_on=False, **marks))
+        below = offset_copy(along, figure, y=-away, units="points")
+        for time, label in zip(times, axes.xaxis.get_major_formatter().format_ticks(list(times)), strict=True):
+            axes.text(time, 0, label, transform=below, size=TICK_SIZE, ha="center", va="top")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_visible(False)
+        axis.label.set_clip_on(False)
+        axes.add_artist(axis.label)
