@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 def fix_scales(axes: Axes, *, timed: bool) -> None:
     """Draw the grid, ticks and labels that the axes have now. `timed` says whether the times are labelled."""
-    from matplotlib.lines import TICKDOWN, Line2D
+    from matplotlib.lines import Line2D
+    from matplotlib.markers import TICKDOWN
     from matplotlib.transforms import offset_copy
 
     figure: Any = axes.figure
