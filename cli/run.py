@@ -59,6 +59,13 @@ def register(subparsers: Subparsers) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    with ExitStack() as stack:
+        # They load matplotlib while this process loads the compiler.
+        plotters = None if args.no_report else _start_plotters(stack)
+        return _execute(args, plotters)
+
+
+def _execute(args: argparse.Namespace, plotters: Plotters | None) -> int:
     from ..systems.fleet.simulation import FleetInterrupted
     from ..systems.runs.room import check_room
     from ..systems.runs.verdict import verdict
@@ -70,7 +77,6 @@ def execute(args: argparse.Namespace) -> int:
         for line in scenario.sources:
             show(line)
         check_room(scenario.to_fleet(), scenario.duration, scenario.output_step, folder.path)
-        plotters = None if args.no_report else _start_plotters(stack)
         foreseen = fleet_warnings(scenario.to_fleet())
         for warning in foreseen:
             say("warning", warning)

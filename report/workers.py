@@ -33,6 +33,7 @@ class Plotters:
         return self
 
     def __exit__(self, *failure: object) -> None:
+        gc.unfreeze()
         self._pool.close()
 
     def files(self, run: Run, folder: Path) -> Iterator[File]:
@@ -45,6 +46,7 @@ class Plotters:
 
 
 def _collected(view: View, names: Sequence[str], shared: Mapping[str, Future[list[File] | Lost]]) -> Iterator[File]:
+    gc.freeze()  # As in the workers, until they are closed.
     # The workers start from the first figure, and this process from the last.
     for name in reversed(names):
         drawn = _answer(shared[name]) if name in shared else None
