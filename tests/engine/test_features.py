@@ -42,6 +42,19 @@ def test_a_narrow_feature_that_recurs_is_found_each_time(backend):
     assert compile_diagram(cam, backend).simulate(10 * np.pi + 1).final["x"] == pytest.approx(10.5, rel=1e-4)
 
 
+def test_a_spike_and_a_narrow_plateau_in_a_table_are_not_stepped_over(backend):
+    knots = [0, 612.99, 613, 613.01, 800, 800.01, 800.03, 800.04, 1000]
+    heights = np.array([0, 0, 1, 0, 0, -2, -2, 0, 0])
+    line = ca.interpolant("line", "linear", [knots], heights)
+    sheet = ca.interpolant("sheet", "linear", [[0, 1], knots], np.outer([0, 1], heights).ravel(order="F"))
+    made = block(
+        lambda s: [Eq(der(s.x), 1), Eq(der(s.a), line(s.x)), Eq(der(s.b), sheet(ca.vertcat(0.5, s.x - 7)))],
+        **{name: Variable(start=0) for name in "xab"},
+    )
+    final = compile_diagram(made, backend).simulate(1000.0).final
+    close([final["a"], final["b"]], [-0.05, -0.025], 1e-6)
+
+
 def test_a_state_grows_back_from_far_below_atol(backend):
     """It passes through exp(-50)."""
     wave = block(lambda s: [Eq(der(s.q), (time - 10) * s.q)], q=Variable(start=1))
