@@ -17,10 +17,14 @@ static double *stage(const Engine *e, int row) {
     return e->stages + (size_t)row * (size_t)e->m->size;
 }
 
+static void add_multiple(double *to, double factor, const double *from, int count) {
+    for (int k = 0; k < count; k++) to[k] += factor * from[k];
+}
+
 static double weighted_dot(const Engine *e, const double *a, const double *b) {
     const double *weights = stage(e, WEIGHTS);
     double sum = 0;
-    for (int k = 0; k < e->m->states; k++) sum += (a[k] * weights[k]) * (b[k] * weights[k]);
+    for (int k = 0, n = e->m->states; k < n; k++) sum += (a[k] * weights[k]) * (b[k] * weights[k]);
     return sum;
 }
 
@@ -81,28 +85,25 @@ static void interpolate_bdf(Engine *e, double local) {
     const int n = e->m->size;
     double weights[HIGHEST_ORDER + 1];
     basis((local - e->reached) / e->bdf.h, weights);
-    for (int k = 0; k < n; k++) {
-        double change = 0;
-        for (int j = e->bdf.order; j > 0; j--) change += weights[j] * stage(e, j)[k];
-        e->v[1 + k] = stage(e, 0)[k] + change;
-    }
+    fill(e->v + 1, 0, n);
+    for (int j = e->bdf.order; j >= 0; j--) add_multiple(e->v + 1, weights[j], stage(e, j), n);
     complete(e, local);
 }
 
 /* The differences of the same polynomial, at the spacing h. */
 static void respace(Engine *e, double h) {
     Bdf *s = &e->bdf;
+    const int n = tested_count(e->m);
     double table[HIGHEST_ORDER + 1][HIGHEST_ORDER + 1];
     for (int i = 0; i <= HIGHEST_ORDER; i++) basis(-i * h / s->h, table[i]);
     for (int level = 1; level <= HIGHEST_ORDER; level++)
         for (int i = HIGHEST_ORDER; i >= level; i--)
             for (int j = 0; j <= HIGHEST_ORDER; j++) table[i][j] = table[i - 1][j] - table[i][j];
-    for (int i = 1; i <= s->order && i <= HIGHEST_ORDER; i++)
-        for (int k = 0; k < tested_count(e->m); k++) {
-            double sum = 0;
-            for (int j = i; j <= s->order && j <= HIGHEST_ORDER; j++) sum += table[i][j] * stage(e, j)[k];
-            stage(e, i)[k] = sum;
-        }
+    for (int i = 1; i <= s->order && i <= HIGHEST_ORDER; i++) {
+        double *row = stage(e, i);
+        for (int k = 0; k < n; k++) row[k] *= table[i][i];
+        for (int j = i + 1; j <= s->order && j <= HIGHEST_ORDER; j++) add_multiple(row, table[i][j], stage(e, j), n);
+    }
     s->h = h;
     s->equal_steps = 0;
 }
@@ -110,9 +111,10 @@ static void respace(Engine *e, double h) {
 /* The largest entry in units of its tolerance, with the algebraic ones counted at `share`. */
 static double measure(const Engine *e, const double *values, double share) {
     const double *weights = stage(e, WEIGHTS);
+    const int n = tested_count(e->m), states = e->m->states;
     double largest = 0;
-    for (int k = 0; k < tested_count(e->m); k++) {
-        const double size = fabs(values[k]) * weights[k] * (k < e->m->states ? 1 : share);
+    for (int k = 0; k < n; k++) {
+        const double size = fabs(values[k]) * weights[k] * (k < states ? 1 : share);
         largest = isnan(size) ? INFINITY : larger(largest, size);
     }
     return largest;
@@ -128,15 +130,11 @@ static void weigh(Engine *e) {
 }
 
 static void predict(Engine *e) {
-    for (int k = 0; k < e->m->size; k++) {
-        double change = 0, slope = 0;
-        for (int j = e->bdf.order; j > 0; j--) {
-            change += stage(e, j)[k];
-            slope += harmonic[j] * stage(e, j)[k];
-        }
-        stage(e, PREDICTED)[k] = stage(e, 0)[k] + change;
-        stage(e, SLOPE)[k] = slope / e->bdf.h;
-    }
+    const int n = e->m->size;
+    fill(stage(e, PREDICTED), 0, n);
+    fill(stage(e, SLOPE), 0, n);
+    for (int j = e->bdf.order; j >= 0; j--) add_multiple(stage(e, PREDICTED), 1, stage(e, j), n);
+    for (int j = e->bdf.order; j > 0; j--) add_multiple(stage(e, SLOPE), harmonic[j] / e->bdf.h, stage(e, j), n);
 }
 
 /* Newton's method on the step to `end`, from the prediction. Returns whether it converged. */
@@ -184,12 +182,11 @@ static double growth(double difference, int order) {
 static void take_in(Engine *e, double size, double share) {
     Bdf *s = &e->bdf;
     const int order = s->order;
-    const double *correction = stage(e, CORRECTION);
-    for (int k = 0; k < tested_count(e->m); k++) {
-        stage(e, order + 2)[k] = correction[k] - stage(e, order + 1)[k];
-        stage(e, order + 1)[k] = correction[k];
-        for (int j = order; j >= 0; j--) stage(e, j)[k] += stage(e, j + 1)[k];
-    }
+    const int n = tested_count(e->m);
+    copy(stage(e, order + 2), stage(e, CORRECTION), n);
+    add_multiple(stage(e, order + 2), -1, stage(e, order + 1), n);
+    copy(stage(e, order + 1), stage(e, CORRECTION), n);
+    for (int j = order; j >= 0; j--) add_multiple(stage(e, j), 1, stage(e, j + 1), n);
     s->jacobian_age++;
     s->next_h = s->h;
     if (++s->equal_steps <= order) return;

@@ -109,6 +109,7 @@ typedef struct {
     ARRAY(double, magnitude, m->changing) /* as found, or 0 */ \
     ARRAY(double, scale, m->changing) \
     ARRAY(double, least_atol, m->changing) \
+    ARRAY(int, kept_sign, m->states) /* of a state whose rate is proportional to it, until it proves not to be */ \
     ARRAY(double, response, m->size) \
     ARRAY(double, probes, 2 * m->size) \
     ARRAY(int, known, m->size) \
@@ -164,7 +165,7 @@ typedef struct {
     ARRAY(double, lags, m->lags.size) \
     ARRAY(double, samples, 8 * m->delay_count) \
     ARRAY(long long, cursors, m->delay_count) \
-    ARRAY(double, own_past, 2 * m->pieces + 8 * m->delay_count * m->pieces) \
+    ARRAY(double, past_room, 2 * m->pieces + 8 * m->delay_count * m->pieces) \
     ARRAY(double, ends, 2 * m->leaves * m->hermite + 2 * m->size * m->hermite) \
     /* Steps */ \
     ARRAY(double, stages, m->stage_count * m->size) \

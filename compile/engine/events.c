@@ -70,6 +70,7 @@ ENGINE int shoal_initialise(Engine *e) {
     if (settle(e, AT_START)) return FAILED;
     shoal_evaluate(e, &m->conditions, e->conditions);
     for (int k = 0; k < m->action_count; k++) e->held[k] = e->conditions[k] != 0 && !m->actions[k].at_start;
+    for (int k = 0; k < m->states; k++) e->kept_sign[k] = !m->proportional[k] ? 0 : e->v[1 + k] > 0 ? 1 : -1;
     take_scales(e);
     find_scales(e);
     return FINE;

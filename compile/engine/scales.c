@@ -107,9 +107,10 @@ static void take_scales(Engine *e) {
         e->scale[place] = e->nominal[place] > 0 ? e->nominal[place] : found;
         if (magnitude > 0) e->largest_scale = larger(e->largest_scale, smaller(e->scale[place], 1));
         else e->unscaled++;
-        /* Such a state may grow back from far below any absolute tolerance. */
-        if (place <= e->m->states && e->m->proportional[place - 1] && e->nominal[place] == 0)
-            e->scale[place] = SMALLEST_SCALE;
+        /* A state that keeps its sign may grow back from far below any absolute tolerance. */
+        if (place > e->m->states) continue;
+        if (!(e->kept_sign[place - 1] * e->v[place] > 0)) e->kept_sign[place - 1] = 0;
+        if (e->kept_sign[place - 1] && e->nominal[place] == 0) e->scale[place] = SMALLEST_SCALE;
     }
     if (e->largest_scale == 0) e->largest_scale = 1;
 }

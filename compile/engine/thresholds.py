@@ -196,8 +196,9 @@ TRIAL_STEPS = 120
 """Enough for a method to reach its order and its step size."""
 EXPLICIT_WORTH = 0.8
 """What a step of that pair, with its six evaluations, is worth against one of BDF of the same length."""
-HELD_BACK = 1.5
-"""Step size times spectral radius from which that pair is near its limit of stability, which is 3.3."""
+HELD_BACK = 0.5
+"""Step size times spectral radius from which stiffness may hold that pair back: at a tight tolerance, well before
+its limit of stability, which is 3.3."""
 EXPLICIT_SAFETY = 0.8
 """Its next step aims this far below the one that would just meet the tolerance, so that few are rejected."""
 EXPLICIT_GROWTH = 5.0

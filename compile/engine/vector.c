@@ -102,7 +102,7 @@ static double *lay_out(Engine *e, const Model *m) {
     e->stepping = &m->stepping;
     e->step_factors.reals = e->step_reals;
     e->step_factors.integers = e->step_integers;
-    e->past = e->own_past;
+    e->past = e->past_room;
     e->room = m->pieces;
     return next;
 }

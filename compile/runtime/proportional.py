@@ -24,8 +24,8 @@ _MOST_STATES = 2000
 def proportional_states(system: System, vector: Vector, bind: Callable[[], Callable[[], Vector]]) -> NDArray[np.bool_]:
     """By trials at arbitrary points, written into `vector`, at which what `bind` gives evaluates the rates.
 
-    A state whose rate depends on nothing else that changes is left out, as it cannot turn back. A wrong guess for the
-    others costs steps, and no accuracy.
+    A state whose rate depends on nothing else that changes is left out, as it cannot turn back. A dead zone can make
+    another look proportional, so a run believes it only of one that starts beside zero and stays on that side.
     """
     count = len(system.states)
     if count > _MOST_STATES:

@@ -54,8 +54,7 @@ class Run:
     def begin(self) -> None:
         """Find the initial values, and settle the first instant."""
         self.events.start()
-        self.equations.scales.take()
-        self.equations.scales.find()
+        self.equations.scales.begin()
         self._pass_instant(moved=False)
         if self.events.stop is None:
             self.choice = Choice(self.equations)

@@ -31,9 +31,17 @@ class Scales:
         self.least_atol = np.zeros(instance.tested)
         self.atol = np.zeros(instance.tested)
         """The absolute tolerance of each state and algebraic unknown."""
+        self._kept_sign = np.zeros(instance.states)
+        """Of each state whose rate is proportional to it, until it proves not to be."""
         self._rtol = instance.settings.rtol
         self._equations = instance.bind(self._plans.equations)
         self._slopes = bind(self._plans.equations.jacobian_function, instance.vector)
+
+    def begin(self) -> None:
+        """At the initial values."""
+        self._kept_sign = np.sign(self._instance.unknowns[: self._instance.states]) * self._plans.proportional
+        self.take()
+        self.find()
 
     def take(self) -> None:
         instance, magnitude = self._instance, self._magnitude
@@ -41,8 +49,9 @@ class Scales:
         declared = instance.declared[self._tested]
         scale = instance.scale[self._tested] = np.where(declared > 0, declared, found)
         instance.largest_scale = min(float(scale[magnitude > 0].max(initial=0.0)), 1.0) or 1.0
-        # Such a state may grow back from far below any absolute tolerance.
-        proportional = np.flatnonzero(self._plans.proportional & (declared[: instance.states] == 0))
+        # A state that keeps its sign may grow back from far below any absolute tolerance.
+        self._kept_sign *= self._kept_sign * instance.unknowns[: instance.states] > 0
+        proportional = np.flatnonzero(self._kept_sign * (declared[: instance.states] == 0))
         scale[proportional] = instance.scale[1 + proportional] = thresholds.SMALLEST_SCALE
         np.maximum(instance.settings.atol * scale, self.least_atol, out=self.atol)
 

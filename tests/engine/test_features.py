@@ -61,6 +61,18 @@ def test_a_state_grows_back_from_far_below_atol(backend):
     assert compile_diagram(wave, backend).simulate(20.0).final["q"] == pytest.approx(1, rel=1e-4)
 
 
+def test_a_state_behind_a_dead_zone_is_not_taken_for_one_that_can_grow_back(backend):
+    """From rest it is driven by rounding alone, and only while time is below any that a trial would look at."""
+
+    def equations(s):
+        yield Eq(der(s.x), 1)
+        yield Eq(der(s.y), ca.fmax(0.05 - time, 0) * 1e7 * ((s.x + 0.1) - s.x - 0.1) - time * s.y)
+
+    result = compile_diagram(block(equations, x=Variable(start=1), y=Variable(start=0)), backend).simulate(1.0)
+    assert result.stats["steps"] < 3000
+    close(result["y"], 0, 1e-9)
+
+
 def test_a_sine_that_has_died_away_limits_no_step(backend):
     burst = block(lambda s: [Eq(der(s.x), 1e7 * ca.exp(-1e7 * time) * ca.sin(2e7 * time))], x=Variable(start=0))
     result = compile_diagram(burst, backend).simulate(1.0, max_steps=3000)
