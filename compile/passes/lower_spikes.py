@@ -58,7 +58,7 @@ def _array(text: str, name: str) -> Vector:
 
 
 def _along(axis: Vector, table: Vector) -> list[tuple[float, float]]:
-    spikes = set()
+    spikes: set[tuple[float, float]] = set()
     for line in table.reshape(-1, len(axis)):
         cells = np.flatnonzero(np.diff(line))
         rises = np.diff(line)[cells] > 0
