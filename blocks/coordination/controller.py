@@ -22,6 +22,8 @@ from .values import parameter, stages
 
 _NO_FUNNEL = 1e12
 """A δ so wide that the barrier and all its derivatives vanish beside the other terms."""
+_ESCAPED = 1e12
+"""An estimate this large is on its way to infinity. Held there, it would only make the input overflow."""
 
 
 def _resolved(dynamics: Dynamics, control: Control) -> Control:
@@ -138,6 +140,8 @@ class InnerLoop(Block):
         yield Eq(self.funnel, funnel + extra_room)
         yield Eq(self.funnel_use, largest / self.funnel)
         yield self._wall()
+        if self.at_wall is not None and "theta_hat" in vars(self):
+            yield self._escape(vars(self)["theta_hat"])
 
         law, values = self.derivation.law, self.arguments()
         results = law.call([values[name] for name in law.name_in()])
@@ -188,6 +192,13 @@ class InnerLoop(Block):
         if self.at_wall is None:
             return When(self._is_at_wall(), Stop("funnel"), name="wall", at_start=True)
         return When(self._is_at_wall(), *self.leaving(), name="wall", at_start=True)
+
+    def _escape(self, estimate: ca.SX) -> When:
+        """Behind a stuck actuator the estimate can feed on itself and overflow before the error gets to the wall."""
+        # A θ that is large by its units is learnt with a γ_θ of about its square.
+        scale = ca.sqrt(ca.fmax(vars(self).get("gamma_theta", 1), 1))
+        has_escaped = ca.norm_inf(estimate) > _ESCAPED * scale
+        return When(has_escaped, *self.leaving(), Set(estimate, 0), name="escape")
 
     def leaving(self) -> tuple[Set, Set]:
         """The actions by which this agent gives up its funnel, under `on_wall="leave"`."""
