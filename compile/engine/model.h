@@ -63,6 +63,7 @@ typedef struct {
     int acts;     /* an equation reads it */
     int visible;  /* the user wrote it */
     int reported; /* a change of side is an event in the log */
+    int unlimited; /* infinity is written into its guard */
     int open;     /* an initial equation reads it, so its side may decide its guard */
 } Relation;
 
@@ -104,6 +105,7 @@ typedef struct {
 
     int relation_count, timed_count, watched_count, action_count, counter_count, event_count;
     const Relation *relations;
+    Lists limits; /* for each relation in a loop, the places that it may be comparing with infinity */
     const Action *actions;
     Routine guards;       /* all of them, then the offsets and the slopes of the timed ones */
     Routine first_guards; /* with the guesses in place of what is computed; empty if that changes none */

@@ -66,7 +66,12 @@ static int try_sides(Engine *e, int when, int *wrong) {
 
 /* Whether a relation's own side leaves its guard without a value, as two closed switches in parallel do. */
 static int is_singular(const Engine *e, int k) {
-    return e->m->relations[k].loop >= 0 && !is_finite(e->guards[k]);
+    const Model *m = e->m;
+    if (m->relations[k].loop < 0 || is_finite(e->guards[k]) || m->relations[k].unlimited) return 0;
+    /* A comparison with an infinite limit has no finite guard on either side. */
+    for (int entry = m->limits.starts[k]; entry < m->limits.starts[k + 1]; entry++)
+        if (isinf(e->v[m->limits.entries[entry]])) return 0;
+    return 1;
 }
 
 static int any_singular(const Engine *e) {

@@ -145,6 +145,7 @@ def _relations(plans: Plans, watched: Sequence[int]) -> Struct:
         "acts": [relation.acts for relation in relations],
         "visible": [relation.logged for relation in relations],
         "reported": [relation.is_reported for relation in relations],
+        "unlimited": [loop >= 0 and plans.has_literal_infinity(k) for k, loop in enumerate(plans.loops.tolist())],
         "open": np.isin(numbers, plans.open_relations),
     }
     return {
@@ -152,6 +153,7 @@ def _relations(plans: Plans, watched: Sequence[int]) -> Struct:
         "timed_count": len(plans.timed),
         "watched_count": len(watched),
         "relations": _records("Relation", columns),
+        "limits": _lists(plans.limits),
         "guards": values_of(plans.guards),
         "first_guards": values_of(plans.first_guards),
         "watch": values_of(plans.plan([*(relations[k].guard for k in watched), *system.angles])),

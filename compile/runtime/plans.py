@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from math import inf
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from ..ir.expressions import CONSTANT
 from ..ir.kernels import Indices, Plan
 from ..ir.structure import TIME
 from ..ir.system import System
@@ -320,3 +322,27 @@ class Plans:
             if labels[relation.side] == labels[relation.guard]:
                 loops[k] = first.setdefault(labels[relation.side], k)
         return loops
+
+    @cached_property
+    def limits(self) -> list[list[int]]:
+        """For each relation in a loop, the places that it may be comparing with infinity: no limit, or never."""
+        system = self.system
+        limits: list[list[int]] = [[] for _ in system.relations]
+        looped = np.flatnonzero(self.loops >= 0).tolist()
+        if not looped:
+            return limits
+        still = set(system.leaves[system.moving :]).difference(relation.side for relation in system.relations)
+        for slot in system.needed(system.relations[k].guard for k in looped):
+            if slot in system.assignments and still.issuperset(system.assignments[slot].args):
+                still.add(slot)
+        for k in looped:
+            guard = system.relations[k].guard
+            compared = system.assignments[guard].args if guard in system.assignments else (guard,)
+            read = system.needed(still.intersection(compared))
+            limits[k] = sorted(system.position[slot] for slot in read if slot not in system.assignments)
+        return limits
+
+    def has_literal_infinity(self, relation: int) -> bool:
+        """Whether infinity is written into a relation's guard."""
+        term = self.system.assignments.get(self.system.relations[relation].guard)
+        return term is not None and any(op == CONSTANT and a in (inf, -inf) for op, a, _ in term.form.nodes)

@@ -109,7 +109,12 @@ class Sides:
 
     def _singular(self) -> list[int]:
         """The relations whose own sides leave their guards without a value, as two closed switches in parallel do."""
-        return [k for k in np.flatnonzero(~np.isfinite(self.guards)).tolist() if self._plans.loops[k] >= 0]
+        looped = [k for k in np.flatnonzero(~np.isfinite(self.guards)).tolist() if self._plans.loops[k] >= 0]
+        # A comparison with an infinite limit has no finite guard on either side.
+        return [k for k in looped if not (self._plans.has_literal_infinity(k) or self._is_unlimited(k))]
+
+    def _is_unlimited(self, relation: int) -> bool:
+        return bool(np.isinf(self._vector[self._plans.limits[relation]]).any())
 
     def _settle_sides(self, solve: Solve, literal: bool, at_start: bool) -> None:
         """Flip all that are wrong at once; if that goes in circles, one at a time (Murty's rule); and then search."""

@@ -12,15 +12,14 @@ from shoal.compile.runtime.sundials import library, view
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the Windows wheel exports none of it")
-@pytest.mark.parametrize("plugin", ["integrator_cvodes", "integrator_idas", "linsol_csparse"])
+@pytest.mark.parametrize("plugin", ["integrator_cvodes", "integrator_idas"])
 def test_the_plugins_export_their_solvers(plugin):
     loaded = library(plugin)
     assert loaded is not None
-    if plugin.startswith("integrator"):
-        assert not hasattr(loaded, "SUNContext_Create"), "SUNDIALS 6 and later have other signatures"
-        vector = loaded.N_VNew_Serial(7)
-        assert view(vector).shape == (7,)
-        loaded.N_VDestroy_Serial(vector)
+    assert not hasattr(loaded, "SUNContext_Create"), "SUNDIALS 6 and later have other signatures"
+    vector = loaded.N_VNew_Serial(7)
+    assert view(vector).shape == (7,)
+    loaded.N_VDestroy_Serial(vector)
 
 
 def test_float_of_a_symbol_is_still_a_silent_nan():

@@ -165,6 +165,16 @@ def test_two_tanks_level_out_through_a_quadratic_loss(backend):
     close(result["a"] - result["b"], np.maximum(1 - result.t, 0) ** 2, 1e-6)
 
 
+@pytest.mark.parametrize("limit", [lambda s: 2 * s.limit, lambda s: np.inf], ids=["parameter", "number"])
+def test_an_infinite_limit_within_a_loop_is_no_limit(limit, backend):
+    def equations(s):
+        yield Eq(s.u, ca.if_else(1 - s.x - s.u > limit(s), limit(s), 1 - s.x - s.u))
+        yield Eq(der(s.x), s.u)
+
+    made = block(equations, limit=Parameter(np.inf), u=Variable(), x=Variable(start=0))
+    assert compile_diagram(made, backend).simulate(2.0).final["x"] == pytest.approx(1 - np.exp(-1))
+
+
 def test_a_comparison_with_nan_is_named_once(backend):
     made = block(lambda s: [Eq(der(s.x), -1), When(ca.sqrt(s.x) > 5, name="alarm")], x=Variable(start=1))
     with pytest.warns(SimulationWarning, match=r"sqrt\(x\) > 5 reads NaN") as caught:
