@@ -39,7 +39,7 @@ def keep_mathematics(app, what, name, value, options, lines):
         if in_doctest or literal_indent is not None or text.startswith("* "):
             continue
         # Napoleon sets the names of a section's entries in bold.
-        head, body = re.fullmatch(r"((?:.*\*\*\w[^*]*\*\* )?)(.*)", line).groups()
+        head, body = re.fullmatch(r"((?:.*\*\*\w[^*]*\*\* )?)(.*)", line, re.DOTALL).groups()
         lines[k] = head + MARKUP.sub(lambda found: found[1] or "\\" + found[2], body)
         if text.endswith("::"):
             literal_indent = indent
