@@ -27,6 +27,14 @@ AFTER_NAPOLEON = 600
 MARKUP = re.compile(r"(`+[^`]*`+|\\.)|([|*]|(?<=\w)_(?!\w))")
 
 
+def escaped(found):
+    if found[2]:
+        return "\\" + found[2]
+    # Code must be followed by a space, which a backslash hides, as in `Output`s.
+    runs_on = found[1].endswith("`") and found.string[found.end() : found.end() + 1].isalnum()
+    return found[1] + "\\ " if runs_on else found[1]
+
+
 def keep_mathematics(app, what, name, value, options, lines):
     """Docstrings are written for `help()`, where |x| is a magnitude and x* an optimum."""
     in_doctest, literal_indent = False, None
@@ -40,10 +48,17 @@ def keep_mathematics(app, what, name, value, options, lines):
             continue
         # Napoleon sets the names of a section's entries in bold.
         head, body = re.fullmatch(r"((?:.*\*\*\w[^*]*\*\* )?)(.*)", line, re.DOTALL).groups()
-        lines[k] = head + MARKUP.sub(lambda found: found[1] or "\\" + found[2], body)
+        lines[k] = head + MARKUP.sub(escaped, body)
         if text.endswith("::"):
             literal_indent = indent
 
 
+def is_shown_elsewhere(app, what, name, value, skip, options):
+    """A class that another class offers as an attribute, like MathBoolean.Not, may have an entry of its own."""
+    is_public = isinstance(value, type) and not value.__name__.startswith("_") and value.__name__ == name
+    return skip or is_public
+
+
 def setup(app):
+    app.connect("autodoc-skip-member", is_shown_elsewhere)
     app.connect("autodoc-process-docstring", keep_mathematics, priority=AFTER_NAPOLEON)

@@ -134,7 +134,7 @@ def _on_the_optimizer(outcome: Outcome, fleet: Fleet) -> str | None:
 
 def _solver_warnings(readout: Readout) -> Iterator[str]:
     """The solver warns of each state whose tolerance it widens, and a fleet has many that are alike."""
-    widened = []
+    widened: list[str] = []
     for cause in readout.result.warnings:
         if cause.kind == "widened_tolerance":
             widened += cause.names

@@ -46,7 +46,7 @@ def helper_modules(functions: Iterable[Any]) -> dict[str, str]:
     waiting = [function.func if isinstance(function, functools.partial) else function for function in functions]
     homes = {getattr(function, "__module__", None) for function in waiting}
     seen: set[int] = set()
-    found = {}
+    found: dict[str, str] = {}
     while waiting:
         value = waiting.pop()
         if id(value) in seen:

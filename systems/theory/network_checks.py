@@ -65,7 +65,8 @@ def schedule_finding(fleet: Fleet, duration: float) -> Finding | None:
     for edge in fleet.link.edges:
         schedule = edge.schedule()
         if schedule is not None and not (schedule.map(len(times))(times).full() > 0).any():
-            gone.append(tuple(map(str, edge.between)))
+            first, second = edge.between
+            gone.append((str(first), str(second)))
     if not gone:
         return None
     graph = fleet.graph.copy()
