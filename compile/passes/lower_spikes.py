@@ -1,4 +1,4 @@
-"""Find the narrow peaks and dips in a linear `casadi.interpolant`, which a step could pass without ending in them."""
+"""Find the narrow peaks and dips in a `casadi.interpolant`, which a step could pass without ending in them."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ _NARROW = 0.01
 _MOST_SPIKES = 256
 """On one axis, the narrowest first. A table with more is noise, which keeps the steps short by itself."""
 _LOOK_UP = re.compile(r"casadi_interpn\(res\[0\], \d+, (\w+), (\w+), (\w+),")
+_SPLINE = re.compile(r"nd_boor_eval\)?\(\(?[^,]+,\d+,(\w+),(\w+),(\w+),\w+,(\w+),")
 
 
 def spike_arguments(graph: Graph, call: int) -> list[int]:
@@ -37,17 +38,26 @@ def spike_arguments(graph: Graph, call: int) -> list[int]:
 @lru_cache(maxsize=64)
 def _spikes(called: Callee) -> list[tuple[int, float, float]]:
     """The axis, the centre and the half width of each."""
-    if called.function.class_name() != "LinearInterpolant" or called.function.n_in() != 1:
+    if called.function.class_name() not in ("LinearInterpolant", "BSplineInterpolant") or called.function.n_in() != 1:
         return []
     # CasADi shows a table's numbers nowhere but in its C.
     generator = ca.CodeGenerator("table")
     generator.add(called.function)
     text = generator.dump()
-    names = _LOOK_UP.search(text)
-    if names is None:
+    if names := _LOOK_UP.search(text):
+        grid, offsets, values = (_array(text, name) for name in names.groups())
+        axes = np.split(grid, offsets[1:-1].astype(int))
+    elif names := _SPLINE.search(text):
+        knots, offsets, degrees, values = (_array(text, name) for name in names.groups())
+        if not degrees.all():
+            return []
+        each = zip(np.split(knots, offsets[1:-1].astype(int)), degrees.astype(int).tolist(), strict=True)
+        # A spline follows the polygon of its coefficients, which stand at the means of its knots (Greville's points).
+        axes = [np.convolve(axis[1:-1], np.full(degree, 1 / degree), "valid") for axis, degree in each]
+    else:
         return []
-    grid, offsets, values = (_array(text, name) for name in names.groups())
-    axes = np.split(grid, offsets[1:-1].astype(int))
+    if not values.any():  # CasADi writes a table of zeros as a single one.
+        return []
     table = values.reshape((-1, *map(len, axes)), order="F")[called.output]
     return [(k, *spike) for k, axis in enumerate(axes) for spike in _along(axis, np.moveaxis(table, k, -1))]
 

@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 from netlists import close, wired
+from scipy.integrate import trapezoid
 from support import block
 
 from shoal.blocks import Eq, Output, Parameter, Variable, When, der, signal, time
@@ -53,6 +54,18 @@ def test_a_spike_and_a_narrow_plateau_in_a_table_are_not_stepped_over(backend):
     )
     final = compile_diagram(made, backend).simulate(1000.0).final
     close([final["a"], final["b"]], [-0.05, -0.025], 1e-6)
+
+
+def test_a_spike_in_a_spline_is_not_stepped_over(backend):
+    """Flat points beside it keep the spline from ringing."""
+    near = 613 + 0.002 * np.arange(-40, 41)
+    knots = np.concatenate([[0, 200, 400], near, [800, 900, 1000]])
+    spline = ca.interpolant("spline", "bspline", [knots], np.exp(-(((knots - 613) / 0.01) ** 2)))
+    made = block(lambda s: [Eq(der(s.x), 1), Eq(der(s.a), spline(s.x))], x=Variable(start=0), a=Variable(start=0))
+    fine = np.unique(np.concatenate([np.linspace(0, 1000, 20_001), np.linspace(612.9, 613.1, 4001)]))
+    area = trapezoid(np.ravel(spline(fine[None]).full()), fine)
+    assert area == pytest.approx(0.01 * np.sqrt(np.pi), rel=0.01)
+    assert compile_diagram(made, backend).simulate(1000.0).final["a"] == pytest.approx(area, rel=1e-4)
 
 
 def test_a_state_grows_back_from_far_below_atol(backend):
