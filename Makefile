@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
+# The tests and the benchmark start many processes, and each would compile Shoal's source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint typecheck docs lowest bench clean
 
 demo: $(VENV)/.has-base
@@ -34,7 +37,7 @@ $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-%: pyproject.toml setup.py | $(VENV)/bin/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".$(if $(filter base,$*),,[$*])"
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -e ".$(if $(filter base,$*),,[$*])"
 	@touch $@
 
 clean:
