@@ -120,3 +120,8 @@ def pendulum():
         vy=Variable(),
         f=Variable(),
     )
+
+
+def needs_recent_fmpy():
+    """Before 0.3.23, FMPy's own loop steps past its stop time and passes over time events. Later ones need NumPy 2."""
+    pytest.importorskip("fmpy", minversion="0.3.23")

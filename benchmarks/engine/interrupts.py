@@ -17,6 +17,7 @@ import numpy as np
 
 from shoal.blocks import Block, Discrete, Eq, Set, Variable, When, der, sample
 from shoal.compile import Interrupted, compile_diagram
+from shoal.compile.engine.thresholds import SAME_INSTANT
 
 # No run gets near its end, which is about a million periods away.
 STOP = 1e7
@@ -109,7 +110,9 @@ def _fault(result, exact, reached):
     if result.status != "interrupted" or not reached <= end < STOP:
         return f"it is {result.status} at t = {end}, after it had reported t = {reached}"
     kept = len(result.t)
-    if not np.array_equal(result.t, GRID[:kept]) or GRID[kept] < end or result.t[-1:] > end:
+    # A point at the very instant of the end may be missing: it would show the values after that instant's events.
+    is_short = GRID[kept] < end - SAME_INSTANT * end
+    if not np.array_equal(result.t, GRID[:kept]) or is_short or result.t[-1:] > end:
         return f"its times end at {result.t[-1:]}, and the run at {end}"
     if any(event.time > end for event in result.events):
         return "it has an event after its end"

@@ -116,7 +116,8 @@ class TeamCost:
             "options": {"gtol": 1e-9, "max_trust_radius": 1e9},
         }
         try:
-            return self._newton(scipy.optimize.minimize(x0=guess, method="trust-exact", **settings).x, 100)
+            # In older SciPy, "trust-exact" can loop for ever on a cost with a kink.
+            return self._newton(scipy.optimize.minimize(x0=guess, method="trust-ncg", **settings).x, 100)
         except (ValueError, np.linalg.LinAlgError):
             return None
 

@@ -87,7 +87,10 @@ def write_signals(path: Path, run: RunData, hurry: Hurry) -> int:
         arrays[prefix + "widths"] = np.array(widths, dtype=np.int64)
 
     def write(file: Any, step: int) -> None:
-        np.savez(file, t=every(step, run.t), **arrays)
+        # NumPy 1's savez would leave its archive open on a full disk, and that then prints a traceback.
+        head = io.BytesIO()
+        np.savez(head, t=every(step, run.t), **arrays)
+        file.write(head.getvalue())
         with zipfile.ZipFile(file, "a") as archive:
             for prefix, table in tables.items():
                 _write_columns(archive, prefix + "values", list(table.values()), 1 if prefix else step)

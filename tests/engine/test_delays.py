@@ -27,7 +27,7 @@ def test_delayed_feedback_follows_the_method_of_steps(backend):
     model = compile_diagram(feedback(), backend)
     assert model.simulate(3.0).final["x"] == pytest.approx(-1 / 6, abs=1e-7)
     result = model.simulate(8.0, parameters={"lag": 0.7}, rtol=1e-10, atol=1e-12)
-    close(result["x"], by_steps(result.t, 0.7), 1e-8)
+    close(result["x"], np.array(by_steps(result.t, 0.7), dtype=float), 1e-8)
 
 
 @pytest.mark.parametrize("lag", [0.0, 1e-9])

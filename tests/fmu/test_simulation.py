@@ -9,7 +9,7 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 import pytest
-from exporting import ball, bounce_times, compiled, height, needs_make, pendulum, rectifier
+from exporting import ball, bounce_times, compiled, height, needs_make, needs_recent_fmpy, pendulum, rectifier
 from netlists import close
 from scipy.special import ellipj
 from support import block
@@ -47,6 +47,7 @@ def instance(dropped, tmp_path):
 
 
 def test_a_ball_agrees_with_shoal_and_the_closed_form(dropped):
+    needs_recent_fmpy()
     run = simulate(dropped, 0.01, start_values={"e": 0.9})
     close(run["h"], height(run["time"], 0.9), 1e-7)
     close(run["h"], compiled(ball()).simulate(3.0, times=run["time"], parameters={"e": 0.9})["h"], 1e-6)
@@ -131,6 +132,8 @@ def test_the_algebraic_variables_of_a_circuit_are_never_stale(tmp_path):
 
 
 def test_inputs_parameters_time_events_and_stop(tmp_path):
+    needs_recent_fmpy()
+
     def equations(s):
         yield Eq(der(der(s.x)), 0)
         yield Eq(der(s.area), s.u[1] + ca.if_else(ca.logic_and(time >= 0.33, time < 0.3301), 1e4, 0))
@@ -164,6 +167,7 @@ def test_inputs_parameters_time_events_and_stop(tmp_path):
 
 
 def test_a_model_without_states_can_start_at_any_time(tmp_path):
+    needs_recent_fmpy()
     made = block(lambda s: [Eq(s.y**3 + s.y, ca.floor(time))], y=Output())
     run = simulate(exported(compiled(made), tmp_path / "a.fmu"), 1.0, start_time=-2.5, stop_time=2.5)
     close(run["y"] ** 3 + run["y"], [-3, -2, -1, 0, 1, 2], 1e-12)

@@ -8,7 +8,7 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 import pytest
-from exporting import compiled, needs_make
+from exporting import compiled, needs_make, needs_recent_fmpy
 from numpy.testing import assert_allclose
 from support import block
 
@@ -207,6 +207,7 @@ def clocked():
 
 
 def test_clocks_pulses_and_tables_go_on_from_any_start_time(tmp_path):
+    needs_recent_fmpy()
     names = ["clocks.held", "clocks.seen", "pulse_area.y", "table_area.y"]
     folder = exported(clocked(), tmp_path, outputs=names)
     for start in (0.0, 0.22, 201.0, 700.37):

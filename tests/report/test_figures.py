@@ -84,7 +84,8 @@ def test_names_reach_neither_mathtext_nor_latex():
             assert all(f"{text}</text>" in drawn for text in (r"$\frac{a$ %_", "_a.b", "$x^2$", r"\$y$"))
 
 
-@pytest.mark.filterwarnings("error")
+# An older matplotlib uses names that its parser has since deprecated.
+@pytest.mark.filterwarnings("error", "ignore:.* deprecated.* use ")
 @pytest.mark.parametrize("case", AWKWARD)
 def test_awkward_runs_are_drawn(case):
     run = AWKWARD[case]()
