@@ -23,6 +23,8 @@ void shoal_share(Job job, void *context, int parts) {
 #include <sched.h>
 #include <signal.h>
 
+/* For fewer, moving the data to another core's cache costs more than that core saves. */
+#define FEWEST_PARTS 8
 /* Looks for work before a thread sleeps: a few tenths of a millisecond, which spans the gaps within a step. */
 #define SPINS 20000
 #define SPINS_A_YIELD 2000
@@ -130,7 +132,7 @@ void shoal_set_threads(int count) {
 
 /* Calls `job` for each part, and returns when all are done. While one run has the team, others work alone. */
 void shoal_share(Job job, void *context, int parts) {
-    if (parts < 2 || LOAD(team.wanted) < 2 || __atomic_exchange_n(&team.busy, 1, __ATOMIC_SEQ_CST)) {
+    if (parts < FEWEST_PARTS || LOAD(team.wanted) < 2 || __atomic_exchange_n(&team.busy, 1, __ATOMIC_SEQ_CST)) {
         for (int part = 0; part < parts; part++) job(context, part);
         return;
     }
