@@ -7,23 +7,19 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..base.errors import ModelError, listed
-from .ir.kernels import Indices
-from .runtime.plans import Plans, bind
+from .reading import Samples as Samples
+from .reading import read, read_point, read_slots
+from .runtime.plans import Plans
 from .values import Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Rows: TypeAlias = NDArray[np.intp]
-
-_MAPPED = 2000
-"""Instances of a kernel that are evaluated in one call, if a row has fewer."""
 
 
 @dataclass(frozen=True)
@@ -86,68 +82,6 @@ class _Events:
         vars(result)["_events"] = events
 
 
-class Samples(NamedTuple):
-    """The vector of a run at several times, with what seldom or never changes stored only as often as it does."""
-
-    moving: Vector
-    discrete: Vector
-    epoch: NDArray[np.intp]
-    """For each row of `moving`, its row of `discrete`."""
-    constant: Vector
-
-    def gather(self, rows: Rows, positions: Indices) -> Vector:
-        first = self.moving.shape[1]
-        second = first + self.discrete.shape[1]
-        moving, constant = positions < first, positions >= second
-        if moving.all():
-            return _picked(self.moving, rows, positions)
-        discrete = ~(moving | constant)
-        out = np.empty((len(rows), len(positions)))
-        out[:, moving] = _picked(self.moving, rows, positions[moving])
-        out[:, discrete] = _picked(self.discrete, self.epoch[rows], positions[discrete] - first)
-        out[:, constant] = self.constant[positions[constant] - second]
-        return out
-
-
-def _picked(table: Vector, rows: Rows, columns: Indices) -> Vector:
-    """Whole rows are quicker to copy than single entries, unless most of each is not wanted."""
-    if 4 * len(columns) > table.shape[1]:
-        return table.take(rows, axis=0).take(columns, axis=1)
-    return np.asarray(table[np.ix_(rows, columns)])
-
-
-def _read(plans: Plans, samples: Samples, names: Iterable[str], rows: Rows) -> dict[str, Vector]:
-    """Quantities at some of the samples."""
-    if not isinstance(names, Iterable):
-        raise ModelError(f"Expected a name or a list of names, as in ['ball.h'], not {names!r}.")
-    quantities = {name: plans.system.quantity(name) for name in names}
-    values = _evaluate(plans, samples, [slot for quantity in quantities.values() for slot in quantity.slots], rows)
-    found, done = {}, 0
-    for name, (slots, shape, *_) in quantities.items():
-        shaped = values[:, done : done + len(slots)].reshape(len(values), *shape[::-1])
-        found[name], done = shaped.swapaxes(1, 2) if len(shape) == 2 else shaped, done + len(slots)
-    return found
-
-
-def _evaluate(plans: Plans, samples: Samples, slots: list[int], rows: Rows) -> Vector:
-    """What the run did not store is computed now."""
-    if all(slot in plans.system.position for slot in slots):
-        return samples.gather(rows, plans.positions(slots))
-    values = np.empty((len(rows), len(slots)))
-    for function, gather, scatter in plans.plan(slots).batches:
-        # Making a map costs more than evaluating it, so a small one is made once, and used for all rows in turn.
-        together = max(1, min(len(rows), _MAPPED // len(gather)))
-        inputs, outputs = np.zeros((together, gather.size)), np.zeros((together, scatter.size))
-        evaluate = bind(function.map(together * len(gather)), inputs.ravel(), outputs.ravel())
-        for start in range(0, len(rows), together):
-            block = rows[start : start + together]
-            inputs[: len(block)] = samples.gather(block, gather.ravel())
-            inputs[len(block) :] = inputs[0]
-            evaluate()
-            values[start : start + len(block), scatter.ravel()] = outputs[: len(block)]
-    return values
-
-
 class Point(Mapping[str, Any]):
     """Every variable of a model at one instant, by name. `Result.final` and `Model.steady_state` give one.
 
@@ -178,10 +112,7 @@ class Point(Mapping[str, Any]):
         Returns:
             The values by name.
         """
-        first = np.zeros(1, dtype=np.intp)
-        samples = Samples(self._vector[None], np.zeros((1, 0)), first, np.zeros(0))
-        found = _read(self._plans, samples, [names] if isinstance(names, str) else names, first)
-        return {name: values[0] for name, values in found.items()}
+        return read_point(self._plans, self._vector, names)
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and self._plans.system.find(name) is not None
@@ -235,7 +166,7 @@ class Result:
             The values by name, with the rows along the first axis.
         """
         places = np.arange(len(self.t)) if rows is None else np.fromiter(rows, dtype=np.intp)
-        return _read(self._routines, self._samples, [names] if isinstance(names, str) else names, places)
+        return read(self._routines, self._samples, names, places)
 
     def unit(self, name: str) -> str | None:
         """The unit that a variable was declared with.
@@ -310,7 +241,7 @@ class Result:
 
 def history(result: Result, slots: list[int], name: str) -> Vector:
     """Slots that no variable names, with time along the first axis."""
-    values = _evaluate(result._routines, result._samples, slots, np.arange(len(result.t)))
+    values = read_slots(result._routines, result._samples, slots, np.arange(len(result.t)))
     return _warning_of_nan(values, result.t, name, 4)
 
 
