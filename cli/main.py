@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -77,6 +79,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             say("error", error)
             return ENDED_EARLY
         raise
+    finally:
+        if argv is None:
+            # As it ends, Python would search all that was imported for garbage, which takes a tenth of a second.
+            atexit.register(gc.freeze)
 
 
 def _parse(words: list[str]) -> argparse.Namespace:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..base.errors import ModelError
+from ..base.garbage import seldom_collecting
 from ..base.progress import progress_bar
 from ..base.signals import stop_requested, uninterrupted
 from .common import (
@@ -60,6 +61,7 @@ def register(subparsers: Subparsers) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     with ExitStack() as stack:
+        stack.enter_context(seldom_collecting())
         # They load matplotlib while this process loads the compiler.
         plotters = None if args.no_report else _start_plotters(stack)
         return _execute(args, plotters)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from functools import lru_cache
 from pathlib import Path
 from typing import Self
 
+from ..base.garbage import seldom_collecting
 from ..base.pools import Lost, Workers, cores
 from ..systems.runs.display import View
 from ..systems.runs.run import Run
@@ -33,7 +33,6 @@ class Plotters:
         return self
 
     def __exit__(self, *failure: object) -> None:
-        gc.unfreeze()
         self._pool.close()
 
     def files(self, run: Run, folder: Path) -> Iterator[File]:
@@ -46,7 +45,6 @@ class Plotters:
 
 
 def _collected(view: View, names: Sequence[str], shared: Mapping[str, Future[list[File] | Lost]]) -> Iterator[File]:
-    gc.freeze()  # As in the workers, until they are closed.
     # The workers start from the first figure, and this process from the last.
     for name in reversed(names):
         drawn = _answer(shared[name]) if name in shared else None
@@ -61,11 +59,10 @@ def _answer(future: Future[list[File] | Lost]) -> list[File] | None:
     return None if isinstance(answer, Lost) else answer
 
 
+@seldom_collecting()
 def _draw(task: tuple[Path, str] | None) -> list[File]:
     if task is None:
         warm_up()
-        # Drawing makes much garbage, and each search for it would go through all that was imported.
-        gc.freeze()
         return []
     folder, name = task
     return list(files_of(_view_of(folder), [name], FORMATS))
