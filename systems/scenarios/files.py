@@ -75,7 +75,7 @@ def read_graph_in(data: dict[str, Any], root: Root) -> list[str]:
     if table.file is not None:
         key = "graph.file"
         with located(key):
-            path = _path(table.file)
+            path = path_of(table.file)
             graph = read_graph(path, agents=names, **table.given("file"))
         source = path.name
     else:
@@ -135,7 +135,7 @@ def read_tables_in(data: dict[str, Any], builder: FleetBuilder) -> list[str]:
         coordinates = builder.first_plant.coordinates
         options = {name: getattr(table, name) for name in file_keys if name not in ("file", "columns")}
         with located(f"{key}.file"):
-            path = _path(table.file)
+            path = path_of(table.file)
             signals = read_table(path, **options)
             times = signals.values[:, 0]
             _check_span(path, key, times, builder.root.duration, table)
@@ -192,7 +192,7 @@ def _columns(table: Table, chosen: Sequence[str] | None, coordinates: Sequence[s
     return table.values[:, 1:]
 
 
-def _path(text: str) -> Path:
+def path_of(text: str) -> Path:
     """A path as Windows writes it is found elsewhere too."""
     path = expanduser(text)
     if not path.isprintable():

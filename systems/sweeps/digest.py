@@ -23,6 +23,16 @@ def digest(value: object) -> str:
     return hashlib.sha256("\0".join(_pieces(value, ())).encode(errors="backslashreplace")).hexdigest()
 
 
+def texts_in(value: Any, within: tuple[int, ...] = ()) -> Iterator[str]:
+    """Every text among what `digest` counts of a value."""
+    if isinstance(value, str):
+        yield value
+    elif not isinstance(value, (bytes, int, float, np.ndarray)) and value is not None and id(value) not in within:
+        # The names that code uses are no data.
+        for part in value.co_consts if isinstance(value, types.CodeType) else _parts(value):
+            yield from texts_in(part, (*within, id(value)))
+
+
 def contents_of(kind: type) -> list[tuple[str, Any]]:
     """The methods and attributes that a user's class and its bases define. `digest` alone knows a class by its name."""
     found = []

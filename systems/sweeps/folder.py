@@ -40,6 +40,10 @@ class Definition:
     """The version that made the digests."""
     helpers: dict[str, str]
     """A hash of each module of the user's that the measures or a class of the user's call into."""
+    files: dict[str, str] | None
+    """A hash of each data file that the members name. None in the folder of a version that kept none."""
+    mentioned: dict[str, str]
+    """A hash of each file whose path stands in the user's code."""
 
 
 class Journal:
@@ -119,6 +123,8 @@ def _definition(folder: Path) -> Definition:
         identity=found["identity"],
         shoal=str(found.get("shoal", _FIRST_RELEASE)),
         helpers=found["helpers"] if isinstance(found.get("helpers"), dict) else {},
+        files=found["files"] if isinstance(found.get("files"), dict) else None,
+        mentioned=found["mentioned"] if isinstance(found.get("mentioned"), dict) else {},
     )
 
 

@@ -48,6 +48,10 @@ class Job(ABC):
         """The functions of the user's that a member runs."""
         return [self.measure]
 
+    def possible_files(self, members: list[dict[str, Any]]) -> list[str]:
+        """The texts that may name files which these members read."""
+        return []
+
     @abstractmethod
     def prepare(self, members: list[dict[str, Any]]) -> None:
         """Compile, and refuse what would be wrong for every member."""

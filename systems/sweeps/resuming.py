@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ...base.errors import counted, listed
+from .data_files import changed_files
 from .folder import DEFINITION, Definition, read_sweep
 from .jobs import MODEL, Job
 from .plan import Row, SweepError
@@ -25,6 +27,8 @@ def rows_to_keep(folder: Path, definition: Definition, job: Job, plan: list[dict
     earlier, rows = read_sweep(folder)
     differing = [name for name, part in definition.identity.items() if earlier.identity.get(name) != part]
     other_version = earlier.shoal != definition.shoal
+    if earlier.files is not None and "members" not in differing:
+        differing += [f"file {name}" for name in changed_files(earlier.files, definition.files or {})]
     if other_version and differing == [MODEL]:
         # A model's digest is that of its compiled form, which changes with the compiler. Its results do not.
         finished = [member for member in sorted(rows) if rows[member]["status"] in FINISHED]
@@ -37,20 +41,31 @@ def rows_to_keep(folder: Path, definition: Definition, job: Job, plan: list[dict
             f"{folder} holds a different sweep: it differs in its {listed(differing)}. Nothing was changed. "
             "Choose another folder, or delete this one to start afresh."
         )
-    if other_version and rows:
-        warnings.warn(
-            f"{folder} holds {counted(len(rows), 'member')} that Shoal {earlier.shoal} ran, which are kept. "
-            f"For a table from Shoal {definition.shoal} alone, choose another folder.",
-            stacklevel=3,
-        )
-    edited = [name for name, source in definition.helpers.items() if earlier.helpers.get(name, source) != source]
-    if edited and rows:
-        warnings.warn(
-            f"The module {listed(edited)} has been edited since {folder} got its {counted(len(rows), 'member')}, "
-            "which are kept. If the edit changes any result, choose another folder.",
-            stacklevel=3,
-        )
+    if rows:
+        for doubt in _doubts(folder, earlier, definition, counted(len(rows), "member")):
+            warnings.warn(doubt, stacklevel=3)
     return rows
+
+
+def _doubts(folder: Path, earlier: Definition, definition: Definition, members: str) -> Iterator[str]:
+    """What may have made the rows so far differ from those to come, and need not have."""
+    if earlier.shoal != definition.shoal:
+        yield (
+            f"{folder} holds {members} that Shoal {earlier.shoal} ran, which are kept. "
+            f"For a table from Shoal {definition.shoal} alone, choose another folder."
+        )
+    if earlier.files is None and definition.files:
+        yield (
+            f"{folder} has no full record of what {listed(definition.files)} held when its {members} ran. "
+            "If that has been edited since, choose another folder."
+        )
+    hashes = {"module": (earlier.helpers, definition.helpers), "file": (earlier.mentioned, definition.mentioned)}
+    for noun, (before, now) in hashes.items():
+        if edited := [name for name, contents in now.items() if before.get(name, contents) != contents]:
+            yield (
+                f"The {noun} {listed(edited)} has been edited since {folder} got its {members}, "
+                "which are kept. If the edit changes any result, choose another folder."
+            )
 
 
 def _spread(members: list[int]) -> set[int]:

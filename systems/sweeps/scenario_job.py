@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import re
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 from ...base.errors import ModelError, nearest
@@ -52,6 +53,14 @@ class ScenarioJob(Job):
     def users_code(self, members: list[dict[str, Any]]) -> list[Any]:
         methods = [member for kind in self._own_kinds(members).values() for _, member in contents_of(kind)]
         return [*super().users_code(members), *filter(inspect.isfunction, methods)]
+
+    def possible_files(self, members: list[dict[str, Any]]) -> list[str]:
+        return [*_texts(members), *self._texts_of_own_kinds]
+
+    @cached_property
+    def _texts_of_own_kinds(self) -> list[str]:
+        """A scenario holds the contents of the files that Shoal reads. A class of the user's may read others."""
+        return list(_texts(self.scenario.to_dict())) if self._own_kinds([]) else []
 
     def _own_kinds(self, members: list[dict[str, Any]]) -> dict[str, type]:
         """The user's own designs, optimisers and attacks that the scenario or a member names."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import __version__
-from ...base.errors import ModelError, concerning
+from ...base.errors import ModelError, concerning, listed
 from ...base.folders import claim
 from ...base.pools import Lost, WorkerError, Workers
 from ...base.pools.workers import check_placement, pickled_function
@@ -21,7 +21,8 @@ from ...compile import Model
 from ..scenarios.scenario import Scenario
 from . import plan as plans
 from .cluster import on_dask
-from .digest import digest, helper_modules
+from .data_files import changed_files, fingerprints
+from .digest import digest, helper_modules, texts_in
 from .folder import SWEEP, TABLE, Definition, Journal, journal
 from .jobs import Job, Measures, ModelJob
 from .plan import LABEL, Choice, Distribution, LogUniform, Normal, Row, SweepError, Uniform
@@ -155,18 +156,22 @@ class _Sweep:
         self.changes = changes
         self.rows: dict[int, Row] = {}
         self.done = 0
+        self.files = fingerprints(job.possible_files(changes))
         self.journal: Journal | None = None
         self.report: Callable[[int, int], object] = lambda done, planned: None
 
     def definition(self, varied: list[str], drawn: list[str]) -> Definition:
         parts = {**self.job.identity(self.changes), "members": self.plan}
+        code = self.job.users_code(self.changes)
         return Definition(
             varied=varied,
             drawn=drawn,
             planned=len(self.plan),
             identity={name: digest(part) for name, part in parts.items()},
             shoal=__version__,
-            helpers=helper_modules(self.job.users_code(self.changes)),
+            helpers=helper_modules(code),
+            files=self.files,
+            mentioned=fingerprints(texts_in(code)),
         )
 
     def start(
@@ -198,12 +203,24 @@ class _Sweep:
 
     def _tasks(self, members: list[int]) -> Iterator[tuple[int, Any]]:
         for member in members:
+            self._check_files(member)
             try:
                 task = self.job.task(self.changes[member - 1])
             except ModelError as error:
                 self.keep(member, {"status": "invalid", "message": str(error)})
             else:
                 yield member, task
+
+    def _check_files(self, member: int) -> None:
+        """A member reads its files when its turn comes, which may be hours after the first one's."""
+        before = {
+            name: self.files[name] for name in self.job.possible_files([self.changes[member - 1]]) if name in self.files
+        }
+        if changed := changed_files(before, fingerprints(before)):
+            raise SweepError(
+                f"{listed(changed)} has changed since the sweep began, so its members would not be comparable. "
+                "Put it back and run the same sweep again, or start afresh."
+            )
 
 
 def _keys(members: list[dict[str, Any]]) -> list[str]:
