@@ -224,6 +224,11 @@ def is_plain_header(row: Row) -> bool:
     return bool(row.cells) and row.cells == [str(number) for number in range(len(row.cells))]
 
 
+def numbers_columns(row: Row) -> bool:
+    """The same in any spelling, such as 0.0, 1.0 from a program that read those headings as numbers and wrote them."""
+    return bool(row.cells) and all(place in readings(cell).values() for place, cell in enumerate(row.cells))
+
+
 def column_of(path: object, header: Row | None, width: int, wanted: object, key: str) -> int:
     """The column that the user's `key` gives by its heading, or by its number from 1."""
     headings = header.cells if header else []

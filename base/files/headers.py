@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass, replace
 
 from ..errors import ModelError, listed
-from .cells import MISSING, Row, Sheet, column_of, counts_rows, is_number, is_plain_header, name_and_unit, readings
+from .cells import (
+    MISSING,
+    Row,
+    Sheet,
+    column_of,
+    counts_rows,
+    is_number,
+    is_plain_header,
+    name_and_unit,
+    numbers_columns,
+    readings,
+)
 from .text import fault, shown, warn_of_file
 from .times import Naming, is_clock, is_date, is_time_text, names_time, read_heading, unit_of
 
 NOTHING = Row(0, [])
 
 _ROWS_SAMPLED = 200
+_ROWS_FOLLOWED = 8
+_ROUNDING = 1e-9
 _ROW_LABELS = re.compile(r"|index|idx|unnamed: \d+|row( ?(names?|no|number))?|#|no\.?|nr\.?")
 # These may as well head a signal, so they stand for row numbers only above 1, 2, 3, ...
 _COUNTERS = re.compile(r"n|i|k|id|samples?|step|seq|count|frame|record|line|x|\.\.\.1")
@@ -73,7 +87,8 @@ def find_layout(path: object, sheet: Sheet, header: bool | None) -> Layout:
     if above and (commented.header.line < above[-1].line or any(map(_names_time, above[-2:]))):
         return _with_header(path, layout, above, sheet.separator)
     if len(layout.body) > 1 and (header or (header is None and _has_numeric_header(path, sheet, layout.body))):
-        return replace(layout, header=layout.body[0], body=layout.body[1:])
+        heading, *body = layout.body
+        return replace(layout, header=heading, body=_without_second_header(path, heading, body))
     return commented
 
 
@@ -161,21 +176,59 @@ def _with_commented_header(layout: Layout, sheet: Sheet) -> Layout:
 def _has_numeric_header(path: object, sheet: Sheet, rows: list[Row]) -> bool:
     """pandas heads unnamed columns 0, 1, 2, which can also be a sample at t = 0."""
     first, *body = rows
-    if first.cells[0] == "" and is_plain_header(Row(first.line, first.cells[1:])):
+    if first.cells[0] == "" and numbers_columns(Row(first.line, first.cells[1:])):
         return True
-    if not is_plain_header(first):
+    if not numbers_columns(first):
         return False
     doubt = f"{shown(', '.join(first.cells))} can be a sample, or the header that pandas writes."
     remedy = "Set header = true for a header, or false for a sample."
     # pandas writes 1.0 for a whole number in a column of floats, but not in its heading.
     whole_floats = any(cell.endswith(".0") for row in body[:_ROWS_SAMPLED] for cell in row.cells)
-    if whole_floats or min(readings(body[0].at(0)).values(), default=1) <= 0:
+    if (whole_floats and is_plain_header(first)) or _starts_by_zero(body[0], 0):
         warn_of_file(path, first.line, f"{doubt} It is read as the header. {remedy}")
         return True
-    floats = len(body) > 1 and all("." in row.at(1) for row in body)
-    if sheet.separator != " " and (len(first.cells) > 2 or floats):
+    if is_plain_header(first):
+        floats = len(body) > 1 and all("." in row.at(1) for row in body)
+        is_doubtful = sheet.separator != " " and (len(first.cells) > 2 or floats)
+    else:
+        # A cosine starts with 0.0, 1.0 too, and its next rows show that.
+        is_doubtful = len(first.cells) > 2 or (len(body) > 1 and not _leads_into(first, body))
+    if is_doubtful:
         warn_of_file(path, first.line, f"{doubt} It is read as a sample. {remedy}")
     return False
+
+
+def _starts_by_zero(row: Row, column: int) -> bool:
+    """Whether the row's time leaves no room for a sample at t = 0 before it."""
+    return min(readings(row.at(column)).values(), default=1) <= 0
+
+
+def _leads_into(first: Row, body: list[Row]) -> bool:
+    """Whether a row lies where the next ones point back to, in each column, as closely as these follow each other."""
+    rows = [first, *body[:_ROWS_FOLLOWED]]
+    if len(body) < 3:
+        return False
+    for column in range(len(first.cells)):
+        values = [min(readings(row.at(column)).values(), default=math.nan) for row in rows]
+        bends = [abs(a - 2 * b + c) for a, b, c in zip(values, values[1:], values[2:], strict=False)]
+        if not bends[0] <= 2 * max(bends[1:]) + _ROUNDING:
+            return False
+    return True
+
+
+def _without_second_header(path: object, header: Row, body: list[Row]) -> list[Row]:
+    """pandas may have read its own header as a row of numbers, and written it under another."""
+    skipped = 1 if header.at(0) == "" else 0
+    again, *rest = body
+    if not (rest and all(numbers_columns(Row(row.line, row.cells[skipped:])) for row in (header, again))):
+        return body
+    doubt = f"{shown(', '.join(again.cells[skipped:]))} repeats the header."
+    if _starts_by_zero(rest[0], skipped):
+        warn_of_file(path, again.line, f"{doubt} It is passed over. Delete the line.")
+        return rest
+    if not _leads_into(again, rest):
+        warn_of_file(path, again.line, f"{doubt} It is read as a sample. If it is none, delete the line.")
+    return body
 
 
 def time_column(path: object, layout: Layout, stated: str | int | None) -> int:

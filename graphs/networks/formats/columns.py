@@ -17,6 +17,7 @@ from ....base.files.cells import (
     is_number,
     is_plain_header,
     name_and_unit,
+    numbers_columns,
     readings,
 )
 from ....base.files.text import fault, shown, warn_of_file
@@ -72,6 +73,8 @@ def find_layout(request: Request, sheet: Sheet) -> Layout:
         raise fault(
             request.path, None, "the file has no edges. Write two agents in each row, and a weight if it is not 1."
         )
+    if header:
+        _warn_of_second_header(request, header, body)
     commented = header is None
     header = header or _commented_header(sheet, body)
     # R's write.table puts no heading above its row names.
@@ -192,11 +195,17 @@ def _other_header(
 def _is_pandas_header(request: Request, sheet: Sheet, rows: list[Row]) -> bool:
     """pandas heads unnamed columns 0, 1, 2, which is also an edge from agent 0 to agent 1."""
     first, *body = rows
-    if sheet.separator == " " or not body or not is_plain_header(first) or len(first.cells) != len(body[0].cells):
+    if sheet.separator == " " or not body or not numbers_columns(first) or len(first.cells) != len(body[0].cells):
+        return False
+    is_respelt = not is_plain_header(first)
+    # Whole agents and a weight of 2.0 are how an edge is written.
+    if is_respelt and first.cells[0] == "0":
         return False
     degrees = Counter(loosely(cell) for row in body for cell in row.cells[:2])
     # pandas writes a point in every cell of a column of floats, but not in its heading.
     floats = any(all("." in row.at(c) for row in body) for c in range(len(first.cells)))
+    if is_respelt:
+        floats = len(first.cells) > 2
     stands_again = any([loosely(cell) for cell in row.cells[:2]] == ["0", "1"] for row in body)
     has_agent_0 = request.agents.get("0") is not None if request.agents else None
     only_0_is_loose = not degrees["0"] and min(degrees.values()) > 1
@@ -207,11 +216,23 @@ def _is_pandas_header(request: Request, sheet: Sheet, rows: list[Row]) -> bool:
     ):
         warn_of_file(request.path, first.line, f"{doubt} It is read as the header. {remedy}")
         return True
-    if only_0_is_loose and not has_agent_0:
+    if only_0_is_loose and not (has_agent_0 or is_respelt):
         raise fault(request.path, first.line, f"{doubt} {remedy}")
     if (floats and degrees["0"]) or not (degrees["0"] or has_agent_0):
         warn_of_file(request.path, first.line, f"{doubt} It is read as an edge. {remedy}")
     return False
+
+
+def _warn_of_second_header(request: Request, header: Row, body: list[Row]) -> None:
+    """pandas may have read its own header as a row of numbers, and written it under another."""
+    skipped = 1 if header.at(0) == "" else 0
+    again, *rest = (Row(row.line, row.cells[skipped:]) for row in body)
+    is_respelt = numbers_columns(again) and again.cells[0] != "0"
+    if not (is_respelt and numbers_columns(Row(header.line, header.cells[skipped:]))):
+        return
+    if len(again.cells) > 2 or not any(loosely(cell) == "0" for row in rest for cell in row.cells):
+        cells = shown(", ".join(again.cells))
+        warn_of_file(request.path, again.line, f"{cells} repeats the header. If it is no edge, delete the line.")
 
 
 def _commented_header(sheet: Sheet, body: list[Row]) -> Row | None:

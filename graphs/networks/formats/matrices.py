@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....base.errors import counted
-from ....base.files.cells import MISSING, Cell, Row, Sheet, counts_rows, is_number, numbers
+from ....base.files.cells import MISSING, Cell, Row, Sheet, counts_rows, is_number, numbers, numbers_columns
 from ....base.files.text import fault, shown, warn_of_file
 from .columns import ends_named
 from .found import Edge, Found, Request, loosely
@@ -226,6 +226,8 @@ def _holds_data(row: Row, size: int) -> bool:
 
 def _names_across(request: Request, row: Row, size: int, first: int) -> list[str] | None:
     names = row.cells[-size:]
+    if not first and numbers_columns(row):
+        names = [loosely(name) for name in names]
     if request.header is False or len(set(names) - {""}) != size or len(row.cells) > first + size:
         return None
     if not request.header and any(_IN_A_TITLE.fullmatch(name) for name in names):
