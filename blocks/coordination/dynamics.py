@@ -7,10 +7,12 @@ from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from ...base.errors import ModelError, listed
 from ...base.values import whole
 from ..language.symbols import Expression
+from .batches import at_each_row
 from .values import Array, closed, traced
 
 StateFormula: TypeAlias = "Callable[[list[ca.SX]], Expression] | Expression"
@@ -94,12 +96,7 @@ class Dynamics:
         Returns:
             Whether it has no inverse there.
         """
-        gain = self.input_gain(state)
-        if not np.isfinite(gain).all():
-            return True
-        # Inputs may have very different units, so each column is judged on its own scale.
-        scale = np.abs(gain).max(axis=0)
-        return bool((scale == 0).any() or np.linalg.matrix_rank(gain / scale) < self.size)
+        return bool(_lack_inverse(self.input_gain(state)[None])[0])
 
     def _refuse_singular(self) -> None:
         samples = np.random.default_rng(0).normal(size=(4, self.order * self.size))
@@ -151,6 +148,23 @@ class RigidBody(Dynamics):
         rate = ca.vertcat(x2, turning @ body + turn @ pushed)
         self.rate = ca.Function("rate", [ca.vertcat(x1, x2), u, sigma], [ca.cse(rate)])
         self._key = self.rate.serialize()
+
+
+def singular_at(dynamics: Dynamics, states: Array) -> NDArray[np.bool_]:
+    """`is_singular` for each row of `states`."""
+    state = ca.SX.sym("x", dynamics.order * dynamics.size)
+    gain = ca.Function("beta", [state], [dynamics.terms.call([state])[-2].T])
+    return _lack_inverse(at_each_row(gain, states).reshape(-1, dynamics.size, dynamics.size))
+
+
+def _lack_inverse(gains: Array) -> NDArray[np.bool_]:
+    # Inputs may have very different units, so each column is judged on its own scale.
+    scales = np.abs(gains).max(axis=1, keepdims=True)
+    lacking: NDArray[np.bool_] = ~(np.isfinite(scales) & (scales > 0)).all(axis=(1, 2))
+    judged = ~lacking
+    if judged.any():
+        lacking[judged] = np.linalg.matrix_rank(gains[judged] / scales[judged]) < gains.shape[1]
+    return lacking
 
 
 def _value(formula: StateFormula, x: list[ca.SX], what: str) -> ca.SX:

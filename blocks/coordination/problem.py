@@ -75,14 +75,14 @@ class Problem:
     @property
     def is_separable(self) -> bool:
         """Whether every cost is a sum of terms in one coordinate each."""
-        return all(form.hessian.sparsity_out(0).is_subset(ca.Sparsity.diag(self.cost.size)) for form in self.cost.forms)
+        diagonal = ca.Sparsity.diag(self.cost.size)
+        return all(form.hessian.sparsity_out(0).is_subset(diagonal) for form in set(self.cost.forms))
 
     def part(self, names: Sequence[str]) -> Problem:
         """The problem of some of the agents alone."""
         if tuple(names) == tuple(self.names):
             return self
-        row_of = {name: row for row, name in enumerate(self.names)}
-        rows = [row_of[name] for name in names]
+        rows = [self._row_of[name] for name in names]
         return Problem(
             names=names,
             cost=TeamCost([self.cost.costs[row] for row in rows], self.cost.offsets[rows], self.cost.time),
@@ -182,6 +182,10 @@ class Problem:
         radii = reach * np.linspace(0.1, 1, _SAMPLES)[:, None] * ((high - low).max() + 1)
         directions = np.random.default_rng(0).uniform(-1, 1, (_SAMPLES, self.cost.size))
         return np.asarray((low + high) / 2 + radii * directions)
+
+    @cached_property
+    def _row_of(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
 
     @cached_property
     def _extent(self) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from ...base.errors import ModelError
+from .batches import at_each_row
 from .cost import Cost, CostForm
 from .values import Array
 
@@ -36,22 +37,24 @@ class TeamCost:
         members: dict[CostForm, list[int]] = {}
         for index, form in enumerate(self.forms):
             members.setdefault(form, []).append(index)
-        self._groups = [(form, at, np.array([costs[i].values(time) for i in at]).T) for form, at in members.items()]
+        self._groups = [
+            (form, np.array(at), np.array([costs[i].values(time) for i in at])) for form, at in members.items()
+        ]
 
     @property
     def is_quadratic(self) -> bool:
-        return all(form.is_quadratic for form in self.forms)
+        return all(form.is_quadratic for form, _, _ in self._groups)
 
     @property
     def may_be_rough(self) -> bool:
-        return any(form.may_be_rough for form in self.forms)
+        return any(form.may_be_rough for form, _, _ in self._groups)
 
     def each(self, what: str, positions: Array) -> Array:
         """The "value", "gradient" or "hessian" of every cost at its own position, the agents along axis 0."""
         shape = {"value": (), "gradient": (self.size,), "hessian": (self.size, self.size)}[what]
         found = np.empty((self.count, *shape))
         for form, at, values in self._groups:
-            found[at] = getattr(form, what).map(len(at))(positions[at].T, values).full().T.reshape(-1, *shape)
+            found[at] = at_each_row(getattr(form, what), positions[at], values).reshape(-1, *shape)
         return found
 
     def total(self, what: str, point: Array) -> Array:
@@ -59,7 +62,9 @@ class TeamCost:
 
     def expression(self, positions: ca.SX) -> ca.SX:
         """The sum, for symbolic positions with a column an agent."""
-        sums = [ca.sum2(form.value.map(len(at))(positions[:, at], values)) for form, at, values in self._groups]
+        sums = [
+            ca.sum2(form.value.map(len(at))(positions[:, at.tolist()], values.T)) for form, at, values in self._groups
+        ]
         return ca.SX(sum(sums))
 
     def gradient_of(self, index: int) -> Callable[[Array], Array]:
