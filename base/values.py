@@ -67,6 +67,8 @@ def brief(value: object) -> str:
 
 def is_number(value: object) -> bool:
     """Whether this is one finite real number. True and False are not numbers."""
+    if type(value) is float:
+        return math.isfinite(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         return False
     try:
@@ -147,6 +149,8 @@ def numbers(value: Any, what: str, *, error: type[Exception] = ModelError) -> ND
     """A finite array of any shape."""
     import numpy as np
 
+    if type(value) is float and math.isfinite(value):
+        return np.array(value)
     casadi = sys.modules.get("casadi")
     is_matrix = casadi is not None and isinstance(value, casadi.DM)
     try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -12,8 +12,10 @@ import networkx as nx
 from ...base.errors import ModelError, counted, listed, nearest
 from .balance import balanced_adjacency, is_balanced
 from .cuts import vertex_connectivity
+from .spectrum import DENSE, algebraic_connectivity
 
 N = TypeVar("N", bound=Hashable)
+M = TypeVar("M", bound=Hashable)
 
 WHY_POSITIVE = "A negative weight drives its two agents apart, so the fleet need not agree."
 
@@ -69,6 +71,15 @@ def check_graph(graph: nx.Graph[N]) -> nx.Graph[N]:
     It is a `DiGraph` if the graph is directed, where an edge (a, b) means that b hears a.
     Parallel edges are added up. Self-loops and edges of weight 0 are dropped, for they add nothing to any law.
     """
+    return _cleaned(graph, lambda node: node)
+
+
+def named_graph(graph: nx.Graph[Any]) -> nx.Graph[str]:
+    """The same as `check_graph`, with each node's name as text in its place."""
+    return _cleaned(graph, str)
+
+
+def _cleaned(graph: nx.Graph[N], rename: Callable[[N], M]) -> nx.Graph[M]:
     if not isinstance(graph, nx.Graph):
         raise ModelError(
             f"The communication graph must be a networkx graph, not {type(graph).__name__}. "
@@ -80,17 +91,23 @@ def check_graph(graph: nx.Graph[N]) -> nx.Graph[N]:
     for node in graph:
         if (other := names.setdefault(str(node), node)) is not node:
             raise ModelError(f"The nodes {other!r} and {node!r} would both be the agent '{node}'. Rename one of them.")
-    clean: nx.Graph[N] = nx.DiGraph() if graph.is_directed() else nx.Graph()
-    clean.add_nodes_from(graph.nodes(data=True))
+    new = {node: rename(node) for node in graph}
+    weights: dict[tuple[M, M], float] = {}
     for a, b, data in graph.edges(data=True):
         weight = _weight(a, b, data)
         if weight > 0 and a != b:
-            total = weight + clean.get_edge_data(a, b, {"weight": 0.0})["weight"]
-            clean.add_edge(a, b, weight=_weight(a, b, {"weight": total}))
+            # networkx lists parallel edges with their ends in the same order.
+            ends = new[a], new[b]
+            weights[ends] = _weight(a, b, {"weight": weight + weights[ends]}) if ends in weights else weight
+    clean: nx.Graph[M] = nx.DiGraph() if graph.is_directed() else nx.Graph()
+    clean.add_nodes_from((new[node], data) for node, data in graph.nodes(data=True))
+    clean.add_edges_from((a, b, {"weight": weight}) for (a, b), weight in weights.items())
     return clean
 
 
 def _weight(a: Hashable, b: Hashable, data: dict[Any, Any]) -> float:
+    if not data:
+        return 1.0
     # A "Weight" column from a spreadsheet must not turn into weights of 1.
     given = data.get("weight", next((v for key, v in data.items() if str(key).casefold() == "weight"), 1.0))
     try:
@@ -144,10 +161,11 @@ def connectivity(graph: nx.Graph[Any]) -> Connectivity:
         >>> print(connectivity(networkx.cycle_graph(4)))
         Algebraic connectivity 2, vertex connectivity 2: the fleet survives the loss of any one agent.
     """
-    # SciPy's sparse solvers take longer to import than a small model takes to compile.
-    from .spectrum import algebraic_connectivity
+    return connectivity_of_checked(check_graph(graph))
 
-    clean = check_graph(graph)
+
+def connectivity_of_checked(clean: nx.Graph[Any]) -> Connectivity:
+    """`connectivity` of a graph that `check_graph` gave."""
     directed = clean.is_directed()
     balanced = is_balanced(clean)
     if len(clean) == 1 or len(_components(clean)) > 1:
@@ -161,7 +179,7 @@ def connectivity(graph: nx.Graph[Any]) -> Connectivity:
         adjacency = (heard + heard.T) / 2
     else:
         vertex, exact = vertex_connectivity(outgoing)
-        adjacency = nx.to_scipy_sparse_array(clean)
+        adjacency = nx.to_numpy_array(clean) if len(clean) <= DENSE else nx.to_scipy_sparse_array(clean)
     return Connectivity(algebraic_connectivity(adjacency), vertex, exact, directed=directed, balanced=balanced)
 
 
@@ -183,16 +201,20 @@ def parts(graph: nx.Graph[N], without: Iterable[N] = ()) -> list[list[N]]:
         >>> parts(networkx.path_graph(4), without=[1])
         [[2, 3], [0]]
     """
-    clean = check_graph(graph)
+    return parts_of_checked(check_graph(graph), without)
+
+
+def parts_of_checked(clean: nx.Graph[N], without: Iterable[N] = ()) -> list[list[N]]:
+    """`parts` of a graph that `check_graph` gave."""
     named = {str(node): node for node in clean}
     several = isinstance(without, Iterable) and not isinstance(without, str)
     lost = [str(node) for node in without] if several else [str(without)]
     for name in lost:
         if name not in named:
             raise ModelError(f"The graph has no agent '{name}'. {nearest(name, named)}")
-    clean.remove_nodes_from(named[name] for name in lost)
     order = {node: i for i, node in enumerate(clean)}
-    found = [sorted(part, key=order.__getitem__) for part in _components(clean)]
+    rest = nx.restricted_view(clean, [named[name] for name in lost], []) if lost else clean
+    found = [sorted(part, key=order.__getitem__) for part in _components(rest)]
     return sorted(found, key=lambda part: (-len(part), order[part[0]]))
 
 

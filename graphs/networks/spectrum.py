@@ -1,11 +1,12 @@
-"""The second smallest eigenvalue of a graph's Laplacian."""
+"""The second smallest eigenvalue of a graph's Laplacian.
+
+SciPy is imported only for a large graph: that takes longer than a small model takes to compile.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse import linalg
 
 Vector = NDArray[np.float64]
 
@@ -17,21 +18,31 @@ def algebraic_connectivity(adjacency: Any) -> float:
     scale = float(adjacency.max())
     weights = adjacency / scale
     degrees = weights.sum(axis=1)
-    laplacian = sparse.csc_array(sparse.diags_array(degrees) - weights)
     size = len(degrees)
-    if size <= DENSE or weights.nnz > size**2 / 10:
-        value = float(np.linalg.eigvalsh(laplacian.toarray())[1])
+    if not isinstance(weights, np.ndarray) and (size <= DENSE or weights.nnz > size**2 / 10):
+        weights = weights.toarray()
+    if isinstance(weights, np.ndarray):
+        value = float(np.linalg.eigvalsh(np.diag(degrees) - weights)[1])
     else:
-        # Each way is quick where the other is slow: a well-mixed graph has a wide gap, but its factors fill in.
-        try:
-            value = _by_products(laplacian, 2 * float(degrees.max()))
-        except linalg.ArpackNoConvergence:
-            value = _by_solves(laplacian, float(degrees.max()))
+        value = _of_sparse(weights, degrees)
     return max(value, 0.0) * scale
+
+
+def _of_sparse(weights: Any, degrees: Vector) -> float:
+    from scipy import sparse
+    from scipy.sparse import linalg
+
+    laplacian = sparse.csc_array(sparse.diags_array(degrees) - weights)
+    # Each way is quick where the other is slow: a well-mixed graph has a wide gap, but its factors fill in.
+    try:
+        return _by_products(laplacian, 2 * float(degrees.max()))
+    except linalg.ArpackNoConvergence:
+        return _by_solves(laplacian, float(degrees.max()))
 
 
 def _largest(apply: Any, size: int, restarts: int | None) -> float:
     """The largest eigenvalue of a symmetric map on the vectors whose entries add up to 0."""
+    from scipy.sparse import linalg
 
     def centred(x: Vector) -> Vector:
         y: Vector = apply(x - x.mean())
@@ -48,6 +59,9 @@ def _by_products(laplacian: Any, top: float) -> float:
 
 
 def _by_solves(laplacian: Any, degree: float) -> float:
+    from scipy import sparse
+    from scipy.sparse import linalg
+
     size, shift = laplacian.shape[0], 1e-12 * degree
     factors = linalg.splu(
         sparse.csc_array(laplacian + shift * sparse.eye_array(size)),

@@ -11,25 +11,23 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ...base.errors import ModelError, concerning, listed, nearest, sentences
+from ...base.errors import ModelError, concerning, listed, nearest
 from ...base.settings import Named, Table, check_settings, setting, settings_of
-from ...base.values import instance, numbers, vector
+from ...base.values import instance
 from ...blocks.coordination import Control, Design, Diagnosis, Funnel
 from ...blocks.coordination.control import design_of
 from ...blocks.coordination.diagnosis import DefaultTests
-from ...blocks.coordination.optimizers import OPTIMIZERS, Algorithm, Bounds, Task
+from ...blocks.coordination.optimizers import OPTIMIZERS, Algorithm, Task
 from ...blocks.coordination.optimizers.law import Laws, MessageLayout, Shape
-from ...blocks.coordination.problem import Problem
-from ...blocks.coordination.team_cost import TeamCost
 from ...blocks.language.block import Block
-from ...blocks.language.symbols import Expression
-from ...graphs.networks.balance import balancing_weights
-from ...graphs.networks.checks import check_graph, check_strongly_connected, parts
+from ...graphs.networks.checks import check_strongly_connected, named_graph, parts_of_checked
 from ..attacks import Attack, SensorNoise
-from .default_gains import DefaultGains
-from .links import EdgeLink, Link
+from .default_gains import Gains
+from .links import EdgeLink, Link, edge_links
 from .member import ROLES, Agent, check_gains, check_makers
-from .refusals import check_attack, check_combination, check_member
+from .refusals import check_attack, check_combination, check_member, check_starts
+from .roster import named_agents
+from .tasks import task_of
 
 __all__ = ["ROLES", "Agent", "Control", "Diagnosis", "Fleet", "Funnel"]
 
@@ -85,12 +83,12 @@ class Fleet:
             instance(self.noise, SensorNoise, "noise")
         check_settings(self)
         check_makers(self.blocks)
-        graph = nx.relabel_nodes(check_graph(self.graph), str)
+        graph = named_graph(self.graph)
         check_strongly_connected(graph)
         attacks = (self.attacks,) if isinstance(self.attacks, Attack) else instance(self.attacks, Iterable, "attacks")
         vars(self).update(
             graph=graph,
-            agents=_named(self.agents, list(graph)),
+            agents=named_agents(self.agents, list(graph)),
             attacks=tuple(instance(attack, Attack, "An attack") for attack in attacks),
             optimizer=_made(self.optimizer),
         )
@@ -177,13 +175,7 @@ class Fleet:
     @cached_property
     def task(self) -> Task:
         """What the optimiser is told of this fleet, for its defaults and checks."""
-        graph = self.graph
-        if self.directed:
-            graph, balance = graph.copy(), balancing_weights(graph)
-            for sender, _, edge in graph.edges(data=True):
-                edge["weight"] *= balance[sender]
-        honest = set(self.honest)
-        return Task(problem=self._problem(), graph=graph, dishonest=[n for n in self.names if n not in honest])
+        return task_of(self.agents, self.graph, self.honest, agrees=self.optimizer.agrees)
 
     def name_of(self, agent: Hashable) -> str:
         """A node's name as text.
@@ -245,7 +237,7 @@ class Fleet:
             The names in each group, the largest group first.
         """
         gone = [without] if isinstance(without, str) else [str(agent) for agent in without]
-        return parts(self.graph, gone) if gone else [list(part) for part in self._parts]
+        return parts_of_checked(self.graph, gone) if gone else [list(part) for part in self._parts]
 
     def attacks_on(self, agent: Hashable) -> list[Attack]:
         """The attacks on one agent.
@@ -311,14 +303,7 @@ class Fleet:
         Returns:
             The fleet's control, with the agent's own values and every default filled in.
         """
-        member = self.agents[self.name_of(agent)]
-        key = (id(member.plant.dynamics), id(member.gains) if member.gains else None)
-        if key not in self._controls:
-            own = replace(self.control, **member.gains)
-            control = replace(own, eta=self._eta, funnel=own.funnel.over(self.control.funnel))
-            control = self._default_gains.resolved(control, member.plant.dynamics)
-            self._controls[key] = _one_gain_a_stage(control, member.plant.order)
-        return self._controls[key]
+        return self._gains.of(self.agents[self.name_of(agent)])
 
     def __repr__(self) -> str:
         return f"<Fleet of {len(self.names)} agents, {self.design.name} design, attacks: {len(self.attacks)}>"
@@ -336,6 +321,7 @@ class Fleet:
             with concerning(f"Agent '{name}'"):
                 check_gains(self.agents[name].gains, self.control)
                 check_member(self.agents[name], self.names[0], len(self.coordinates))
+        check_starts(self.agents)
         check_combination(self)
         Laws.of(self.algorithm)[Shape(len(self.coordinates), neighbours=1)]
         for name in self.names:
@@ -350,41 +336,13 @@ class Fleet:
     def _in_order(self, edges: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
         return {name: edges[name]["weight"] for name in sorted(edges, key=self._places.__getitem__)}
 
-    def _problem(self) -> Problem:
-        agents, size = list(self.agents.values()), len(self.coordinates)
-        zeros = np.zeros(size)
-        offsets = np.array([zeros if agent.offset is None else agent.offset for agent in agents])
-        demand = np.array([zeros if agent.demand is None else agent.demand for agent in agents])
-        open_bounds = Bounds().arrays(size)
-        bounds = np.array([open_bounds if agent.bounds is None else agent.bounds.arrays(size) for agent in agents])
-        return Problem(
-            names=self.names,
-            cost=TeamCost([agent.objective for agent in agents], offsets),
-            starts=np.array([agent.start for agent in agents]),
-            low=bounds[:, 0],
-            high=bounds[:, 1],
-            demand=None if self.optimizer.agrees else demand,
-        )
-
     @cached_property
-    def _controls(self) -> dict[Hashable, Control]:
-        return {}
-
-    @cached_property
-    def _default_gains(self) -> DefaultGains:
-        return DefaultGains(self, self._eta)
-
-    @cached_property
-    def _eta(self) -> Expression:
-        """η is one number for the fleet, so its default follows the highest order."""
-        if self.control.eta is not None:
-            return self.control.eta
-        highest = max((agent.plant for agent in self.agents.values()), key=lambda plant: plant.order)
-        return self.algorithm.default_eta(self.task, self.control.resolved(highest.dynamics).eta)
+    def _gains(self) -> Gains:
+        return Gains(self)
 
     @cached_property
     def _parts(self) -> list[list[str]]:
-        return parts(self.graph)
+        return parts_of_checked(self.graph)
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -399,21 +357,7 @@ class Fleet:
 
     @cached_property
     def _edge_links(self) -> dict[tuple[str, str], tuple[Link, EdgeLink]]:
-        link = self.link or _PERFECT_LINK
-        found: dict[tuple[str, str], tuple[Link, EdgeLink]] = {}
-        for edge in link.edges:
-            with concerning(f"The link between '{edge.between[0]}' and '{edge.between[1]}'"):
-                first, second = (self.name_of(end) for end in edge.between)
-                if not self.graph.has_edge(first, second):
-                    reverse = "It has the reverse: [a, b] means that b hears a."
-                    hint = reverse if self.graph.has_edge(second, first) else ""
-                    raise ModelError(sentences("the graph has no such edge.", hint))
-                if (first, second) in found:
-                    raise ModelError("it is given twice. Put all its settings in one place.")
-                found[first, second] = link.changed_by(edge), edge
-                if not self.directed:
-                    found[second, first] = found[first, second]
-        return found
+        return edge_links(self.link or _PERFECT_LINK, self.graph, self.name_of)
 
 
 def _made(optimizer: Any) -> Algorithm:
@@ -425,31 +369,3 @@ def _made(optimizer: Any) -> Algorithm:
             f"The optimiser '{kind.kind}' needs {listed(missing)}. Pass {kind.__name__}({missing[0]}=...)."
         )
     return kind()
-
-
-def _one_gain_a_stage(control: Control, order: int) -> Control:
-    c = numbers(control.c, "c")
-    if c.ndim and c.size != order:
-        raise ModelError(f"c has {c.size} entries, but the plant has {order} stages. Give one number, or one a stage.")
-    return replace(control, c=vector(c, order, "c"))
-
-
-def _named(agents: Any, nodes: list[str]) -> dict[str, Agent]:
-    if not isinstance(agents, Iterable):
-        raise ModelError("agents must hold one Agent for each node of the graph, as a dict or a list.")
-    if isinstance(agents, Mapping):
-        named = {str(name): agent for name, agent in agents.items()}
-        if len(named) < len(agents):
-            raise ModelError("Two agents have names that read the same as text, such as 1 and '1'. Rename one.")
-    else:
-        agents = list(agents)
-        if len(agents) != len(nodes):
-            raise ModelError(f"The graph has {len(nodes)} nodes, but there are {len(agents)} agents. Give one a node.")
-        named = dict(zip(nodes, agents, strict=True))
-    if strangers := sorted(named.keys() - set(nodes)):
-        raise ModelError(f"The graph has no node for agent {listed(strangers)}. {nearest(strangers[0], nodes)}")
-    if empty := [node for node in nodes if node not in named]:
-        raise ModelError(f"The graph's node {listed(empty)} has no agent. Add one, or remove the node.")
-    for name, agent in named.items():
-        instance(agent, Agent, f"Agent '{name}'")
-    return named

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
+import networkx as nx
 
-from ...base.errors import ModelError
+from ...base.errors import ModelError, concerning, sentences
 from ...base.settings import AgentName, Choice, Formula, Number, Settings, Several, Table, Whole, setting
 from ...blocks.coordination.values import closed, traced
 from ...blocks.language.symbols import Expression
@@ -152,3 +153,23 @@ class Link(Settings):
         changes: dict[str, Any] = {name: getattr(edge, name) for name in _PER_EDGE if getattr(edge, name) is not None}
         changes |= {name: None for name in ("period", "trigger") if changes.get(name) == 0}
         return replace(self, edges=(), **changes)
+
+
+def edge_links(
+    link: Link, graph: nx.Graph[str], name_of: Callable[[Hashable], str]
+) -> dict[tuple[str, str], tuple[Link, EdgeLink]]:
+    """By sender and hearer: the settings of each direction that `link.edges` changes, and the entry that does so."""
+    found: dict[tuple[str, str], tuple[Link, EdgeLink]] = {}
+    for edge in link.edges:
+        with concerning(f"The link between '{edge.between[0]}' and '{edge.between[1]}'"):
+            first, second = (name_of(end) for end in edge.between)
+            if not graph.has_edge(first, second):
+                reverse = "It has the reverse: [a, b] means that b hears a."
+                hint = reverse if graph.has_edge(second, first) else ""
+                raise ModelError(sentences("the graph has no such edge.", hint))
+            if (first, second) in found:
+                raise ModelError("it is given twice. Put all its settings in one place.")
+            found[first, second] = link.changed_by(edge), edge
+            if not graph.is_directed():
+                found[second, first] = found[first, second]
+    return found

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from itertools import compress
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from ...base.errors import ModelError, listed, nearest
 from ...blocks.coordination.diagnosis import RESIDUAL_TESTS
+from ...blocks.coordination.dynamics import Dynamics, singular_at
 from ..attacks import Attack, formula_of
 from .member import Agent
 
@@ -14,17 +19,28 @@ Described: TypeAlias = Any
 
 
 def check_member(agent: Agent, first: str, size: int) -> None:
-    """Refuse an agent that does not fit the fleet's `first` agent, or that cannot start."""
+    """Refuse an agent that does not fit the fleet's `first` agent, or whose cost cannot be evaluated."""
     if agent.plant.size != size:
         raise ModelError(
             f"its plant has size {agent.plant.size}, but that of agent '{first}' has size {size}. "
             "Agents agree on one point, so orders may differ but sizes may not."
         )
     agent.objective.form(size)
-    if agent.plant.dynamics.is_singular(agent.state):
+
+
+def check_starts(agents: Mapping[str, Agent]) -> None:
+    """Refuse the first agent whose plant cannot be driven where it starts."""
+    users: dict[Dynamics, list[str]] = {}
+    for name, agent in agents.items():
+        users.setdefault(agent.plant.dynamics, []).append(name)
+    stuck: set[str] = set()
+    for dynamics, names in users.items():
+        stuck.update(compress(names, singular_at(dynamics, np.array([agents[name].state for name in names]))))
+    if stuck:
+        first = next(name for name in agents if name in stuck)
         raise ModelError(
-            f"beta is singular at its start {agent.state.tolist()}, and the controller inverts beta. "
-            "Start elsewhere, or correct beta."
+            f"Agent '{first}': beta is singular at its start {agents[first].state.tolist()}, and the controller "
+            "inverts beta. Start elsewhere, or correct beta."
         )
 
 

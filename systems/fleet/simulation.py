@@ -147,8 +147,9 @@ class CompiledFleet:
 
     @cached_property
     def _peaks(self) -> list[str]:
-        known = set(self.model.variables)
-        return [path for name in self.fleet.names for peak in _PEAKS if (path := f"{block_name(name)}.{peak}") in known]
+        # A swapped block may lack one. `Model.variables` would list every name of a large fleet to tell.
+        paths = (f"{block_name(name)}.{peak}" for name in self.fleet.names for peak in _PEAKS)
+        return [path for path in paths if self.model._system.find(path) is not None]
 
     def _values(self, fleet: Fleet | None, parameters: Mapping[str, Any]) -> dict[str, Any]:
         for name in parameters:

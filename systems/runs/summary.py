@@ -14,7 +14,7 @@ import numpy as np
 from ... import __version__
 from ...base.chart import Array
 from ...base.errors import listed
-from ...graphs.networks.checks import connectivity
+from ...graphs.networks.checks import connectivity_of_checked
 from ..attacks.attack import TARGETS
 from ..fleet.description import Fleet
 from ..fleet.links import EdgeLink, Link
@@ -264,7 +264,8 @@ def _hidden_bias(readout: Readout) -> dict[str, Any] | None:
 
 def _graph(readout: Readout) -> dict[str, Any]:
     fleet = readout.fleet
-    return {"direction": "directed" if fleet.directed else "undirected", **connectivity(fleet.graph).as_dict()}
+    direction = "directed" if fleet.directed else "undirected"
+    return {"direction": direction, **connectivity_of_checked(fleet.graph).as_dict()}
 
 
 def _packets(readout: Readout) -> Packets | None:

@@ -5,6 +5,7 @@ The callables are plain data, so a fleet that holds them can be pickled.
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -134,6 +135,8 @@ def _names(entries: Any) -> frozenset[str]:
 
 def frozen(value: Any) -> Any:
     """An array as a float or nested tuples."""
+    if np.ndim(value) == 1:
+        return tuple(map(float, value))
     return float(value) if np.ndim(value) == 0 else tuple(map(frozen, value))
 
 
@@ -155,7 +158,7 @@ def numbers(value: Any, names: Mapping[str, Array], *, stream: str = "", size: i
         return result
     if result.shape not in ((), (size,)):
         raise wrong_shape(value, (len(result), 1 if result.ndim == 1 else result.shape[1]), _vector(size))
-    return np.broadcast_to(result, size).astype(float)
+    return np.full(size, result, dtype=float)
 
 
 def _drawn(draw: Draw, names: Mapping[str, Array], chance: random.Random, size: int | None) -> Array:
@@ -168,7 +171,7 @@ def _drawn(draw: Draw, names: Mapping[str, Array], chance: random.Random, size: 
         raise unexpected(frozen(second), "high to be no less than low" if uniform else "a std of at least 0")
     shape = np.broadcast_shapes(first.shape, second.shape)
     # Random.random is the one stream that is promised to stay the same in every Python.
-    unit = [chance.random() or 0.5 for _ in range(int(np.prod(shape)))]
+    unit = [chance.random() or 0.5 for _ in range(math.prod(shape))]
     if uniform:
         return np.asarray(first + (second - first) * np.reshape(unit, shape))
     return np.asarray(first + second * np.reshape([NormalDist().inv_cdf(u) for u in unit], shape))

@@ -33,6 +33,7 @@ _COSTS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "huber": (huber, ("center", "weight", "width")),
     "log-sum-exp": (log_sum_exp, ("center", "weight", "sharpness")),
 }
+_NO_TABLE = AgentTable()
 
 
 class FleetBuilder:
@@ -90,7 +91,9 @@ class FleetBuilder:
 
     def gains(self, scope: Scope) -> dict[str, Any]:
         """The gains of [agents], and over them the agent's own."""
-        own = self.tables.get(scope.agent, AgentTable()).control
+        own = self.tables.get(scope.agent, _NO_TABLE).control
+        if not (own or self.defaults.control):
+            return {}
         table = f"agent.{scope.agent}." if own else "agents."
         return self.control_arguments(_merged(self.defaults.control or {}, own or {}), replace(scope, table=table))
 
@@ -134,7 +137,7 @@ class FleetBuilder:
         names = dict(self.scope.names)
         names["i"] = np.array(float(self.agent_names.number[name]))
         scope = replace(self.scope, names=names, agent=name, size=plant.size, order=plant.order)
-        own = self.tables.get(name, AgentTable()).constants or {}
+        own = self.tables.get(name, _NO_TABLE).constants or {}
         shared = {constant: value for constant, value in (self.defaults.constants or {}).items() if constant not in own}
         for place, constants in (("agents", shared), (f"agent.{name}", own)):
             for constant, value in constants.items():
@@ -148,19 +151,21 @@ class FleetBuilder:
         if self.setting(name, "start")[0] is None:
             raise ScenarioError(f"agent.{name}.start: this key is missing. Give it here, or for all under [agents].")
         given: dict[str, Any] = {}
+        names = dict(scope.names)
         for key in ("offset", "start", "safe", "reference"):
             value, place = self.setting(name, key)
-            with located(place):
-                vector = numbers(0 if value is None else value, scope.names, stream=scope.stream(key), size=scope.size)
+            vector = np.zeros(scope.size)
             if value is not None:
-                given[key] = frozen(vector)
+                with located(place):
+                    vector = given[key] = numbers(value, names, stream=scope.stream(key), size=scope.size)
             if key != "reference":
-                scope = scope.with_names(**{key: vector})
+                names[key] = vector
+        scope = replace(scope, names=names)
         value, place = self.setting(name, "higher_states")
         if value is not None:
             with located(place):
                 given["higher_states"] = _higher_states(value, scope)
-        own = self.tables.get(name, AgentTable()).others
+        own = self.tables.get(name, _NO_TABLE).others
         for key, value in _merged(self.defaults.others, own).items():
             table = f"agent.{name}." if key in own else "agents."
             given.update(arguments(Agent, {key: value}, "", replace(scope, table=table)))

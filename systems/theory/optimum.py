@@ -10,6 +10,7 @@ import numpy as np
 
 from ...base.errors import ModelError
 from ...base.values import instance, number
+from ...blocks.coordination.cost import Cost
 from ...blocks.coordination.optimizers.bounds import UNBOUNDED
 from ...blocks.coordination.problem import Optimum, Problem
 from ...blocks.coordination.team_cost import NoOptimum, TeamCost
@@ -32,19 +33,29 @@ def problem_of(fleet: Fleet, agents: Sequence[str], *, time: float = 0.0, read: 
         values = (read(agent, label) for agent in agents)
         return np.array([row if value is None else value for row, value in zip(described, values, strict=True)])
 
-    costs = []
-    for agent, cost in zip(agents, problem.cost.costs, strict=True):
-        values = {name: read(agent, f"cost[{name}]") for name in cost.parameters}
-        shaped = {name: np.reshape(v, np.shape(cost.parameters[name])) for name, v in values.items() if v is not None}
-        costs.append(cost.with_values(**shaped))
+    team = problem.cost
+    costs = [_as_run(cost, agent, read) for agent, cost in zip(agents, team.costs, strict=True)]
+    offsets = rows("offset", team.offsets)
+    if costs != list(team.costs) or (fleet.timed and time != team.time) or not np.array_equal(offsets, team.offsets):
+        team = TeamCost(costs, offsets, time)
     low, high = rows("low", problem.low), rows("high", problem.high)
     return replace(
         problem,
-        cost=TeamCost(costs, rows("offset", problem.cost.offsets), time),
+        cost=team,
         low=np.where(low <= -UNBOUNDED, -np.inf, low),
         high=np.where(high >= UNBOUNDED, np.inf, high),
         demand=None if problem.demand is None else rows("demand", problem.demand),
     )
+
+
+def _as_run(cost: Cost, agent: str, read: Reader) -> Cost:
+    """An agent's cost with the numbers of a run. It is the same object if the run changed none."""
+    changed = {}
+    for name, described in cost.parameters.items():
+        value = read(agent, f"cost[{name}]")
+        if value is not None and value.tobytes() != described.tobytes():
+            changed[name] = np.reshape(value, described.shape)
+    return cost.with_values(**changed) if changed else cost
 
 
 def find_optimum(
