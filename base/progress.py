@@ -8,7 +8,7 @@ import threading
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -157,6 +157,12 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
+def clear_of_bars() -> AbstractContextManager[object]:
+    """For printing a line while a bar may be shown. The bar moves below it."""
+    tqdm = sys.modules.get("tqdm")
+    return nullcontext() if tqdm is None else tqdm.tqdm.external_write_mode(file=sys.stderr)
+
+
 @contextmanager
 def progress_bar(total: float, label: str, unit: str = "", waiting: str = "") -> Iterator[Callable[[float], None]]:
     """Gives a function that takes how much is done. It draws on a terminal or in a notebook only.
@@ -172,3 +178,8 @@ def progress_bar(total: float, label: str, unit: str = "", waiting: str = "") ->
             yield bar.update
     finally:
         bar.close()
+
+
+def busy(label: str, doing: str) -> AbstractContextManager[object]:
+    """A line with a clock, for work that cannot tell how far it has come."""
+    return progress_bar(1, label, waiting=doing)

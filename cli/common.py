@@ -10,6 +10,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from ..base.progress import clear_of_bars
+
 if TYPE_CHECKING:
     from ..systems.scenarios.scenario import Scenario
 
@@ -128,4 +130,5 @@ def drop_output() -> None:
 def say(kind: str, message: object) -> None:
     """A note, warning or error on standard error. A file's text cannot send codes to the terminal through it."""
     text = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(message))
-    print(f"shoal: {kind}: {text}", file=sys.stderr)
+    with clear_of_bars():
+        print(f"shoal: {kind}: {text}", file=sys.stderr)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from ..base.errors import ModelError
 from ..base.garbage import seldom_collecting
-from ..base.progress import progress_bar
+from ..base.progress import busy, progress_bar
 from ..base.signals import stop_requested, uninterrupted
 from .common import (
     COMPLETED,
@@ -73,7 +73,8 @@ def _execute(args: argparse.Namespace, plotters: Plotters | None) -> int:
     from ..systems.runs.verdict import verdict
     from ..systems.theory.checks import fleet_warnings
 
-    scenario = load_scenario(args)
+    with busy(Path(args.scenario).stem, "reading the scenario"):
+        scenario = load_scenario(args)
     with ExitStack() as stack:
         folder = _claim(stack, args.out, scenario.name)
         for line in scenario.sources:
@@ -88,7 +89,7 @@ def _execute(args: argparse.Namespace, plotters: Plotters | None) -> int:
             run = interruption.run
         place, as_asked = None, False
         try:
-            with uninterrupted():
+            with uninterrupted(), busy(scenario.name, "saving the run"):
                 place, as_asked = _save(run, folder)
             run = _with_advice_tried(scenario, run, place)
         finally:
@@ -166,7 +167,7 @@ def _with_advice_tried(scenario: Scenario, run: Run, place: Path | None) -> Run:
 
     # Without the trials, or the room to note them, the advice says that it was not tried.
     with suppress(KeyboardInterrupt, OSError):
-        with progress_bar(1, scenario.name, waiting="trying the advice"):
+        with busy(scenario.name, "trying the advice"):
             run = try_advice(scenario, run)
         if place:
             amend_summary(place, {"advice": run.outcome.advice})
@@ -195,14 +196,17 @@ def _write_report(run: Run, folder: Path, title: str, plotters: Plotters) -> boo
 def _report_files(run: Run, folder: Path, title: str, plotters: Plotters) -> Iterator[tuple[str, str | bytes]]:
     from ..report.figures import FORMATS, figure_names
 
-    # Who has pressed Ctrl-C does not want to wait for plots. Otherwise the workers draw while the page is made.
-    plots = None if run.status == "interrupted" or stop_requested() else plotters.files(run, folder)
-    from ..report.pages import report_html
+    with busy(title, "writing the report"):
+        # Who has pressed Ctrl-C does not want to wait for plots. Otherwise the workers draw while the page is made.
+        names = () if run.status == "interrupted" or stop_requested() else figure_names(run)
+        plots = plotters.files(run, folder, names)
+        from ..report.pages import report_html
 
-    yield "report.html", report_html(run, title=title)
-    if plots is None or stop_requested():
+        page = report_html(run, title=title)
+    yield "report.html", page
+    if not names or stop_requested():
         return
-    with progress_bar(len(FORMATS) * len(figure_names(run)), "plots") as progress:
+    with progress_bar(len(FORMATS) * len(names), "plots") as progress:
         for done, (name, data) in enumerate(plots, 1):
             yield f"plots/{name}", data
             progress(done)

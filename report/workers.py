@@ -12,7 +12,7 @@ from ..base.garbage import seldom_collecting
 from ..base.pools import Lost, Workers, cores
 from ..systems.runs.display import View
 from ..systems.runs.run import Run
-from .figures import FORMATS, figure_names, files_of, warm_up
+from .figures import FORMATS, files_of, warm_up
 
 File = tuple[str, bytes]
 
@@ -35,9 +35,8 @@ class Plotters:
     def __exit__(self, *failure: object) -> None:
         self._pool.close()
 
-    def files(self, run: Run, folder: Path) -> Iterator[File]:
-        """What `plot_files` gives, in another order, for a run that is saved in `folder`. Workers begin at once."""
-        names = figure_names(run)
+    def files(self, run: Run, folder: Path, names: Sequence[str]) -> Iterator[File]:
+        """The files of the named figures, in any order, of a run that is saved in `folder`. Workers begin at once."""
         shared: dict[str, Future[list[File] | Lost]] = {}
         if self._pool.count and sum(values.size for values in run.signals.values()) <= _MOST_NUMBERS_SHARED:
             shared = {name: self._pool.submit((folder.absolute(), name)) for name in names}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import chain, islice
@@ -20,6 +21,7 @@ OPTIMUM = "optimum"
 """The label of the line that shows one."""
 MOST_MARKED = 20
 _MOST_GOALS = 5
+_NUMBERS_AT_ONCE = 100_000
 
 # The quantities that are measured as a position is, entry by entry, and those that are the size of such a vector.
 _LIKE_POSITIONS = {"position", "reference", "command", "tracking_error", "attack", "sensor_attack", "measurement"}
@@ -99,7 +101,7 @@ class View:
         values = self.run.signals.get(f"{agent}.{quantity}")
         if values is None:
             return None
-        return np.asarray(values, dtype=float).reshape(len(values), int(np.prod(values.shape[1:])))
+        return np.asarray(values, dtype=float).reshape(len(values), math.prod(values.shape[1:]))
 
     def column(self, agent: str, quantity: str, entry: int = 0) -> Array | None:
         values = self.columns(agent, quantity)
@@ -129,14 +131,14 @@ class View:
 
     def band(self, curves: Iterable[Array | None]) -> tuple[Band, ...]:
         """The range of the other agents' curves; nothing if there are none."""
-        low = high = None
-        for curve in curves:
-            if curve is not None:
-                finite = np.where(np.isfinite(curve), curve, np.nan)
-                low, high = (
-                    (finite, finite) if low is None or high is None else (np.fmin(low, finite), np.fmax(high, finite))
-                )
-        return () if low is None or high is None else (Band(self.run.t, low, high, GREY, self.others_label),)
+        present = (curve for curve in curves if curve is not None)
+        at_once = max(_NUMBERS_AT_ONCE // max(len(self.run.t), 1), 1)
+        edges: list[Array] = []
+        while some := list(islice(present, at_once)):
+            table = np.array([*edges, *some], dtype=float)
+            table[np.isinf(table)] = np.nan
+            edges = [np.fmin.reduce(table), np.fmax.reduce(table)]
+        return (Band(self.run.t, edges[0], edges[1], GREY, self.others_label),) if edges else ()
 
     def lines(self, curves: Iterable[Array | None]) -> tuple[Line, ...]:
         """The featured agents' curves, in their colours."""

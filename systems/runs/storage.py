@@ -84,10 +84,14 @@ def write_run(run: RunData, folder: Folder) -> Path:
 def add_files(folder: Path, files: Iterable[tuple[str, str | bytes]]) -> None:
     """Add files, such as the report, to a saved run. Each is listed first, so the folder always stays a run's own."""
     summary = _read_summary(folder)
+    names = dict.fromkeys(summary.get("files", ()))
+    # Spelling out a large fleet's summary takes longer than drawing a figure does.
+    entries = _entries(summary)
     for name, data in files:
-        summary["files"] = list(dict.fromkeys([*summary.get("files", ()), name]))
+        names[name] = None
+        entries |= _entries({"files": list(names)})
         with uninterrupted():
-            _write_summary(folder, summary)
+            _write_entries(folder, entries)
             Folder(folder, RUN).add(name, data)
 
 
@@ -181,5 +185,17 @@ def _read_summary(folder: Path) -> dict[str, Any]:
 
 
 def _write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    text = json.dumps(as_json({"format": FORMAT, **summary}), indent=1, ensure_ascii=False, allow_nan=False)
-    write_atomically(folder / SUMMARY, text + "\n")
+    _write_entries(folder, _entries(summary))
+
+
+def _entries(summary: Mapping[str, Any]) -> dict[str, str]:
+    """The lines of each entry of a summary's file, by its key."""
+    entries = {}
+    for key, value in as_json({"format": FORMAT, **summary}).items():
+        text = json.dumps({key: value}, indent=1, ensure_ascii=False, allow_nan=False)
+        entries[key] = text.removeprefix("{\n").removesuffix("\n}")
+    return entries
+
+
+def _write_entries(folder: Path, entries: Mapping[str, str]) -> None:
+    write_atomically(folder / SUMMARY, "{\n" + ",\n".join(entries.values()) + "\n}\n")
