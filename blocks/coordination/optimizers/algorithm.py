@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
-from typing import Any, ClassVar
+from functools import cached_property, wraps
+from typing import Any, ClassVar, TypeVar
 
 import networkx as nx
 import numpy as np
@@ -19,6 +19,8 @@ from ..designs import Finding
 from ..problem import Problem
 from ..values import Array
 from .view import View
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +58,19 @@ class Task:
             For each sender, the attributes of its edge, such as "weight".
         """
         return self.graph.pred[agent] if isinstance(self.graph, nx.DiGraph) else self.graph[agent]
+
+
+def once_a_task(function: Callable[[Task], T]) -> Callable[[Task], T]:
+    """Keep a costly answer with its task. The defaults and the checks ask for the same ones."""
+
+    @wraps(function)
+    def remembered(task: Task) -> T:
+        answers: dict[str, T] = vars(task).setdefault("_answers", {})
+        if function.__name__ not in answers:
+            answers[function.__name__] = function(task)
+        return answers[function.__name__]
+
+    return remembered
 
 
 @dataclass(frozen=True)

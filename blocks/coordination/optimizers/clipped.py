@@ -17,7 +17,7 @@ from ..designs import Finding
 from ..designs.scales import rounded
 from ..team_cost import NoOptimum
 from ..values import Array
-from .algorithm import OPTIMIZERS, Algorithm, Task, required
+from .algorithm import OPTIMIZERS, Algorithm, Task, once_a_task, required
 from .view import View
 
 _ROUNDING = 1e-12
@@ -119,6 +119,7 @@ def _largest(values: Array) -> float:
     return float(np.abs(values).max(initial=0.0))
 
 
+@once_a_task
 def _least_pulls(task: Task) -> Array:
     """For each edge, the F of its second end at the optimum, such that the largest is least: a linear programme."""
     problem, count = task.problem, task.graph.number_of_edges()
@@ -141,6 +142,8 @@ def _least_pulls(task: Task) -> Array:
                 A_eq=balance,
                 b_eq=(column.mean() - column) / unit,
                 bounds=(None, None),
+                # The simplex method takes minutes for thousands of agents.
+                method="highs-ipm",
             )
             if answer.x is None:
                 raise NoOptimum("The graph cannot carry the pulls of the optimum, as it is not connected.")

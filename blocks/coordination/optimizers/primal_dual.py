@@ -13,7 +13,7 @@ from ...language.symbols import Expression
 from ..designs import Finding
 from ..designs.scales import rounded
 from ..team_cost import NoOptimum
-from .algorithm import OPTIMIZERS, Algorithm, Task
+from .algorithm import OPTIMIZERS, Algorithm, Task, once_a_task
 from .stability import MOST_ROWS, growth_rate, spread
 from .view import View
 
@@ -75,6 +75,7 @@ class PrimalDual(Algorithm):
         return {"multiplier": np.linalg.lstsq(task.laplacian, -task.problem.pulls(), rcond=None)[0]}
 
 
+@once_a_task
 def least_eta(task: Task) -> float:
     """The η above which all roots of s² + (h + (1+η) λ) s + λ² are stable, for the steepest cost's curvature h."""
     eigenvalues = np.linalg.eigvals(task.laplacian)
