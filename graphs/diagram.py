@@ -163,10 +163,17 @@ class Diagram(Block):
 
     def connections(self) -> Iterator[tuple[Member, Member]]:
         """Yield the two ports of each wire."""
+        for tail, a, head, b in self._wires():
+            yield member_of(tail, a), member_of(head, b)
+
+    def _wires(self) -> Iterator[tuple[Block, str, Block, str]]:
+        """The block at each end of each wire, and the name of its port."""
         blocks = {**self._blocks(), BOUNDARY: self}
-        for tail, head, data in self.graph.edges(data=True):
-            for a, b in _pairs(tail, head, data.get("ports")):
-                yield _member(blocks[tail], a), _member(blocks[head], b)
+        for tail, heads in self.graph.adjacency():
+            for head, edges in heads.items():
+                for data in edges.values():
+                    for a, b in _pairs(tail, head, data.get("ports")):
+                        yield blocks[tail], a, blocks[head], b
 
     def _blocks(self) -> dict[str, Block]:
         nodes = self.graph.nodes(data=True)
@@ -226,7 +233,7 @@ class Diagram(Block):
         return fits[0] if fits else forward
 
 
-def _member(block: Block, name: str) -> Member:
+def member_of(block: Block, name: str) -> Member:
     """Most ports are plain attributes, and need no search."""
     found = None if isinstance(block, Diagram) else block.__dict__.get(name)
     return found if isinstance(found, (Symbol, Part)) else block[name]

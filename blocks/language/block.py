@@ -205,8 +205,8 @@ def adopt(owner: Part, label: str, member: Member) -> None:
     if isinstance(member, Symbol):
         member.owner, member.label = owner, label
     else:
-        attributes = member.__dict__
-        attributes["_owner"], attributes["_label"] = owner, label
+        object.__setattr__(member, "_owner", owner)
+        object.__setattr__(member, "_label", label)
 
 
 def lineage(member: Member) -> Iterator[Member]:

@@ -74,7 +74,7 @@ class Equilibrium:
         system = self.system
         if len(self.slots) == system.size:
             return self.events.plans.equations
-        slots, assignments = system.slots.copy(), dict(system.assignments)
+        slots, assignments = system.slots.copy(), system.assignments.copy()
         for slot, of in self.sampling.memories.items():
             if slot not in needed(assignments, of.args):
                 assignments[slot] = of
@@ -83,7 +83,7 @@ class Equilibrium:
             graph = Graph()
             gaps.append(graph.term(graph.raw(SUB, graph.add(variable.values[0]), graph.leaf(variable.slot))))
         rows = [slots.add("") for _ in gaps]
-        assignments.update(zip(rows, gaps, strict=True))
+        assignments |= dict(zip(rows, gaps, strict=True))
         at_rest = replace(system, slots=slots, assignments=assignments)
         return Plan(at_rest, [*system.held_rates, *system.residuals, *system.invariants, *rows], self.slots)
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import casadi as ca
 
 from ..ir.algebra import ZERO, constant, difference
+from ..ir.arrays import components
 from ..ir.expressions import Graph, Term
 from ..ir.structure import TIME, Phase, inline, needed
 from ..ir.system import System
-from ..passes.graphs import components
 from .operating import refuse_delays, refuse_pinned
 
 

@@ -49,10 +49,10 @@ def extend(base: System, wrt: Sequence[str], given: Collection[int]) -> Extended
     delayed = [delay.output for delay in base.delays]
     refuse_delays(base, delayed, "through which sensitivities do not pass. Take the difference of two runs instead")
     refuse_pinned(base, [slot for name in wrt for slot in parameter_slots(base, name)])
-    slots, assignments = base.slots.copy(), dict(base.assignments)
-    groups, origins = dict(base.groups), dict(base.origins)
+    slots, assignments = base.slots.copy(), base.assignments.copy()
+    origins = base.origins.copy()
     zero, one = slots.add("0"), slots.add("1")
-    assignments.update({zero: constant(0.0), one: constant(1.0)})
+    assignments[zero], assignments[one] = constant(0.0), constant(1.0)
     sides = {relation.side for relation in base.relations} | base.floors.keys()
     # The derivative of time is how far an event moves.
     stepping = [TIME, *(slot for slot in base.discretes if slot not in sides)]
@@ -65,8 +65,6 @@ def extend(base: System, wrt: Sequence[str], given: Collection[int]) -> Extended
             if not of.keys().isdisjoint(term.args):
                 of[slot] = slots.add(_name(slots.names[slot], label))
                 assignments[of[slot]] = safe_tangent(term, of)
-                if slot in groups:
-                    groups[of[slot]] = groups[slot]
                 if slot in origins:
                     origins[of[slot]] = origins[slot]
         return of
@@ -85,7 +83,6 @@ def extend(base: System, wrt: Sequence[str], given: Collection[int]) -> Extended
         base,
         slots=slots,
         assignments=assignments,
-        groups=groups,
         origins=origins,
         states=both(base.states),
         rates=both(base.rates),

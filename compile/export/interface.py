@@ -8,7 +8,7 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from ...base.errors import ModelError
-from ..ir.structure import Quantity
+from ..ir.quantities import Quantity
 from ..runtime.plans import Plans
 from ..runtime.point import initialised, overridden, seeded_vector
 from .errors import ExportError

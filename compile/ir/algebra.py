@@ -44,13 +44,9 @@ def constant(value: float) -> Term:
 ZERO = constant(0.0)
 
 
-def combination(weights: Sequence[float], slots: Sequence[int]) -> Term:
-    """The sum of weight times slot."""
-    return _combination(tuple(weights)).on(slots)
-
-
 @lru_cache(maxsize=256)
-def _combination(weights: tuple[float, ...]) -> Term:
+def combination(weights: tuple[float, ...]) -> Term:
+    """The sum of each weight times its place."""
     graph = Graph()
     return graph.term(graph.total((weight, graph.leaf(k)) for k, weight in enumerate(weights)))
 

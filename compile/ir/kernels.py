@@ -6,7 +6,7 @@ without its slots, as the forms that it applies. Clusters with equal description
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -14,23 +14,15 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from .expressions import Form, Graph
-from .structure import TIME, needed
+from .arrays import Ints, Lists, ints, mask_of, stable_order
+from .descriptions import Describer, Description, Found
+from .expressions import Graph
 from .system import System
 
 Indices: TypeAlias = NDArray[np.int32]
 
-_COSTLY_TERM = 80
-_COSTLY_CHAIN = 600
-"""Work below these counts of operations is repeated in each cluster that needs it, which keeps clusters alike."""
 _SMALL = 300
 """Clusters below this count of operations that occur only once are put in one kernel."""
-
-
-class Description(NamedTuple):
-    steps: tuple[bool | tuple[Form, tuple[int, ...]], ...]
-    """A load of the next input (true if the Jacobian has a column for it), or a form applied to earlier steps."""
-    outputs: tuple[int, ...]
 
 
 class Kernel:
@@ -91,29 +83,11 @@ class Plan:
 
     def __init__(self, system: System, outputs: Sequence[int], wrt: Collection[int] = (), share: bool = True) -> None:
         self.size, self.leaves = len(outputs), len(system.leaves)
-        varying = frozenset(wrt)
-        instances: dict[Description, list[tuple[list[int], list[int]]]] = {}
-
-        def add(rows: list[int]) -> None:
-            description, leaves = _describe(system, [outputs[row] for row in rows], varying)
-            instances.setdefault(description, []).append((leaves, rows))
-
-        if share:
-            for rows in _clusters(system, outputs):
-                add(rows)
-        elif outputs:
-            add(list(range(len(outputs))))
-        lone = [d for d, found in instances.items() if len(found) == 1 and _operations(d) < _SMALL]
-        if len(lone) > 1:
-            add([row for description in lone for row in instances.pop(description)[0][1]])
-        self.kernels = [_kernel(description) for description in instances]
-        self.batches = [
-            Batch(
-                kernel.value,
-                *(np.array(part, dtype=np.int32).reshape(len(found), -1) for part in zip(*found, strict=True)),
-            )
-            for kernel, found in zip(self.kernels, instances.values(), strict=True)
-        ]
+        self.kernels: list[Kernel] = []
+        self.batches: list[Batch] = []
+        for description, leaves, rows in _instances(system, ints(outputs), wrt, share) if len(outputs) else ():
+            self.kernels.append(kernel := _kernel(description))
+            self.batches.append(Batch(kernel.value, system.places[leaves].astype(np.int32), rows.astype(np.int32)))
 
     @cached_property
     def jacobian(self) -> Sparse:
@@ -121,7 +95,7 @@ class Plan:
         none = [np.zeros(0, dtype=np.int32)]
         rows = np.concatenate(none + [b.scatter[:, d[1]].ravel() for b, d in zip(self.batches, derived, strict=True)])
         columns = np.concatenate(none + [b.gather[:, d[2]].ravel() for b, d in zip(self.batches, derived, strict=True)])
-        order = np.lexsort((columns, rows))
+        order = np.argsort(rows.astype(np.int64) * self.leaves + columns)
         place = np.empty(len(order), dtype=np.int32)
         place[order] = np.arange(len(order))
         batches, done = [], 0
@@ -156,65 +130,37 @@ def _assemble(batches: list[Batch], leaves: int, size: int) -> ca.Function:
     return ca.Function("plan", [vector], [ca.vec(ca.vcat(pieces).nz[order.tolist()])])
 
 
-def _operations(description: Description) -> int:
-    return sum(len(step[0].nodes) for step in description.steps if not isinstance(step, bool))
+class _Instances(NamedTuple):
+    """A row for each instance of a description: the slots that it loads, and its places among a plan's outputs."""
+
+    description: Description
+    leaves: Ints
+    rows: Ints
 
 
-def _describe(system: System, outputs: list[int], varying: frozenset[int]) -> tuple[Description, list[int]]:
-    assignments, position = system.assignments, system.position
-    step_of: dict[int, int] = {}
-    steps: list[bool | tuple[Form, tuple[int, ...]]] = []
-    leaves = []
-    for slot in needed(assignments, outputs):
-        step_of[slot] = len(steps)
-        term = assignments.get(slot)
-        if term is None:
-            steps.append(slot in varying)
-            leaves.append(position[slot])
-        else:
-            steps.append((term.form, tuple([step_of[arg] for arg in term.args])))
-    if not leaves:
-        # CasADi maps a function without inputs to nothing at all.
-        steps.append(False)
-        leaves.append(position[TIME])
-    return Description(tuple(steps), tuple(step_of[slot] for slot in outputs)), leaves
+def _instances(system: System, outputs: Ints, wrt: Collection[int], share: bool) -> list[_Instances]:
+    describer = Describer(system.assignments.table, mask_of(wrt, len(system.slots)))
+    whole = Lists(np.array([len(outputs)]), np.arange(len(outputs)))
+    clusters = system.clustering.clusters(outputs) if share else whole
+    parts: dict[Description, list[Found]] = {}
+    for found in sorted(describer.all(clusters.holding(outputs[clusters.entries])), key=lambda each: each.clusters[0]):
+        parts.setdefault(found.description, []).append(found)
+    instances = [_joined(each, clusters) for each in parts.values()]
+    lone = [each for each in instances if _is_lone(each)]
+    if len(lone) < 2:
+        return instances
+    rows = np.hstack([each.rows for each in lone])
+    description, leaves = describer.one(outputs[rows[0]].tolist())
+    return [*(each for each in instances if not _is_lone(each)), _Instances(description, ints(leaves)[None], rows)]
 
 
-def _clusters(system: System, outputs: Sequence[int]) -> list[list[int]]:
-    """The positions in `outputs`, grouped."""
-    assignments: Mapping[int, tuple[Form, tuple[int, ...]]] = system.assignments
-    joined: list[tuple[int, int]] = []
-    chain: dict[int, int] = {}
-    costly: dict[int, int] = {}
-
-    def group(slot: int) -> int:
-        return system.groups.get(slot, ~slot)
-
-    for slot in system.needed(outputs):
-        if slot in assignments:
-            form, args = assignments[slot]
-            shared = {costly[arg] for arg in args if arg in costly}
-            chain[slot] = min(len(form.nodes) + sum([chain.get(arg, 0) for arg in args]), _COSTLY_CHAIN)
-            if shared or len(form.nodes) >= _COSTLY_TERM or chain[slot] == _COSTLY_CHAIN:
-                costly[slot] = group(slot)
-                joined += [(group(slot), other) for other in shared]
-    leader = _leaders(joined)
-    clusters: dict[int, list[int]] = {}
-    for row, slot in enumerate(outputs):
-        clusters.setdefault(leader.get(group(slot), group(slot)), []).append(row)
-    return list(clusters.values())
+def _joined(parts: list[Found], clusters: Lists) -> _Instances:
+    descriptions, numbers, leaves = zip(*parts, strict=True)
+    chosen = np.concatenate(numbers)
+    order = stable_order(chosen)
+    rows = clusters.take(chosen[order]).entries.reshape(len(order), -1)
+    return _Instances(descriptions[0], np.concatenate(leaves)[order], rows)
 
 
-def _leaders(pairs: list[tuple[int, int]]) -> dict[int, int]:
-    """For each number in the pairs, one that stands for all which they join it to."""
-    parent: dict[int, int] = {}
-
-    def root(key: int) -> int:
-        while (above := parent.setdefault(key, key)) != key:
-            parent[key] = parent[above]
-            key = above
-        return key
-
-    for a, b in pairs:
-        parent[root(a)] = root(b)
-    return {key: root(key) for key in parent}
+def _is_lone(instances: _Instances) -> bool:
+    return len(instances.rows) == 1 and instances.description.operations() < _SMALL

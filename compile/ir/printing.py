@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import casadi as ca
 
 from .calls import Callee
+from .equations import Equation
 from .expressions import ADD, CALL, CONSTANT, LEAF, NEG, PAIR, SUB, Node, Term
 from .notation import Spelled, spell, spell_call, spell_number
-from .structure import Equation
 
 LONGEST = 240
 """Texts are cut to this many characters, as shared parts would make them grow exponentially."""

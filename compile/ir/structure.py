@@ -5,11 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .algebra import constant, renamed
+from .arrays import NONE, Ints, Mask, ints
+from .equations import NO_EQUATIONS, Equation, Equations, Starts
 from .expressions import Graph, Term
+from .lazy import Chained, Column
+from .quantities import Quantities
 
 TIME = 0
 """The slot of time."""
@@ -28,15 +35,38 @@ class Role(IntEnum):
 class Slots:
     """Every scalar of a model has a slot: a number that indexes these lists. Passes only ever add to them."""
 
-    names: list[str] = field(default_factory=lambda: ["time"])
+    names: Chained[str] = field(default_factory=lambda: Chained([["time"]]))
     roles: list[Role] = field(default_factory=lambda: [Role.TIME])
     rate: dict[int, int] = field(default_factory=dict)
     """The slot of a slot's time derivative, where it has one."""
 
+    def __len__(self) -> int:
+        return len(self.roles)
+
     def add(self, name: str, role: Role = Role.UNKNOWN) -> int:
         self.names.append(name)
         self.roles.append(role)
-        return len(self.names) - 1
+        return len(self.roles) - 1
+
+    def add_all(self, names: Sequence[str], roles: Iterable[Role]) -> range:
+        first = len(self.roles)
+        self.names.attach(names)
+        self.roles += roles
+        return range(first, len(self.roles))
+
+    def role_numbers(self) -> NDArray[np.uint8]:
+        return np.frombuffer(bytes(self.roles), dtype=np.uint8)
+
+    def having(self, *roles: Role) -> Mask:
+        """Whether each slot has one of these roles."""
+        is_wanted = np.array([role in roles for role in Role])
+        return is_wanted[self.role_numbers()]
+
+    def rates(self) -> Ints:
+        """`rate` for each slot, or -1."""
+        rates = np.full(len(self), -1, dtype=np.intp)
+        rates[ints(self.rate)] = ints(self.rate.values())
+        return rates
 
     def rate_of(self, slot: int) -> int:
         if slot not in self.rate:
@@ -45,33 +75,6 @@ class Slots:
 
     def copy(self) -> Slots:
         return Slots(self.names.copy(), self.roles.copy(), self.rate.copy())
-
-
-class Quantity(NamedTuple):
-    """A variable or parameter as the user declared it. A matrix's slots run down its columns."""
-
-    slots: Sequence[int]
-    shape: tuple[int, ...]
-    kind: str
-    """The class in the language: Variable, Input, Output, Discrete, Potential, Flow or Parameter."""
-    unit: str | None
-
-
-class Equation(NamedTuple):
-    """`term` = 0."""
-
-    term: Term
-    origin: str
-    """The block that yielded it, or the connection that it stands for."""
-    group: int = -1
-    """Equations of one group share subexpressions, and are best evaluated together."""
-    sources: tuple[Equation, ...] = ()
-    """The user's equations, if the compiler made this one from them."""
-
-
-# These take all fields as one tuple, and spare the Python frame of the constructor, which counts in a large model.
-new_quantity: Callable[[tuple[Any, ...]], Quantity] = partial(tuple.__new__, Quantity)
-new_equation: Callable[[tuple[Any, ...]], Equation] = partial(tuple.__new__, Equation)
 
 
 class Relation(NamedTuple):
@@ -210,15 +213,14 @@ class FlatModel:
     """A model as scalar equations, without hierarchy and without discontinuities."""
 
     slots: Slots = field(default_factory=Slots)
-    quantities: dict[str, Quantity] = field(default_factory=dict)
-    equations: list[Equation] = field(default_factory=list)
-    variables: list[int] = field(default_factory=list)
+    quantities: Quantities = field(default_factory=Quantities)
+    equations: Equations = field(default_factory=lambda: NO_EQUATIONS)
+    variables: Ints = field(default_factory=lambda: NONE)
     """The unknowns without their derivatives, once aliases are removed."""
-    aliases: list[tuple[int, int]] = field(default_factory=list)
-    """Pairs of unknowns that a connection makes equal."""
+    aliases: Ints = field(default_factory=lambda: NONE.reshape(0, 2))
+    """A row for each pair of unknowns that a connection makes equal."""
     initial: list[Equation] = field(default_factory=list)
-    starts: list[tuple[int, Term, str]] = field(default_factory=list)
-    """Slot, value, and the name of the variable that asked for it."""
+    starts: Starts = field(default_factory=Starts)
     guesses: list[tuple[int, Term]] = field(default_factory=list)
     nominals: list[tuple[int, Term]] = field(default_factory=list)
     defaults: dict[int, float] = field(default_factory=dict)
@@ -260,8 +262,9 @@ class FlatModel:
 
     def terms(self) -> Iterator[Term]:
         """Every term that can read a variable."""
-        yield from (equation.term for equation in (*self.equations, *self.initial))
-        yield from (value for _, value, _ in self.starts)
+        yield from self.equations.terms
+        yield from (equation.term for equation in self.initial)
+        yield from self.starts.values
         yield from (relation.guard for relation in self.relations)
         for handler in self.handlers:
             yield handler.condition
@@ -273,28 +276,31 @@ class FlatModel:
         yield from (assertion.condition for assertion in self.run_assertions)
         yield from (term for term, _ in self.differentiated)
 
-    def renumbered(self, new: Sequence[int]) -> FlatModel:
-        """The model with `new[slot]` for every slot. Only unknowns may get another number.
+    def open_inputs(self) -> list[int]:
+        return [slot for name in self.inputs for slot in self.quantities[name].slots]
 
-        It serves a model as flattening left it, in which the slots of each quantity are consecutive.
-        """
+    def constant_starts(self, wanted: Mask | None = None) -> dict[int, Term]:
+        """The starts that are made of parameters, of all slots or of those that are wanted."""
+        chosen = self.starts.values.count_of(~self.slots.having(Role.PARAMETER)) == 0
+        if wanted is not None:
+            chosen &= wanted[self.starts.slots]
+        return self.starts.take(np.flatnonzero(chosen)).by_slot()
+
+    def renumbered(self, chosen: Ints) -> FlatModel:
+        """The model with `chosen[slot]` for every slot. Only unknowns may get another number."""
+        new, starts = chosen.data, self.starts
 
         def move(term: Term) -> Term:
             form, args = term
             moved = tuple([new[slot] for slot in args])
             return term if moved == args else renamed(form, moved)
 
-        def move_quantity(quantity: Quantity) -> Quantity:
-            slots, shape, kind, unit = quantity
-            moved = new[slots[0] : slots[-1] + 1]
-            return quantity if not shape and moved[0] == slots[0] else new_quantity((moved, shape, kind, unit))
-
         return replace(
             self,
-            quantities={name: move_quantity(quantity) for name, quantity in self.quantities.items()},
-            equations=[new_equation((move(term), origin, group, ())) for term, origin, group, _ in self.equations],
+            quantities=self.quantities.renumbered(chosen),
+            equations=self.equations.renumbered(chosen),
             initial=[Equation(move(e.term), e.origin) for e in self.initial],
-            starts=[(new[slot], move(value), name) for slot, value, name in self.starts],
+            starts=Starts(chosen[starts.slots], starts.values.renumbered(chosen), starts.askers),
             guesses=[(new[slot], move(value)) for slot, value in self.guesses],
             nominals=[(new[slot], value) for slot, value in self.nominals],
             relations=[r._replace(guard=move(r.guard)) for r in self.relations],
@@ -309,7 +315,7 @@ class FlatModel:
         )
 
 
-def needed(assignments: Mapping[int, Term], outputs: Iterable[int]) -> list[int]:
+def needed(assignments: Mapping[int, Term] | Column[Term], outputs: Iterable[int]) -> list[int]:
     """The slots that the outputs depend on, themselves and leaves included, each after its arguments."""
     order: list[int] = []
     seen: set[int] = set()
@@ -320,30 +326,13 @@ def needed(assignments: Mapping[int, Term], outputs: Iterable[int]) -> list[int]
             order.append(~slot)
         elif slot not in seen:
             seen.add(slot)
-            if slot in assignments:
-                stack.append(~slot)
-                stack.extend(assignments[slot].args)
-            else:
+            term = assignments.get(slot)
+            if term is None:
                 order.append(slot)
+            else:
+                stack.append(~slot)
+                stack.extend(term.args)
     return order
-
-
-def all_needed(assignments: dict[int, Term], outputs: Iterable[int]) -> set[int]:
-    """As `needed` but in no order, and quicker where that is most of the assignments, which must be in order."""
-    found = set(outputs)
-    for slot, (_, args) in reversed(assignments.items()):
-        if slot in found:
-            found.update(args)
-    return found
-
-
-def dependents(assignments: Mapping[int, Term], sources: Iterable[int], outputs: Iterable[int]) -> set[int]:
-    """The sources, and what depends on them of all that the outputs need."""
-    reached = set(sources)
-    for slot in needed(assignments, outputs):
-        if slot in assignments and not reached.isdisjoint(assignments[slot].args):
-            reached.add(slot)
-    return reached
 
 
 def inline(assignments: Mapping[int, Term], outputs: Sequence[int]) -> tuple[Graph, list[int]]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,8 +12,14 @@ import numpy as np
 
 from ...base.errors import UnknownName as UnknownName
 from ...base.errors import nearest
+from .arrays import Ints, ints, numbering
+from .clusters import Clustering
+from .equations import Origins
 from .expressions import Term
-from .structure import TIME, Check, Equation, FlatModel, Instant, Quantity, Slots, needed
+from .formulas import Formulas
+from .quantities import Quantities, Quantity
+from .structure import TIME, Check, FlatModel, Instant, Slots, needed
+from .terms import Terms
 
 _ELEMENT = re.compile(r"(.+)\[(-?\d+(?:, ?-?\d+)?)\]", re.DOTALL)
 
@@ -84,11 +90,10 @@ class System:
     """
 
     slots: Slots
-    quantities: dict[str, Quantity]
-    assignments: dict[int, Term]
+    quantities: Quantities
+    assignments: Formulas
     """In an order in which they can be evaluated."""
-    groups: dict[int, int]
-    origins: dict[int, Equation]
+    origins: Origins
     """The equation behind each computed unknown, residual and invariant."""
     states: list[int]
     rates: list[int]
@@ -107,7 +112,7 @@ class System:
     inputs: list[str]
     seeds: dict[int, int]
     """The value, from parameters alone, that a leaf has before the initial equations are solved. Otherwise it is 0."""
-    fixed: dict[int, str]
+    fixed: Mapping[int, str]
     """The leaves whose seed is their start, each with the name of the variable that asked for it."""
     started: dict[int, str]
     """The same for the residuals in `initial` that stand for a start."""
@@ -142,10 +147,14 @@ class System:
     """Arguments of functions with a narrow feature, scaled such that it lies between about -2 and 2."""
     unblended: dict[int, Term]
     """The assignments and the guards, by their sides, as they were before sliding was added to them."""
-    divisors: list[Term]
+    divisors: Terms
     """What the formulas divide by, of that which depends on parameters alone."""
     model: FlatModel = field(repr=False, compare=False)
     """What it was sorted from, to do that again for parameters that make a divisor vanish."""
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without what is cached."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def leaves(self) -> list[int]:
@@ -155,7 +164,16 @@ class System:
     @cached_property
     def position(self) -> dict[int, int]:
         """Where each leaf is in the vector of a run."""
-        return {slot: k for k, slot in enumerate(self.leaves)}
+        return dict(zip(self.leaves, range(len(self.leaves)), strict=True))
+
+    @cached_property
+    def places(self) -> Ints:
+        """`position` for each slot, or -1."""
+        return numbering(ints(self.leaves), len(self.slots))
+
+    @cached_property
+    def clustering(self) -> Clustering:
+        return Clustering(self.assignments.table, self.origins.groups(len(self.slots)))
 
     @property
     def size(self) -> int:
@@ -185,7 +203,7 @@ class System:
     def following(self, given: Collection[int] = ()) -> System:
         """The same system and vector, with the bound parameters computed from their sources but for those `given`."""
         bindings = {slot: term for slot, term in self.bindings.items() if slot not in given}
-        return replace(self, assignments={**bindings, **self.assignments})
+        return replace(self, assignments=self.assignments.after(bindings))
 
     def needed(self, outputs: Iterable[int]) -> list[int]:
         return needed(self.assignments, outputs)
@@ -205,8 +223,9 @@ class System:
 
     def find(self, name: str) -> Quantity | None:
         """The same, or None at no further cost."""
-        if name in self.quantities:
-            return self.quantities[name]
+        found: Quantity | None = self.quantities.get(name)
+        if found is not None:
+            return found
         if (element := _ELEMENT.fullmatch(name)) and element[1] in self.quantities:
             whole, index = self.quantities[element[1]], [int(k) for k in element[2].split(",")]
             if len(index) == len(whole.shape) and all(-n <= k < n for k, n in zip(index, whole.shape, strict=True)):

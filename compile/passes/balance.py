@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import numpy as np
 
 from ...base.errors import ModelError
-from ..ir.structure import Equation, FlatModel
+from ..ir.arrays import numbering
+from ..ir.equations import Equations
+from ..ir.structure import FlatModel
 from .aliases import remove_aliases
 from .imbalance import floating, imbalance
-from .matching import Matching, numbered
+from .matching import Matching
 
 
-def match_variables(model: FlatModel, equations: Sequence[Equation]) -> tuple[list[int], Matching]:
-    variables = model.variables
-    column = numbered(variables)
-    for slot, rate in sorted(model.slots.rate.items(), key=lambda item: item[1]):
-        column[rate] = column[slot]
-    return variables, Matching([equation.term.args for equation in equations], column, len(variables))
+def match_variables(model: FlatModel, equations: Equations) -> tuple[list[int], Matching]:
+    variables, rates = model.variables, model.slots.rates()
+    column = numbering(variables, len(model.slots))
+    slots = variables
+    while len(moving := np.flatnonzero(rates[slots] >= 0)):
+        column[rates[slots[moving]]] = column[slots[moving]]
+        slots = rates[slots[moving]]
+    return variables.tolist(), Matching(equations.terms.args, column, len(variables))
 
 
-def check_balance(model: FlatModel, equations: Sequence[Equation]) -> None:
+def check_balance(model: FlatModel, equations: Equations) -> None:
     """Index reduction ends only if equations and variables match, counting a derivative as its variable."""
     variables, matching = match_variables(model, equations)
     if matching.perfect:

@@ -1,49 +1,63 @@
-"""Turn connections into equations: equal signals, equal potentials, and flows that sum to zero."""
+"""Turn connections into equations: signals are equal, and connectors meet in nodes."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import repeat
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
 
 from ...base.errors import ModelError, listed
 from ...blocks.language.block import Block, Connector, Member, lineage, path
-from ...blocks.language.symbols import Flow, Symbol
+from ...blocks.language.symbols import Input, Symbol
 from ...blocks.language.wiring import check_connection, check_units, driven_twice
-from ..ir.algebra import DIFFERENCE, combination
+from ...graphs.copies import Copy
+from ...graphs.diagram import Diagram, member_of
+from ..ir.algebra import DIFFERENCE
+from ..ir.arrays import Lists, ints, mask_of
+from ..ir.equations import Equation, Equations
 from ..ir.expressions import new_term
-from ..ir.structure import Equation, Role, new_equation
+from ..ir.structure import Role
 from .capture import captured_connections, overrides
-from .declarations import Declarations, Field
-from .graphs import components
+from .connectors import Connectors
+from .declarations import Declarations, Unsuitable
 
 
-def connect(declared: Declarations) -> list[Symbol]:
-    """Add the equations and aliases of every connection to the model. Returns the inputs that no wire drives."""
+class _Wire(NamedTuple):
+    """At a copy, the symbol is that of its original."""
+
+    source: Symbol
+    sink: Symbol
+    source_slot: int
+    """The first."""
+
+
+def connect(declared: Declarations) -> None:
+    """Add the equations and aliases of every connection. The originals of copies must have been connected."""
     connections = _Connections(declared)
-    for name, block in declared.blocks:
-        if overrides(block, "connections"):
+    for name, block, _ in declared.blocks:
+        if declared.copies and isinstance(block, Diagram) and type(block).connections is Diagram.connections:
+            connections.add_by_name(block)
+        elif overrides(block, "connections"):
             for pair in captured_connections(block, name or type(block).__name__):
                 connections.add(block, *pair)
-    unwired = connections.unwired_inputs()
-    connections.lay_wires()
-    connections.join_nodes()
-    return unwired
+    connections.finish()
 
 
-def require_driven(declared: Declarations, inputs: Sequence[Symbol]) -> None:
+def require_driven(declared: Declarations, equations: Equations) -> None:
     """In place of a wire, an equation of a block around it may give an input its value."""
-    if not inputs:
+    if not declared.unwired:
         return
-    names = declared.names
-    users: dict[int, set[str]] = {slot: set() for symbol in inputs for slot in declared.slots_of[symbol.key]}
-    for equation in declared.model.equations:
+    names, slots_of = declared.names, declared.slots_of
+    users: dict[int, set[str]] = {slot: set() for symbol in declared.unwired for slot in slots_of[symbol.key]}
+    for equation in equations.take(equations.terms.rows_reading(mask_of(users, len(declared.model.slots)))):
         for slot in users.keys() & equation.term.args:
             users[slot].add(equation.origin)
     loose = []
-    for symbol in inputs:
+    for symbol in declared.unwired:
         _, _, *around = lineage(symbol)
         outer = {names[id(part)] or type(part).__name__ for part in around if id(part) in names}
-        if any(outer.isdisjoint(users[slot]) for slot in declared.slots_of[symbol.key]):
+        if any(outer.isdisjoint(users[slot]) for slot in slots_of[symbol.key]):
             loose.append(declared.name_of(symbol))
     if loose:
         subject, them = (f"input {loose[0]} is", "it") if len(loose) == 1 else (f"inputs {listed(loose)} are", "each")
@@ -54,128 +68,132 @@ def require_driven(declared: Declarations, inputs: Sequence[Symbol]) -> None:
 
 
 class _Connections:
-    """Collects the connections of every level of a diagram.
-
-    As in Modelica, a connector has two sides: the one that its surroundings connect to, and the one that its own block
-    connects inner parts to. Flow counts into the block on the first and out of it on the second.
-    """
+    """Collects the connections of every level of a diagram."""
 
     def __init__(self, declared: Declarations) -> None:
-        self._declared, self._model, self._names = declared, declared.model, declared.names
-        self._outer_side = {id(connector): 2 * k for k, connector in enumerate(declared.connectors)}
-        """The sides are numbered, and a connector's inner one follows its outer one."""
-        self._joined: list[tuple[int, int]] = []
-        self._wires: dict[int, tuple[Symbol, Symbol]] = {}
-        """Source and sink, by the `id` of the sink."""
+        self._declared, self._connectors = declared, Connectors(declared)
+        self._joined: list[int] = []
+        """Pairs of sides of connectors."""
+        self._wires: dict[int, _Wire] = {}
+        """By the first slot of the sink."""
+        self._ports: dict[tuple[int, str], tuple[Symbol, int]] = {}
+        """Of originals, each with its first slot."""
+        self._checked: set[tuple[int, int]] = set()
 
     def add(self, level: Block, a: Member, b: Member) -> None:
-        if not self._are_alike(a, b):
+        number_of, kind_of = self._connectors.number_of, self._connectors.kind_of
+        first, second = number_of.get(id(a)), number_of.get(id(b))
+        if first is None or second is None or first == second or kind_of[first] != kind_of[second]:
             a, b = check_connection(level, a, b)
-        for port in (a, b):
-            if not self._declared.holds(port):
-                raise ModelError(f"{path(level)} connects {path(port)}, which is not in the diagram. Add its block.")
+            for port in (a, b):
+                if not self._declared.holds(port):
+                    raise ModelError(
+                        f"{path(level)} connects {path(port)}, which is not in the diagram. Add its block."
+                    )
         if isinstance(a, Symbol) and isinstance(b, Symbol):
-            if id(b) in self._wires:
-                raise driven_twice(b, self._wires[id(b)][0], a)
-            self._wires[id(b)] = (a, b)
+            self._lay(a, self._declared.slots_of[a.key][0], b, self._declared.slots_of[b.key][0])
         elif isinstance(a, Connector) and isinstance(b, Connector):
-            self._joined.append((self._side(level, a), self._side(level, b)))
+            self._joined += (self._side(level, a, first), self._side(level, b, second))
 
-    def _are_alike(self, a: Member, b: Member) -> bool:
-        """Whether these are two connectors of one class, whose variables agree in all but their slots."""
-        fields, members = self._declared.fields, self._declared.members
-        ours, theirs = fields.get(id(a)), fields.get(id(b))
-        if ours is None or theirs is None or a is b or type(a) is not type(b):
-            return False
-        plain = len(ours) == len(members[id(a)]) == len(theirs) == len(members[id(b)])
-        return plain and [field[:3] for field in ours] == [field[:3] for field in theirs]
-
-    def _side(self, level: Block, connector: Connector) -> int:
-        outer = self._outer_side.get(id(connector))
-        if outer is None:
+    def _side(self, level: Block, connector: Connector, number: int | None) -> int:
+        if number is None:
             raise ModelError(
                 f"{path(level)} connects {path(connector)}, which is part of another connector. Connect that one."
             )
-        return outer + 1 if connector._owner is level else outer
+        return 2 * number + (connector._owner is level)
 
-    def unwired_inputs(self) -> list[Symbol]:
+    def _lay(self, source: Symbol, source_slot: int, sink: Symbol, sink_slot: int) -> None:
+        if sink_slot in self._wires:
+            raise driven_twice(sink, self._wires[sink_slot].source, source)
+        self._wires[sink_slot] = _Wire(source, sink, source_slot)
+
+    def add_by_name(self, level: Diagram) -> None:
+        """A diagram's wires, without making the copies that they lead to."""
+        for tail, a, head, b in level._wires():
+            if type(tail) is not Copy and type(head) is not Copy:
+                self.add(level, member_of(tail, a), member_of(head, b))
+                continue
+            (source, source_slot), (sink, sink_slot) = self._port(tail, a), self._port(head, b)
+            if (id(source), id(sink)) not in self._checked:
+                if check_connection(level, source, sink)[0] is not source:
+                    raise Unsuitable
+                self._checked.add((id(source), id(sink)))
+            self._lay(source, source_slot, sink, sink_slot)
+
+    def _port(self, block: Block, name: str) -> tuple[Symbol, int]:
+        """A signal, and its first slot."""
+        if type(block) is not Copy:
+            return _signal(self._declared, block, name)
+        original = block._pending[0]
+        if id(block) not in self._declared.offsets:
+            raise Unsuitable
+        if (id(original), name) not in self._ports:
+            declared = self._declared.copies[original].declared
+            port, slot = self._ports[id(original), name] = _signal(declared, original.diagram, name)
+            # Units are compared along whole chains of wires, so a chain may not go on within the copy.
+            if slot in declared.sinks or (isinstance(port, Input) and slot in declared.sources):
+                raise Unsuitable
+        port, slot = self._ports[id(original), name]
+        return port, slot + self._declared.offsets[id(block)]
+
+    def finish(self) -> None:
+        self._find_unwired()
+        self._declared.sinks.update(self._wires)
+        self._declared.sources.update(wire.source_slot for wire in self._wires.values())
+        self._add_wires()
+        self._connectors.join(self._joined)
+
+    def _find_unwired(self) -> None:
         declared = self._declared
-        unwired: list[Symbol] = []
         for symbol in declared.inputs:
-            is_open = declared.slots_of[symbol.key][0] in declared.open_inputs
-            if id(symbol) not in self._wires:
-                if not is_open:
-                    unwired.append(symbol)
-            elif is_open:
-                name, driver = declared.name_of(symbol), declared.name_of(self._wires[id(symbol)][0])
+            slot = declared.slots_of[symbol.key][0]
+            if slot not in self._wires:
+                if slot not in declared.open_inputs:
+                    declared.unwired.append(symbol)
+            elif slot in declared.open_inputs:
+                name, driver = declared.name_of(symbol), declared.name_of(self._wires[slot].source)
                 raise ModelError(f"'{name}' is listed in inputs=, but {driver} drives it. Remove one of the two.")
-        return unwired
+        if not all(slot in self._wires for slot in self._inputs_of_copies()):
+            raise Unsuitable
 
-    def lay_wires(self) -> None:
-        model, slots_of = self._model, self._declared.slots_of
-        for source, sink in self._wires.values():
+    def _inputs_of_copies(self) -> Iterator[int]:
+        """The first slots of those that their originals leave unwired."""
+        for copies in self._declared.copies.values():
+            for symbol in copies.declared.unwired:
+                first = copies.declared.slots_of[symbol.key][0]
+                yield from (first + offset for offset in copies.offsets)
+
+    def _add_wires(self) -> None:
+        declared, slots = self._declared, self._declared.model.slots
+        if not self._wires:
+            return
+        equal, equations = [], []
+        for sink_slot, wire in self._wires.items():
+            source, sink, source_slot = wire
             if sink.unit is not None:
-                check_units(self._upstream_with_unit(source), sink)
-            pairs = zip(slots_of[sink.key], slots_of[source.key], strict=True)
-            if model.slots.roles[slots_of[source.key][0]] is Role.UNKNOWN:
-                model.aliases.extend(pairs)
-            else:
-                origin = f"the wire from {self._declared.name_of(source)}"
-                model.equations.extend([Equation(new_term((DIFFERENCE, pair)), origin) for pair in pairs])
+                check_units(self._upstream_with_unit(wire), sink)
+            if slots.roles[source_slot] is Role.UNKNOWN:
+                equal += (sink_slot, source_slot, sink.numel())
+                continue
+            origin = f"the wire from {declared.name_of(source, source_slot)}"
+            for element in range(sink.numel()):
+                equations.append(Equation(new_term((DIFFERENCE, (sink_slot + element, source_slot + element))), origin))
+        ends = ints(equal).reshape(-1, 3)
+        elements = Lists(ends[:, 2], np.arange(ends[:, 2].sum()))
+        declared.aliases.append(ends[elements.owners(), :2] + elements.places()[:, None])
+        declared.equations.append(Equations.of(equations))
 
-    def _upstream_with_unit(self, source: Symbol) -> Symbol:
+    def _upstream_with_unit(self, wire: _Wire) -> Symbol:
         """A port without a unit at a diagram's edge must not hide a mismatch across it."""
         seen = set()
-        while source.unit is None and id(source) in self._wires and id(source) not in seen:
-            seen.add(id(source))
-            source = self._wires[id(source)][0]
-        return source
-
-    def join_nodes(self) -> None:
-        """Potentials are equal at a node, and flows sum to zero. A connector that nothing joins carries no flow."""
-        connectors = self._declared.connectors
-        node_of = components(2 * len(connectors), self._joined)
-        used_inside = {side for pair in self._joined for side in pair if side % 2}
-        nodes: dict[int, list[int]] = {}
-        for side, node in enumerate(node_of):
-            if side % 2 == 0 or side in used_inside:
-                nodes.setdefault(node, []).append(side)
-        for sides in nodes.values():
-            self._join([connectors[side // 2] for side in sides], [-1.0 if side % 2 else 1.0 for side in sides])
-
-    def _join(self, connectors: list[Connector], signs: list[float]) -> None:
-        model = self._model
-        names = listed([self._names[id(connector)] for connector in connectors], most=4)
-        origin = f"the connection of {names}" if len(connectors) > 1 else f"{names} is not connected"
-        if len(connectors) == 1 and connectors[0].required:
-            raise ModelError(f"{origin}, but its block relies on it. Connect it, or build the block without it.")
-        for is_flow, columns in self._variables(connectors):
-            for slots in zip(*columns, strict=True):
-                if is_flow:
-                    model.equations.append(new_equation((combination(signs, slots), origin, -1, ())))
-                else:
-                    model.aliases.extend(zip(repeat(slots[0]), slots[1:]))
-
-    def _variables(self, connectors: Sequence[Member]) -> list[tuple[bool, list[Sequence[int]]]]:
-        """Each variable of these connectors: whether it is a flow, and its slots in every one."""
-        declared = self._declared
-        by_label: dict[str, list[Field]] = {}
-        for connector in connectors:
-            for field in declared.fields[id(connector)]:
-                by_label.setdefault(field[0], []).append(field)
-        found = []
-        for label, first in declared.members[id(connectors[0])].items():
-            if isinstance(first, Connector):
-                found += self._variables([declared.members[id(each)][label] for each in connectors])
-            elif label in by_label and by_label[label][0][1].roles[0] is Role.UNKNOWN:
-                _, layouts, units, slots = zip(*by_label[label], strict=True)
-                if len(set(units)) > 1:
-                    _check_units([declared.members[id(each)][label] for each in connectors])
-                found.append((layouts[0].kind is Flow, list(slots)))
-        return found
+        while wire.source.unit is None and wire.source_slot in self._wires and wire.source_slot not in seen:
+            seen.add(wire.source_slot)
+            wire = self._wires[wire.source_slot]
+        return wire.source
 
 
-def _check_units(members: Sequence[Member]) -> None:
-    first, *others = (member for member in members if isinstance(member, Symbol) and member.unit is not None)
-    for other in others:
-        check_units(first, other)
+def _signal(declared: Declarations, block: Block, name: str) -> tuple[Symbol, int]:
+    port = member_of(block, name)
+    if not isinstance(port, Symbol) or not declared.holds(port):
+        raise Unsuitable
+    return port, declared.slots_of[port.key][0]

@@ -7,18 +7,19 @@ subtraction. The named states stay as they are, and until the run begins the equ
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import casadi as ca
+import numpy as np
 
 from ..ir.algebra import tangent
+from ..ir.arrays import Ints, Lists, Marked, Mask, components, ints, mask_of, roots
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Form, Term
 from ..ir.structure import Phase, Role, Update, inlined
-from .graphs import components
+from ..ir.terms import Terms
 from .sort import Sorted
 from .workspace import Workspace
 
@@ -28,7 +29,7 @@ _MOST_A_POSITION = 2
 """Where each position has more differences than this, as in a dense graph, they would cost more than the model."""
 
 
-class _Kind(Enum):
+class _Kind(IntEnum):
     FIXED = auto()
     """Made of parameters."""
     SCALED = auto()
@@ -40,8 +41,6 @@ class _Use(NamedTuple):
     """What a form does with the positions in its holes."""
 
     kind: _Kind
-    hole: int
-    """The one that it scales, if it is of that kind."""
     differences: list[tuple[int, int, int]]
     """The node, and the two holes that meet there."""
     anchored: list[int]
@@ -53,77 +52,111 @@ def keep_differences(source: Sorted) -> Sorted:
         return source
     work = Workspace(source)
     search = _Search(work)
-    found = search.run() if len(search.positions) > 1 else {}
+    found = search.run() if np.count_nonzero(search.is_position) > 1 else {}
     return _Rewriter(work, search).run(found) if found else source
 
 
 class _Search:
     def __init__(self, work: Workspace) -> None:
-        self.work, self.states = work, set(work.source.reduced.states)
-        model = work.model
-        open_inputs = {slot for name in model.inputs for slot in model.quantities[name].slots}
-        self.fixed = model.defaults.keys() - open_inputs | model.bindings.keys()
-        self.positions = {state for state in self.states if self._is_position(state)}
-        self.position_of = {state: state for state in self.positions}
-        """For each slot that is a scaled position."""
+        self.work, self.table, self.size = work, work.assignments.table, len(work.slots)
+        self.states = ints(work.source.reduced.states)
+        self.rates = work.slots.rates()[self.states]
+        self.is_parameter = work.slots.having(Role.PARAMETER)
+        self.is_parameter[work.model.open_inputs()] = False
+        self.is_position = mask_of(self.states[self._are_positions()], self.size)
 
-    def _is_position(self, state: int) -> bool:
-        """Whether its rate follows in a few steps from one other state, or from time alone."""
-        work = self.work
-        pending, read = [work.slots.rate[state]], set()
-        for slot in pending:
-            if slot in work.assignments:
-                pending += [arg for arg in work.assignments[slot].args if arg not in self.fixed]
-            elif work.slots.roles[slot] is Role.UNKNOWN:
-                read.add(slot)
-            if len(pending) > _LONGEST_RATE or len(read) > 1 or state in read:
-                return False
-        return read <= self.states
+    def _are_positions(self) -> Mask:
+        """For each state, whether its rate follows in a few steps from one other state, or from time alone."""
+        table, count = self.table, len(self.states)
+        is_unknown, is_state = self.work.slots.having(Role.UNKNOWN), mask_of(self.states, self.size)
+        steps, least, most = np.ones(count, dtype=np.intp), np.full(count, self.size), np.full(count, -1)
+        owners, slots = np.arange(count), self.rates
+        while len(slots):
+            rows = table.rows_of(slots)
+            read = (rows < 0) & is_unknown[slots]
+            np.minimum.at(least, owners[read], slots[read])
+            np.maximum.at(most, owners[read], slots[read])
+            args = table.terms.args.take(rows[rows >= 0])
+            varies = ~self.is_parameter[args.entries]
+            owners, slots = args.spread(owners[rows >= 0])[varies], args.entries[varies]
+            steps += np.bincount(owners, minlength=count)
+            is_short = steps[owners] <= _LONGEST_RATE
+            owners, slots = owners[is_short], slots[is_short]
+        reads_another = (least == most) & is_state[most] & (most != self.states)
+        are_positions: Mask = (steps <= _LONGEST_RATE) & ((most < 0) | reads_another)
+        return are_positions
+
+    @cached_property
+    def fixed(self) -> Marked:
+        """The slots that are made of parameters."""
+        return Marked(~self.table.following(self.table.leaves(self.size) & ~self.is_parameter))
+
+    def _uses(self, terms: Terms, scaled: Mask) -> tuple[list[_Use], Ints]:
+        """The distinct uses, and the number of each term's."""
+        kinds = np.where(scaled, _Kind.SCALED, np.where(self.fixed.mask, _Kind.FIXED, _Kind.OTHER))
+        patterns, pattern_of = terms.patterns(kinds[terms.args.entries])
+        return [_use(form, tuple(map(_Kind, holes))) for form, holes in patterns], pattern_of
+
+    def _sources(self, felt: Mask) -> Ints:
+        """For each slot, the one that it is a scaled and shifted copy of, or itself."""
+        table, varies = self.table, ~self.fixed.mask
+        rows = np.flatnonzero(felt & (table.terms.count_of(varies) == 1))
+        terms = table.terms.take(rows)
+        uses, use_of = self._uses(terms, varies)
+        scales = np.array([use.kind is _Kind.SCALED for use in uses], dtype=bool)[use_of]
+        parent = np.arange(self.size)
+        parent[table.slots[rows[scales]]] = terms.args.entries[varies[terms.args.entries]][scales]
+        return roots(parent)
 
     def run(self) -> dict[int, list[int]]:
         """For each slot, the nodes of its form that subtract two positions of which only differences matter."""
-        work, position_of, fixed = self.work, self.position_of, self.fixed
-        positions = self.positions
-        anchored: set[int] = set()
-        found: list[tuple[int, int, int, int]] = []
-        felt = work.feeding_the_states()
-        for slot, (form, args) in work.assignments.items():
-            if fixed.issuperset(args):
-                fixed.add(slot)
-            if slot not in felt or position_of.keys().isdisjoint(args):
-                continue
-            kinds = [_Kind.SCALED if a in position_of else _Kind.FIXED if a in fixed else _Kind.OTHER for a in args]
-            use = _use(form, tuple(kinds))
-            if use.kind is _Kind.SCALED:
-                position_of[slot] = position_of[args[use.hole]]
-            found += [(slot, node, position_of[args[a]], position_of[args[b]]) for node, a, b in use.differences]
-            # Whatever meets one of these later is anchored by that, as by any other variable.
-            anchored.update([position_of.pop(args[hole]) for hole in use.anchored])
-        if all(first in anchored for _, _, first, _ in found):
-            return {}
-        anchored.update(position_of[slot] for slot in self._read_elsewhere() if slot in position_of)
-        anchored.update(positions - self.unmoved)
-        pairs = sorted({(min(a, b), max(a, b)) for _, _, a, b in found})
-        group = components(len(work.names), pairs)
-        sizes, links = Counter(group[state] for state in positions), Counter(group[a] for a, _ in pairs)
-        skipped = {group[state] for state in anchored} | {g for g in links if links[g] > _MOST_A_POSITION * sizes[g]}
-        nodes: dict[int, list[int]] = {}
-        for slot, node, first, second in found:
-            if group[first] not in skipped and first != second:
-                nodes.setdefault(slot, []).append(node)
-        return nodes
+        work, table = self.work, self.table
+        felt = work.feeding_the_states().mask[table.slots]
+        source = self._sources(felt)
+        scaled = self.is_position[source]
+        rows = np.flatnonzero(felt & (table.terms.count_of(scaled) > 0))
+        terms = table.terms.take(rows)
+        uses, use_of = self._uses(terms, scaled)
 
-    def _read_elsewhere(self) -> list[int]:
+        def in_holes(holes: Lists) -> Ints:
+            return source[terms.args.entries[holes.spread(terms.args.starts[:-1]) + holes.entries]]
+
+        nodes = Lists.of([[node for node, _, _ in use.differences] for use in uses]).take(use_of)
+        if not len(nodes.entries):
+            return {}
+        meeting = Lists.of([[hole for _, *holes in use.differences for hole in holes] for use in uses]).take(use_of)
+        pairs = in_holes(meeting).reshape(-1, 2)
+        anchored = ~self.unmoved.mask
+        anchored[in_holes(Lists.of([use.anchored for use in uses]).take(use_of))] = True
+        anchored[source[self._read_elsewhere()]] = True
+        kept = self._are_free(pairs, anchored) & (pairs[:, 0] != pairs[:, 1])
+        found: dict[int, list[int]] = {}
+        for slot, node in zip(
+            nodes.spread(table.slots[rows])[kept].tolist(), nodes.entries[kept].tolist(), strict=True
+        ):
+            found.setdefault(slot, []).append(node)
+        return found
+
+    def _are_free(self, pairs: Ints, anchored: Mask) -> Mask:
+        """For each pair of positions, whether none of those that pairs join it to is anchored, and they are few."""
+        group = components(self.size, pairs)
+        links = np.unique(pairs.min(axis=1) * self.size + pairs.max(axis=1)) // self.size
+        sizes = np.bincount(group[self.is_position], minlength=self.size)
+        skipped = np.bincount(group[links], minlength=self.size) > _MOST_A_POSITION * sizes
+        skipped[group[anchored & self.is_position]] = True
+        return ~skipped[group[pairs[:, 0]]]
+
+    def _read_elsewhere(self) -> Ints:
         """The rates themselves, and what implicit equations read."""
-        slots = [self.work.slots.rate[state] for state in self.states]
-        return slots + [slot for term, _ in self.work.source.residuals for slot in term.args]
+        return np.concatenate([self.rates, ints(slot for term, _ in self.work.source.residuals for slot in term.args)])
 
     @cached_property
-    def unmoved(self) -> set[int]:
+    def unmoved(self) -> Marked:
         """The states that no event and no constraint moves, so that a difference of theirs stays true."""
         work, invariants = self.work, self.work.source.reduced.invariants
-        targets = (target for handler in work.model.handlers for target, _ in handler.sets)
-        return self.states.difference(targets, work.leaves(slot for each in invariants for slot in each.term.args))
+        moved = self.table.behind((slot for each in invariants for slot in each.term.args), self.size)
+        moved[[target for handler in work.model.handlers for target, _ in handler.sets]] = True
+        return Marked(mask_of(self.states, self.size) & ~moved)
 
 
 @lru_cache(maxsize=4096)
@@ -147,13 +180,13 @@ def _use(form: Form, holes: tuple[_Kind, ...]) -> _Use:
             kinds[node], hole_of[node] = _Kind.SCALED, hole_of[scaled[0]]
         elif op not in _PERIODIC:
             anchored += [hole_of[k] for k in scaled]
-    return _Use(kinds[-1], hole_of.get(len(kinds) - 1, -1), differences, list(dict.fromkeys(anchored)))
+    return _Use(kinds[-1], differences, list(dict.fromkeys(anchored)))
 
 
 class _Rewriter:
     def __init__(self, work: Workspace, search: _Search) -> None:
         self.work, self.graph, self.search = work, work.graph, search
-        self.formulas = dict(work.assignments)
+        self.formulas = work.assignments.copy()
         self.rates = {state: work.slots.rate[state] for state in work.source.reduced.states}
         self.running = self.graph.leaf(work.slots.add("(the run has begun)", Role.DISCRETE))
         self.updates = [Update(Phase.ENTRY, self.graph.nodes[self.running][1], self.graph.term(self.graph.one))]
@@ -196,7 +229,7 @@ class _Rewriter:
         graph, rate = self.graph, tangent(term, self.rates)
         speeds = inlined(self.formulas, rate)
         moving = [slot for slot in speeds.args if slot not in self.search.fixed]
-        if is_speed or len(moving) < 2 or not self.search.unmoved.issuperset(moving):
+        if is_speed or len(moving) < 2 or not all(slot in self.search.unmoved for slot in moving):
             return rate
         node = graph.add(speeds)
         return graph.term(graph.choose(self.running, self._state_for(node, is_speed=True), node))

@@ -22,7 +22,7 @@ _THINNEST = 1e-10
 
 
 def soften_directions(source: Sorted) -> Sorted:
-    found = {slot: term for slot, term in source.assignments.items() if _quotients(term.form)}
+    found = source.assignments.where(source.assignments.table.terms.by_form(_quotients))
     if not found:
         return source
     work = Workspace(source)

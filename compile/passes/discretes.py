@@ -5,10 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
+
 from ...base.errors import ModelError, listed
 from ..ir.algebra import IDENTITY
-from ..ir.expressions import SUB, Term
-from ..ir.structure import Equation, FlatModel, Phase, Role, Update
+from ..ir.arrays import ints, mask_of
+from ..ir.equations import Equation
+from ..ir.expressions import SUB, Form, Term
+from ..ir.structure import FlatModel, Phase, Role, Update
 from .aliases import remove_aliases
 from .balance import match_variables
 from .workspace import substituted
@@ -31,16 +35,20 @@ def _computed(model: FlatModel, idle: set[int]) -> dict[int, Equation]:
     """Those that stand alone on the left of an equation which has nothing else to determine."""
     if not idle:
         return {}
-    rows = {}
-    for row, equation in enumerate(model.equations):
-        form, args = equation.term
-        if args and args[0] in idle and form.nodes[-1][:2] == (SUB, 0) and form.nodes[0] == IDENTITY.nodes[0]:
-            rows[row] = args[0]
+    terms = model.equations.terms
+    explicit = np.flatnonzero(terms.by_form(_has_hole_on_left))
+    lefts = terms.args.entries[terms.args.starts[explicit]]
+    is_idle = mask_of(idle, len(model.slots))[lefts]
+    rows = dict(zip(explicit[is_idle].tolist(), lefts[is_idle].tolist(), strict=True))
     if not rows:
         return {}
     wired = remove_aliases(model, wires_only=True)
     spare_rows, _ = match_variables(wired, wired.equations)[1].overdetermined()
     return {rows[row]: model.equations[row] for row in spare_rows if row in rows}
+
+
+def _has_hole_on_left(form: Form) -> bool:
+    return form.nodes[-1][:2] == (SUB, 0) and form.nodes[0] == IDENTITY.nodes[0]
 
 
 def _as_unknowns(model: FlatModel, computed: dict[int, Equation]) -> FlatModel:
@@ -61,11 +69,11 @@ def _as_unknowns(model: FlatModel, computed: dict[int, Equation]) -> FlatModel:
         updates.append(Update(Phase.ROUND, memory.slot, memory.of))
         if earlier.setdefault(slot, memory.slot) != memory.slot:
             updates.append(Update(Phase.EQUATION, memory.slot, Term(IDENTITY, (earlier[slot],))))
-    starts = [start for start in model.starts if start[0] in earlier or start[0] not in computed]
+    starts = model.starts.take(np.flatnonzero(~np.isin(model.starts.slots, ints(computed.keys() - earlier.keys()))))
     return replace(
         model,
         slots=slots,
-        starts=[(earlier.get(slot, slot), value, name) for slot, value, name in starts],
+        starts=starts._replace(slots=ints(earlier.get(slot, slot) for slot in starts.slots.tolist())),
         initial=[equation._replace(term=substituted(equation.term, earlier)) for equation in model.initial],
         memories=memories,
         updates=updates,
@@ -79,7 +87,6 @@ def _with_seeded_memories(model: FlatModel) -> FlatModel:
     """pre(d) comes to equal d at the start in any case. From d's own start, no trial has to divide by a zero."""
     if not model.memories:
         return model
-    roles = model.slots.roles
-    starts = {slot: value for slot, value, _ in model.starts if all(roles[arg] is Role.PARAMETER for arg in value.args)}
+    starts = model.constant_starts(mask_of((slot for m in model.memories for slot in m.of.args), len(model.slots)))
     seeds = [(m.slot, starts[m.of.args[0]]) for m in model.memories if m.of.form is IDENTITY and m.of.args[0] in starts]
     return replace(model, guesses=[*model.guesses, *seeds])

@@ -12,9 +12,12 @@ from ...base.errors import ModelError
 from ...blocks.language.operators import marker_of
 from ...blocks.language.symbols import Discrete, Expression, Parameter, Symbol, Variable, as_expression, plain_numbers
 from ..ir.algebra import IDENTITY, POSITIVE
+from ..ir.arrays import ints
 from ..ir.calls import Callee
+from ..ir.equations import Starts
 from ..ir.expressions import Graph, Term, new_term
 from ..ir.structure import Role
+from ..ir.terms import Terms
 from .capture import checked_tape
 from .declarations import Declarations
 
@@ -26,12 +29,16 @@ def read_numbers(declared: Declarations) -> None:
             reader.parameter(name, symbol, slots)
         elif isinstance(symbol, Variable):
             reader.variable(name, symbol, slots)
+    started = ints(reader.started)
+    declared.starts.append(Starts(started, Terms.of(reader.starts), started))
 
 
 class _Reader:
     def __init__(self, declared: Declarations) -> None:
         self.declared, self.model = declared, declared.model
         self._shapes: dict[object, list[Term]] = {}
+        self.started: list[int] = []
+        self.starts: list[Term] = []
 
     def parameter(self, name: str, symbol: Parameter, slots: Sequence[int]) -> None:
         value = symbol._value
@@ -51,8 +58,8 @@ class _Reader:
         if symbol._start is not None:
             # A discrete variable may start at infinity, for a time that never comes.
             terms = self._terms(symbol._start, len(slots), f"the start of {name}", not isinstance(symbol, Discrete))
-            for slot, term in zip(slots, terms, strict=True):
-                model.starts.append((slot, term, model.slots.names[slot]))
+            self.started += slots
+            self.starts += terms
         if symbol._guess is not None:
             terms = self._constant(symbol._guess, len(slots), f"the guess of {name}")
             model.guesses.extend(zip(slots, terms, strict=True))
@@ -60,7 +67,7 @@ class _Reader:
             self._nominal(symbol, name, slots)
 
     def _nominal(self, symbol: Variable, name: str, slots: Sequence[int]) -> None:
-        model, first_new = self.model, len(self.model.slots.names)
+        model, first_new = self.model, len(self.model.slots)
         terms = self._constant(symbol._nominal, len(slots), f"the nominal of {name}")
         model.nominals.extend(zip(slots, terms, strict=True))
         message = f"The nominal of {name} must be greater than 0"

@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 import casadi as ca
+import numpy as np
 
 from ..ir.algebra import affine, difference
+from ..ir.arrays import Mask, components, ints, numbering
+from ..ir.equations import Equation, Equations
 from ..ir.expressions import DIV, Term
-from ..ir.structure import Equation, Role, needed
-from .graphs import components
+from ..ir.structure import Role, needed
 from .loops import Singular
-from .matching import Matching, numbered
+from .matching import Matching
 from .sort import Solver, Sorted
 from .workspace import Workspace, substituted
 
@@ -21,9 +23,9 @@ _HUGE = 1e300
 
 def place_hints(source: Sorted) -> Sorted:
     model = source.reduced.model
-    hints = _hints(source) if model.relations or source.algebraic else {}
-    implicit = set(source.algebraic)
-    on_unknowns = {slot: value for slot, value in hints.items() if slot in source.assignments or slot in implicit}
+    unknown = ~source.assignments.table.leaves(len(model.slots))
+    unknown[source.algebraic] = True
+    on_unknowns = _hints(source, unknown) if model.relations or source.algebraic else {}
     if not on_unknowns and not model.nominals:
         return source
     work = Workspace(source)
@@ -31,7 +33,7 @@ def place_hints(source: Sorted) -> Sorted:
     if not on_unknowns:
         return work.finished(nominals=nominals)
     opened = _opened_loops(work, on_unknowns)
-    seeds = _seeds(work, opened, hints)
+    seeds = _seeds(work, opened, _hints(source)) if source.algebraic else []
     guards = _first_guards(work, opened, on_unknowns)
     return work.finished({"guesses": [*model.guesses, *seeds]}, nominals=nominals, first_guards=guards)
 
@@ -61,21 +63,18 @@ def _multiple(work: Workspace, term: Term) -> tuple[int, Term] | None:
     return term.args[holes[0]], split.coefficients[holes[0]].on(term.args)
 
 
-def _hints(source: Sorted) -> dict[int, Term]:
-    """The guesses, and the starts that are made of parameters."""
+def _hints(source: Sorted, wanted: Mask | None = None) -> dict[int, Term]:
+    """The guesses, and the starts that are made of parameters: of all slots, or of those that are wanted."""
     model = source.reduced.model
-    hints, roles = dict(model.guesses), model.slots.roles
-    for slot, value, _ in model.starts:
-        if all(roles[arg] is Role.PARAMETER for arg in value.args):
-            hints[slot] = value
-    return hints
+    guesses = {slot: value for slot, value in model.guesses if wanted is None or wanted[slot]}
+    return guesses | model.constant_starts(wanted)
 
 
 def _from_hints(
     work: Workspace, opened: Mapping[int, Term], hints: Mapping[int, Term], wanted: list[int]
 ) -> dict[int, int]:
     """For what the wanted slots follow from: the slot of its value with the hinted variables at their hints."""
-    formulas = {**work.assignments, **opened, **hints}
+    formulas = work.assignments | opened | hints
     new: dict[int, int] = {}
     for slot in needed(formulas, wanted):
         term = formulas.get(slot)
@@ -110,16 +109,18 @@ def _opened_loops(work: Workspace, hints: Mapping[int, Term]) -> dict[int, Term]
     The loop's own formulas will not do: they read its sides or its torn unknowns, and no longer the hinted variable.
     """
     reduced, relations = work.source.reduced, work.model.relations
-    rows = [equation.term.args for equation in reduced.equations]
-    matching = reduced.matching or Matching(rows, numbered(reduced.unknowns), len(reduced.unknowns))
-    equation_of = dict(zip((reduced.unknowns[k] for k in matching.column_of.tolist()), reduced.equations, strict=True))
-    reads = [(unknown, slot) for unknown, equation in equation_of.items() for slot in equation.term.args]
-    reads += [(relation.side, slot) for relation in relations for slot in relation.guard.args]
-    loop_of = components(len(work.names), reads, strong=True)
+    args = reduced.equations.terms.args
+    matching = reduced.matching or Matching(args, numbering(reduced.unknowns), len(reduced.unknowns))
+    unknown_of = reduced.unknowns[matching.column_of]
+    guarded = ints(slot for relation in relations for read in relation.guard.args for slot in (relation.side, read))
+    reads = np.concatenate([np.column_stack([args.spread(unknown_of), args.entries]), guarded.reshape(-1, 2)])
+    loop_of = components(len(work.slots), reads, strong=True)
     searched = [*(relation.side for relation in relations), *work.source.algebraic]
-    opened = {loop_of[slot] for slot in hints} & {loop_of[slot] for slot in searched}
-    sides = {relation.side for relation in relations if loop_of[relation.side] in opened}
-    unknowns = [slot for slot in equation_of if loop_of[slot] in opened]
+    is_opened = np.isin(loop_of, np.intersect1d(loop_of[list(hints)], loop_of[searched]))
+    sides = {relation.side for relation in relations if is_opened[relation.side]}
+    rows = np.flatnonzero(is_opened[unknown_of])
+    equation_of = dict(zip(unknown_of[rows].tolist(), reduced.equations.take(rows), strict=True))
+    unknowns = list(equation_of)
 
     def is_linear(unknown: int) -> bool:
         form, args = equation_of[unknown].term
@@ -134,7 +135,7 @@ def _opened_loops(work: Workspace, hints: Mapping[int, Term]) -> dict[int, Term]
     equations += [Equation(difference(slot, hints[slot]), "a guess") for slot in unknowns if slot in hints]
 
     # Hints may be too few for the loop, or too many. What is determined once is kept.
-    matching = Matching([e.term.args for e in equations], numbered(unknowns), len(unknowns))
+    matching = Matching([e.term.args for e in equations], numbering(unknowns), len(unknowns))
     loose = set(matching.underdetermined()[1])
     kept = [
         (row, column) for row, column in enumerate(matching.column_of.tolist()) if column >= 0 and column not in loose
@@ -143,6 +144,6 @@ def _opened_loops(work: Workspace, hints: Mapping[int, Term]) -> dict[int, Term]
         return {}
     solver = Solver(reduced.nominal, hints.keys(), work.names)
     with suppress(Singular):
-        solver.solve([equations[row] for row, _ in kept], [unknowns[column] for _, column in kept])
-        return solver.assignments
+        solver.solve(Equations.of(equations[row] for row, _ in kept), ints(unknowns[column] for _, column in kept))
+        return solver.assignments.as_dict()
     return {}

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 from ...base.errors import counted, listed
 from ..ir.algebra import affine
+from ..ir.equations import Equation
 from ..ir.expressions import Term
 from ..ir.printing import equation_lines, written
-from ..ir.structure import Equation, FlatModel
+from ..ir.structure import FlatModel
 from .matching import Matching
 
 
@@ -37,7 +38,7 @@ def floating(model: FlatModel) -> str | None:
             pins.setdefault(slot, []).append(name)
     islands = UnionFind(pins)
     anchored = [slot for slot in pins if slot in model.slots.rate]
-    for term in (equation.term for equation in model.equations):
+    for term in model.equations.terms:
         if holes := tuple(k for k, slot in enumerate(term.args) if slot in pins):
             islands.union(*(term.args[k] for k in holes))
             if not _shift_invariant(term, holes):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from ..ir.arrays import Marked, mask_of
 from ..ir.expressions import Term
 from ..ir.printing import term_text
-from ..ir.structure import Role, dependents
+from ..ir.structure import Role
 from .sort import Sorted
 from .workspace import Workspace
 
@@ -19,9 +20,9 @@ def find_impulses(source: Sorted) -> Sorted:
     felt = work.feeding_the_states()
     felt_reads = _felt_equations(source, felt)
     rate, expressions = work.slots.rate, reduced.model.differentiated
-    wanted = [*reduced.dependent_states, *(slot for term, _ in expressions for slot in term.args)]
-    jumping = dependents(work.assignments, (slot for slot, role in enumerate(roles) if role is Role.DISCRETE), wanted)
-    with_state = dependents(work.assignments, reduced.states, wanted)
+    table = work.assignments.table
+    jumping = Marked(table.following(work.slots.having(Role.DISCRETE)))
+    with_state = Marked(table.following(mask_of(reduced.states, len(work.slots))))
     checks = [s for s in reduced.dependent_states if s in jumping and (s in with_state or rate.get(s) in felt)]
 
     def matters(term: Term, origin: str) -> bool:
@@ -32,10 +33,10 @@ def find_impulses(source: Sorted) -> Sorted:
     return work.finished(impulse_checks=checks)
 
 
-def _felt_equations(source: Sorted, felt: set[int]) -> dict[str, list[tuple[int, ...]]]:
+def _felt_equations(source: Sorted, felt: Marked) -> dict[str, list[tuple[int, ...]]]:
     """For each block that differentiates an expression: what each of its equations that bear on the states reads."""
     reads: dict[str, list[tuple[int, ...]]] = {origin: [] for _, origin in source.reduced.model.differentiated}
-    equations = [equation for slot, equation in source.origins.items() if slot in felt]
+    equations = [source.origins[slot] for slot in source.origins if slot in felt] if reads else []
     for equation in (*equations, *(equation for _, equation in source.residuals)):
         if equation.origin in reads:
             reads[equation.origin].append(equation.term.args)

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
+from ..ir.arrays import numbering
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Graph, Term
 from ..ir.kernels import Indices, Plan
 from ..ir.system import System
-from .matching import Matching, numbered
+from .matching import Matching
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,7 @@ class InitialSystem:
 def initial_system(system: System, share: bool = True) -> InitialSystem:
     rows = [*system.residuals, *system.initial, *system.invariants]
     residuals = Plan(system, rows, [*system.states, *system.algebraic, *system.free_discretes], share)
-    # A state with a guess keeps it, if one without can move instead.
-    free = sorted((slot for slot in system.states if slot not in system.fixed), key=lambda slot: slot in system.seeds)
-    movable = [system.position[slot] for slot in (*system.algebraic, *system.free_discretes, *free)] if rows else []
+    movable = _movable(system) if rows else []
     place_of = _match(residuals, movable, len(system.algebraic))
     sized, sizes = _with_sizes(system, rows) if len(place_of) < len(rows) else (system, [])
     return InitialSystem(
@@ -48,13 +47,19 @@ def initial_system(system: System, share: bool = True) -> InitialSystem:
     )
 
 
+def _movable(system: System) -> list[int]:
+    # A state with a guess keeps it, if one without can move instead.
+    free = sorted((slot for slot in system.states if slot not in system.fixed), key=lambda slot: slot in system.seeds)
+    return [system.position[slot] for slot in (*system.algebraic, *system.free_discretes, *free)]
+
+
 def _match(residuals: Plan, movable: list[int], implicit: int) -> dict[int, int]:
     """A place for as many rows as can have one. The first `implicit` places and rows go to each other if they can."""
     users: dict[int, list[int]] = {place: [] for place in movable}
     for row, place in zip(residuals.jacobian.rows.tolist(), residuals.jacobian.columns.tolist(), strict=True):
         if place in users:
             users[place].append(row)
-    first = Matching([users[place] for place in movable[:implicit]], numbered(range(implicit)), implicit)
+    first = Matching([users[place] for place in movable[:implicit]], numbering(range(implicit)), implicit)
     place_of = {row: place for row, place in zip(first.column_of.tolist(), movable, strict=False) if row >= 0}
     row_of = {place: row for row, place in place_of.items()}
     exhausted: set[int] = set()
@@ -92,15 +97,15 @@ def _path_to_free_row(
 
 def _with_sizes(system: System, rows: Sequence[int]) -> tuple[System, list[int]]:
     """The system with a slot for the size of each row: what it would be if no term cancelled another."""
-    slots, assignments, groups = system.slots.copy(), dict(system.assignments), dict(system.groups)
+    slots, assignments, origins = system.slots.copy(), system.assignments.copy(), system.origins.copy()
     size_of: dict[int, int] = {}
     for slot in system.needed(rows):
         if slot in system.assignments:
             size_of[slot] = slots.add("")
             assignments[size_of[slot]] = _size(system.assignments[slot], size_of)
-            if slot in groups:
-                groups[size_of[slot]] = groups[slot]
-    return replace(system, slots=slots, assignments=assignments, groups=groups), [size_of[row] for row in rows]
+            if slot in origins:
+                origins[size_of[slot]] = origins[slot]
+    return replace(system, slots=slots, assignments=assignments, origins=origins), [size_of[row] for row in rows]
 
 
 def _size(term: Term, size_of: Mapping[int, int]) -> Term:

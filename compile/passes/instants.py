@@ -8,6 +8,7 @@ from itertools import chain
 
 from ...base.errors import ModelError, listed
 from ..ir.algebra import known_value
+from ..ir.arrays import mask_of
 from ..ir.expressions import Term
 from ..ir.structure import Check, Delay, Instant, Phase, Role, Update, inlined, needed
 from .sort import Sorted
@@ -65,7 +66,7 @@ def _refuse_stale(work: Workspace, snapshots: set[int]) -> None:
     """Between events these hold the value at the last one, whichever block made it, which is of use to nobody."""
     model = work.model
     lasting: Iterable[Term] = chain(
-        (equation.term for equation in model.equations),
+        model.equations.terms.take(model.equations.terms.rows_reading(mask_of(snapshots, len(work.slots)))),
         (relation.guard for relation in model.relations),
         (handler.condition for handler in model.handlers),
         (transport.source for transport in model.transports),
@@ -85,7 +86,7 @@ def _in_order(work: Workspace, equations: Sequence[Update]) -> list[tuple[int, i
     """
     values = {target: value for _, target, value in equations}
     new: dict[int, int] = {}
-    for slot in needed({**work.assignments, **values}, values):
+    for slot in needed(work.assignments | values, values):
         term = values.get(slot) or work.assignments.get(slot)
         if term is not None and (slot in values or not new.keys().isdisjoint(term.args)):
             new[slot] = work.define(work.names[slot], substituted(term, new))
@@ -100,7 +101,7 @@ def _is_instantaneous(work: Workspace, source: Term) -> bool:
     behind = work.leaves(slot for term in memories.values() for slot in term.args)
     if not (memories or flags) or not memories.keys().isdisjoint(behind):
         return False
-    during, after = inlined(work.assignments, source), inlined({**work.assignments, **memories}, source)
+    during, after = inlined(work.assignments, source), inlined(work.assignments | memories, source)
     sides = {relation.side for relation in work.model.relations}
     draw, pulses = random.Random(0), False
     for trial in range(_TRIALS):

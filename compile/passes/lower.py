@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import casadi as ca
+import numpy as np
 
 from ...base.errors import ModelError, listed
 from ..ir.algebra import IDENTITY, angles, constant, difference, linear, partial
+from ..ir.arrays import Mask, first_equal, mask_of
+from ..ir.equations import Equation
 from ..ir.expressions import ADD, DIV, MUL, SUB, Graph, Term
-from ..ir.structure import TIME, Delay, Equation, Handler, Relation, Role, all_needed, dependents, inline, needed
+from ..ir.formulas import Formulas
+from ..ir.lazy import BySlot, Column, Picked
+from ..ir.structure import TIME, Delay, Handler, Relation, Role, Slots, inline, needed
 from ..ir.system import Action, LoweredDelay, LoweredRelation, System, Wave
 from .lower_waves import find_waves
 from .sort import Sorted
@@ -22,35 +27,35 @@ def lower(source: Sorted) -> System:
 
 
 class _Variation(dict[int, int]):
-    """What each slot depends on at the most. It is worked out on demand, as a model without events hardly asks."""
+    """What each slot depends on at the most. That of a slot which is added later is worked out when it is asked for."""
 
-    def __init__(self, roles: list[Role], assignments: dict[int, Term]) -> None:
-        self._roles, self._assignments = roles, assignments
+    def __init__(self, slots: Slots, assignments: Formulas) -> None:
+        self._roles, self._assignments = slots.roles, assignments
+        table = assignments.table
+        by_role = np.array([_BY_ROLE.get(role, _CONTINUOUS) for role in Role])
+        of_leaves = by_role[slots.role_numbers()] * table.leaves(len(slots))
+        self.at_first = np.zeros(len(slots), dtype=np.intp)
+        """Of the slots that there were at first."""
+        for level in (_DISCRETE, _TIMED, _CONTINUOUS):
+            self.at_first[table.following(of_leaves == level)] = level
 
-    def __missing__(self, wanted: int) -> int:
-        pending = [wanted]
-        while pending:
-            slot = pending[-1]
-            term = self._assignments.get(slot)
-            if term is None:
-                self[pending.pop()] = _BY_ROLE.get(self._roles[slot], _CONTINUOUS)
-                continue
-            unknown = [arg for arg in term.args if arg not in self]
-            if unknown:
-                pending += unknown
-            else:
-                self[pending.pop()] = max(map(self.__getitem__, term.args), default=_CONSTANT)
-        return self[wanted]
+    def __missing__(self, slot: int) -> int:
+        if slot < len(self.at_first):
+            return int(self.at_first[slot])
+        term = self._assignments.get(slot)
+        if term is None:
+            return _BY_ROLE.get(self._roles[slot], _CONTINUOUS)
+        self[slot] = max(map(self.__getitem__, term.args), default=_CONSTANT)
+        return self[slot]
 
 
 class _Lowering:
     def __init__(self, source: Sorted) -> None:
         self.source, self.model = source, source.reduced.model
         self.slots = self.model.slots.copy()
-        self.assignments, self.origins = dict(source.assignments), dict(source.origins)
+        self.assignments, self.origins = source.assignments.copy(), source.origins.copy()
         self.started: dict[int, str] = {}
-        self.groups = {slot: equation.group for slot, equation in source.origins.items() if equation.group >= 0}
-        self.varies = _Variation(self.slots.roles, self.assignments)
+        self.varies = _Variation(self.slots, self.assignments)
 
     def _variation(self, term: Term) -> int:
         return max(map(self.varies.__getitem__, term.args), default=_CONSTANT)
@@ -62,14 +67,12 @@ class _Lowering:
         self.assignments[slot] = term
         if origin is not None:
             self.origins[slot] = origin
-            if origin.group >= 0:
-                self.groups[slot] = origin.group
         return slot
 
     def run(self) -> System:
         source, model, reduced = self.source, self.model, self.source.reduced
         states = list(reduced.states)
-        rates = [self.slots.rate[state] for state in states]
+        rates = list(map(self.slots.rate.__getitem__, states))
         if not states:
             # The integrators need something to integrate, to find events and follow algebraic unknowns.
             states, rates = [self.slots.add("")], [self._define("", constant(0.0))]
@@ -78,23 +81,19 @@ class _Lowering:
         multipliers = [self.slots.add(f"the drift of a constraint of {e.origin}") for e in reduced.invariants]
         held_rates = self._hold(states, rates, invariants, multipliers)
         outputs = [*rates, *residuals, *invariants, *(delay.source for delay in source.delays)]
-        stepped = all_needed(self.assignments, outputs)
-        relations = self._relations(stepped)
+        relations = self._relations(outputs)
         guards = [relation.guard for relation in relations if relation.moves and relation.timing is None]
-        guarded = needed(self.assignments, guards)
+        waves = find_waves(self.assignments, self._behind(outputs + guards), lambda slot: self.varies[slot] <= _TIMED)
+        guard_angles = self._angles(guards)
         delays = [self._delay(delay, relations) for delay in source.delays]
-        discretes = [slot for slot, role in enumerate(self.slots.roles) if role is Role.DISCRETE]
-        seeds, fixed, initial = self._initial({*states, *discretes})
+        discretes = np.flatnonzero(self.slots.having(Role.DISCRETE)).tolist()
+        seeds, fixed, initial = self._initial(mask_of(states + discretes, len(self.slots)))
         mentioned = {slot for residual in initial for slot in self.assignments[residual].args}
         offsets = {relation.side: relation.timing[0] for relation in relations if relation.timing}
-        # A Set may move the states onto a new constraint. The side of a relation may not.
-        switching = {*(relation.side for relation in relations), *(counter.slot for counter in model.counters)}
-        with_state, jumping = (dependents(self.assignments, slots, invariants) for slots in (states, switching))
-        return System(
+        system = System(
             slots=self.slots,
             quantities=model.quantities,
             assignments=self.assignments,
-            groups=self.groups,
             origins=self.origins,
             states=states,
             rates=rates,
@@ -110,18 +109,17 @@ class _Lowering:
             seeds=seeds,
             fixed=fixed,
             started=self.started,
-            free_discretes=sorted((model.initializable & mentioned) - fixed.keys()),
+            free_discretes=sorted(slot for slot in model.initializable & mentioned if slot not in fixed),
             initial=initial,
             relations=relations,
-            waves=self._waves(sorted(stepped.union(guarded))),
-            angles=[self._define("an angle", a) for a in self._angles(guarded) if self._variation(a) >= _TIMED],
+            waves=[Wave(self._define("a frequency", rate), self._define("an amplitude", size)) for rate, size in waves],
+            angles=[self._define("an angle", a) for a in guard_angles if self._variation(a) >= _TIMED],
             counters=[(slot, self._define(self.slots.names[slot], term)) for slot, _, term in model.counters],
             floors={slot: self._define(self.slots.names[slot], term) for slot, term, _ in model.counters},
             dependent_states=reduced.dependent_states,
             actions=[self._action(handler, offsets) for handler in model.handlers],
             assertions=[(self._define(text, term), text) for term, text in self.source.assertions],
-            impulse_checks=source.impulse_checks
-            + [slot for slot in invariants if slot in with_state and slot in jumping],
+            impulse_checks=source.impulse_checks + self._switched(invariants, states, relations),
             instant=source.instant,
             checks=source.checks,
             delays=delays,
@@ -132,6 +130,20 @@ class _Lowering:
             divisors=source.divisors,
             model=model,
         )
+        self.assignments.settled()
+        return system
+
+    def _behind(self, outputs: list[int]) -> Mask:
+        return self.assignments.table.behind(outputs, len(self.slots))
+
+    def _switched(self, invariants: list[int], states: list[int], relations: list[LoweredRelation]) -> list[int]:
+        """The invariants that a side bears on. A Set may move the states onto a new constraint, but that may not."""
+        if not invariants:
+            return []
+        switching = [*(relation.side for relation in relations), *(counter.slot for counter in self.model.counters)]
+        table = self.assignments.table
+        with_state, jumping = (table.following(mask_of(slots, len(self.slots))) for slots in (states, switching))
+        return [slot for slot in invariants if with_state[slot] and jumping[slot]]
 
     def _hold(self, states: list[int], rates: list[int], invariants: list[int], multipliers: list[int]) -> list[int]:
         """x' = f + Gᵀμ with g(x) = 0, after Gear, Gupta and Leimkuhler (1985): no drift, and no choice of states."""
@@ -156,8 +168,8 @@ class _Lowering:
         """A guess on a variable that is a multiple of an algebraic unknown, like a pin's current, guides that one."""
         guesses = dict(self.model.guesses)
         implicit = set(self.source.algebraic)
-        for slot in reversed(needed(self.assignments, list(guesses))):
-            if not implicit or slot not in self.assignments:
+        for slot in reversed(needed(self.assignments, list(guesses) if implicit else [])):
+            if slot not in self.assignments:
                 continue
             form, args = self.assignments[slot]
             line = linear(form) if slot in guesses and len(args) == 1 and args[0] not in guesses else None
@@ -167,28 +179,39 @@ class _Lowering:
                 guesses[args[0]] = graph.term(graph.op(DIV, shifted, graph.constant(line[0][0])))
         return {slot: term for slot, term in guesses.items() if slot not in self.assignments}
 
-    def _initial(self, fixable: set[int]) -> tuple[dict[int, int], dict[int, str], list[int]]:
+    def _initial(self, fixable: Mask) -> tuple[dict[int, int], BySlot[str], list[int]]:
+        """The first start of a state or a discrete variable fixes it, if that is made of parameters and time."""
         seeds = {slot: self._define("a guess", term) for slot, term in self._guesses().items()}
-        fixed: dict[int, str] = {}
         residuals = [self._define(e.origin, e.term, e) for e in self.model.initial]
-        for slot, term, name in self.model.starts:
-            known = all(arg == TIME or self.varies[arg] == _CONSTANT for arg in term.args)
-            if known and slot not in self.assignments and slot not in fixed:
+        slots, values, askers = self.model.starts
+        changes = self.varies.at_first > _CONSTANT
+        changes[TIME] = False
+        seeding = (values.count_of(changes) == 0) & (self.assignments.table.rows_of(slots) < 0)
+        rows = np.flatnonzero(seeding & fixable[slots])
+        rows = rows[first_equal(slots[rows]) == np.arange(len(rows))]
+        fixed = BySlot(Column(slots[rows], Picked(self.slots.names.copy(), askers[rows])))
+        fixes = mask_of(rows, len(slots))
+        # Most starts are a parameter by itself, which needs no slot of its own.
+        plain = fixes & values.by_form(lambda form: form is IDENTITY)
+        seeds.update(
+            zip(slots[plain].tolist(), values.args.entries[values.args.starts[:-1][plain]].tolist(), strict=True)
+        )
+        for row in np.flatnonzero(~plain).tolist():
+            slot, term, name = int(slots[row]), values[row], self.slots.names[askers[row]]
+            if fixes[row] or (seeding[row] and not fixable[slot]):
                 seeds[slot] = self._define(f"the start of {name}", term)
-                if slot in fixable:
-                    fixed[slot] = name
-                    continue
-            start = Equation(difference(slot, term), f"the start of {name}")
-            residuals.append(self._define(start.origin, start.term, start))
-            self.started[residuals[-1]] = name
+            if not fixes[row]:
+                start = Equation(difference(slot, term), f"the start of {name}")
+                residuals.append(self._define(start.origin, start.term, start))
+                self.started[residuals[-1]] = name
         return seeds, fixed, residuals
 
-    def _relations(self, stepped: set[int]) -> list[LoweredRelation]:
+    def _relations(self, stepped: list[int]) -> list[LoweredRelation]:
         if not self.model.relations:
             return []
-        acting = {slot for equation in self.model.equations for slot in equation.term.args}
-        acting.update(stepped)
-        return [self._relation(relation, relation.side in acting) for relation in self.model.relations]
+        acts = self._behind(stepped)
+        acts[self.model.equations.terms.args.entries] = True
+        return [self._relation(relation, bool(acts[relation.side])) for relation in self.model.relations]
 
     def _relation(self, relation: Relation, acts: bool) -> LoweredRelation:
         name = self.slots.names[relation.side]
@@ -227,15 +250,11 @@ class _Lowering:
         returns = -1 if self.varies[delay.time] == _CONSTANT else add(graph.leaf(behind), read, strict=True)
         return LoweredDelay(*delay, behind=behind, ahead=ahead, arrives=arrives, returns=returns)
 
-    def _angles(self, slots: list[int]) -> list[Term]:
-        """The argument of every sine and cosine in these slots."""
-        terms = (self.assignments[slot] for slot in slots if slot in self.assignments)
+    def _angles(self, outputs: list[int]) -> list[Term]:
+        """The argument of every sine and cosine behind these slots."""
+        table = self.assignments.table
+        terms = self.assignments.where(table.rows_behind(outputs) & table.terms.by_form(angles)).values()
         return list(dict.fromkeys(angle.on(args) for form, args in terms for angle in angles(form)))
-
-    def _waves(self, slots: list[int]) -> list[Wave]:
-        terms = {slot: self.assignments[slot] for slot in slots if slot in self.assignments}
-        found = find_waves(terms, lambda slot: self.varies[slot] <= _TIMED)
-        return [Wave(self._define("a frequency", rate), self._define("an amplitude", size)) for rate, size in found]
 
     def _action(self, handler: Handler, offsets: dict[int, int]) -> Action:
         names = self.slots.names

@@ -10,6 +10,8 @@ from dataclasses import replace
 
 import casadi as ca
 
+from ..ir.arrays import Marked, mask_of
+from ..ir.equations import NO_EQUATIONS
 from ..ir.expressions import CALL, CONSTANT, LEAF, PAIR, ROOTS, SUB, Graph, Term
 from ..ir.structure import Relation
 from .sort import Sorted
@@ -19,10 +21,8 @@ def thaw_roots(source: Sorted) -> Sorted:
     model = source.reduced.model
     if not (source.algebraic and model.relations):
         return source
-    implicit = set(source.algebraic)
-    for slot, term in source.assignments.items():
-        if not implicit.isdisjoint(term.args):
-            implicit.add(slot)
+    table, size = source.assignments.table, len(model.slots)
+    implicit = Marked(table.following(mask_of(source.algebraic, size)))
     looped = {relation.side: relation for relation in model.relations if not implicit.isdisjoint(relation.guard.args)}
     thawed: set[int] = set()
 
@@ -33,11 +33,12 @@ def thaw_roots(source: Sorted) -> Sorted:
                 thawed.add(side)
         return term
 
-    assignments = {slot: thaw(term) for slot, term in source.assignments.items()}
+    switched = source.assignments.where(table.terms.count_of(mask_of(looped, size)) > 0)
+    assignments = source.assignments | {slot: thaw(term) for slot, term in switched.items()}
     residuals = [(thaw(term), equation) for term, equation in source.residuals]
     if not thawed:
         return source
-    readers = [*assignments.values(), *(term for term, _ in residuals), *replace(model, equations=[]).terms()]
+    readers = [*assignments.values(), *(term for term, _ in residuals), *replace(model, equations=NO_EQUATIONS).terms()]
     unread = thawed.difference(slot for term in readers for slot in term.args)
     model = replace(model, relations=[relation for relation in model.relations if relation.side not in unread])
     return replace(source, reduced=replace(source.reduced, model=model), assignments=assignments, residuals=residuals)

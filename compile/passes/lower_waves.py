@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import casadi as ca
 
 from ..ir.algebra import angles, coefficient
+from ..ir.arrays import Mask, mask_of
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Graph, Term
+from ..ir.formulas import Formulas
 from ..ir.structure import TIME
 
 _PASSING = (ADD, SUB, NEG, ca.OP_TWICE)
 """These hand on a wave with its amplitude, as far as its rise and fall goes."""
 
 
-def find_waves(terms: Mapping[int, Term], is_timed: Callable[[int], bool]) -> list[tuple[Term, Term]]:
-    """The frequency and the amplitude of each wave in `terms`. `is_timed` says that a slot reads no state."""
-    waving = [slot for slot, (form, args) in terms.items() if TIME in args and angles(form)]
-    if not waving:
-        return []
-    readers = defaultdict(list)
-    for slot, term in terms.items():
-        for arg in term.args:
-            readers[arg].append(slot)
+def find_waves(terms: Formulas, wanted: Mask, is_timed: Callable[[int], bool]) -> list[tuple[Term, Term]]:
+    """The frequency and the amplitude of each wave in the wanted slots. `is_timed` says that a slot reads no state."""
+    table = terms.table
+    counts = wanted[table.slots]
+    waving = counts & table.terms.by_form(angles)
+    if waving.any():
+        waving &= table.terms.count_of(mask_of([TIME], len(wanted))) > 0
+
+    def readers(slot: int) -> list[int]:
+        return [int(table.slots[row]) for row in table.readers[table.row_of(slot)] if counts[row]]
+
     found = []
-    for slot in waving:
+    for slot in sorted(table.slots[waving].tolist()):
         graph = Graph()
         root = graph.add(terms[slot])
         for node in graph.below([root]):
@@ -36,8 +40,8 @@ def find_waves(terms: Mapping[int, Term], is_timed: Callable[[int], bool]) -> li
             amplitude, is_whole = _factors(graph, node, root, graph.one, is_timed)
             carrier = slot
             # A product of two sources is spread over three blocks.
-            while is_whole and len(readers[carrier]) == 1:
-                wave, carrier = graph.leaf(carrier), readers[carrier][0]
+            while is_whole and len(readers(carrier)) == 1:
+                wave, carrier = graph.leaf(carrier), readers(carrier)[0]
                 amplitude, is_whole = _factors(graph, wave, graph.add(terms[carrier]), amplitude, is_timed)
             found.append((frequency, graph.term(amplitude)))
     return list(dict.fromkeys(found))

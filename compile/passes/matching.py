@@ -2,43 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from graphlib import TopologicalSorter
-from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ..ir.arrays import NONE, Ints, Lists, numbering
 
 # SciPy takes several times as long to import as CasADi, so that waits until a model is built.
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Indices = NDArray[np.int32]
-
 
 class Matching:
     """A largest matching of equations (rows) to unknowns (columns).
 
-    `rows` lists each equation's slots, and `column` numbers those that count as unknown.
+    `rows` lists each equation's slots, and `column` has the number of each slot that counts as unknown, as `numbering`
+    gives it.
     """
 
-    def __init__(self, rows: Sequence[Sequence[int]], column: Mapping[int, int], columns: int) -> None:
+    def __init__(self, rows: Lists | Sequence[Sequence[int]], column: Ints, columns: int) -> None:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import maximum_bipartite_matching
 
-        slots = np.fromiter(chain.from_iterable(rows), dtype=np.int32)
-        lookup = np.full(max(int(slots.max(initial=0)), max(column, default=0)) + 1, -1, dtype=np.int32)
-        lookup[list(column)] = list(column.values())
-        row = np.repeat(np.arange(len(rows), dtype=np.int32), list(map(len, rows)))
-        known = lookup[slots] < 0
-        self._row, self._column = row[~known], lookup[slots][~known]
-        self.incidence = csr_array(
-            (np.ones(len(self._row), dtype=bool), (self._row, self._column)), shape=(len(rows), columns)
-        )
-        self.column_of: Indices = maximum_bipartite_matching(self.incidence, perm_type="column").astype(np.int32)
-        self.row_of: Indices = np.full(columns, -1, dtype=np.int32)
+        slots = rows if isinstance(rows, Lists) else Lists.of(rows)
+        numbers = column.take(slots.entries, mode="clip")
+        self._reads = reads = slots.holding(numbers).kept(numbers >= 0)
+        # Before SciPy 1.15 this takes only indices of 32 bits.
+        places = (reads.entries.astype(np.int32), reads.starts.astype(np.int32))
+        self.incidence = csr_array((np.ones(len(reads.entries), dtype=bool), *places), shape=(len(rows), columns))
+        self.incidence.sum_duplicates()
+        self.column_of: Ints = maximum_bipartite_matching(self.incidence, perm_type="column").astype(np.intp)
+        self.row_of: Ints = np.full(columns, -1, dtype=np.intp)
         matched = np.flatnonzero(self.column_of >= 0)
         self.row_of[self.column_of[matched]] = matched
 
@@ -56,36 +53,31 @@ class Matching:
         columns, rows = _alternating(self.incidence.T.tocsr(), starts, self.column_of.tolist())
         return rows, columns
 
-    def blocks(self) -> list[list[int]]:
-        """The rows of a perfect matching in block-triangular order: each block needs only those before it."""
-        return self._blocks
-
     @cached_property
-    def _blocks(self) -> list[list[int]]:
+    def blocks(self) -> Lists:
+        """The rows of a perfect matching in block-triangular order: each block needs only those before it."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
         size = len(self.column_of)
         if not size:
-            return []
-        needs = self.row_of[self._column]
-        graph = csr_array((np.ones(len(needs), dtype=bool), (self._row, needs)), shape=(size, size))
-        count, label = connected_components(graph, connection="strong")
-        blocks: list[list[int]] = [[] for _ in range(count)]
-        for row, block in enumerate(label.tolist()):
-            blocks[block].append(row)
+            return Lists(NONE, NONE)
+        readers, needs = self._reads.owners(), self.row_of[self._reads.entries]
+        graph = csr_array((np.ones(len(needs)), (readers, needs)), shape=(size, size))
+        count, labels = connected_components(graph, connection="strong")
+        label = labels.astype(np.intp)
         # SciPy's labels are in this order already, but it does not promise so.
-        if (label[self._row] >= label[needs]).all():
-            return blocks
-        order: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(count), ()))
-        for block, earlier in zip(label[self._row].tolist(), label[needs].tolist(), strict=True):
-            if block != earlier:
-                order.add(block, earlier)
-        return [blocks[block] for block in order.static_order()]
+        if (label[readers] < label[needs]).any():
+            order: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(count), ()))
+            for block, earlier in zip(label[readers].tolist(), label[needs].tolist(), strict=True):
+                if block != earlier:
+                    order.add(block, earlier)
+            label = numbering(order.static_order())[label]
+        return Lists.grouped(label, count)
 
-
-def numbered(slots: Iterable[int]) -> dict[int, int]:
-    return {slot: k for k, slot in enumerate(slots)}
+    def loops(self) -> list[tuple[int, ...]]:
+        """The blocks of more than one row."""
+        return list(self.blocks.take(np.flatnonzero(self.blocks.counts > 1)))
 
 
 def _alternating(incidence: csr_array[np.bool_], starts: list[int], partner: list[int]) -> tuple[list[int], list[int]]:

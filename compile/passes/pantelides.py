@@ -10,17 +10,21 @@ from __future__ import annotations
 
 import random
 from collections import ChainMap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ...base.errors import ModelError
 from ..ir.algebra import affine, known_value, tangent, tidied
+from ..ir.arrays import Ints, mask_of, numbering
+from ..ir.equations import Equation, Equations
 from ..ir.expressions import Graph, Term
 from ..ir.printing import equation_lines, written
-from ..ir.structure import TIME, Equation, FlatModel, Role
+from ..ir.structure import TIME, FlatModel, Role
 from .balance import check_balance
 from .elimination import Row, dependencies
-from .matching import Matching, numbered
+from .matching import Matching
 
 _LARGEST_WITH_PARAMETERS = 60
 
@@ -28,59 +32,73 @@ _LARGEST_WITH_PARAMETERS = 60
 @dataclass(frozen=True)
 class Differentiated:
     model: FlatModel
-    chains: list[list[Equation]]
-    """Each equation and its derivatives, as far as they are needed."""
-    orders: list[list[int]]
-    """Each variable and its derivatives, as far as they occur."""
+    equations: Equations
+    """Each differentiated as often as is needed."""
+    chains: dict[int, list[Equation]]
+    """By its row, each equation that is differentiated, and its derivatives."""
+    highest: Ints
+    """The highest derivative of each variable that occurs."""
     matching: Matching
-    """Of the last in each chain to the last in each order."""
+    """Of the equations to those."""
     written_states: frozenset[int]
     """The slots that the user differentiated."""
+
+    def chain(self, row: int) -> list[Equation]:
+        return self.chains.get(row) or [self.equations[row]]
+
+    def order(self, column: int) -> list[int]:
+        """A variable and its derivatives, as far as they occur."""
+        order = [int(self.model.variables[column])]
+        while order[-1] != self.highest[column]:
+            order.append(self.model.slots.rate[order[-1]])
+        return order
 
 
 def differentiate(model: FlatModel) -> Differentiated:
     written_states = frozenset(model.slots.rate)
     model = replace(model, slots=model.slots.copy())
-    equations = list(model.equations)
+    revealed: dict[int, Equation] = {}
     while True:
-        result = _pantelides(model, equations, written_states)
-        revealed = dict(_hidden_constraints(result))
-        if not revealed:
+        result = _pantelides(model, revealed, written_states)
+        further = dict(_hidden_constraints(result))
+        if not further:
             return result
-        equations = [revealed.get(row, equation) for row, equation in enumerate(equations)]
+        revealed |= further
 
 
-def _pantelides(model: FlatModel, equations: list[Equation], written_states: frozenset[int]) -> Differentiated:
-    slots = model.slots
-    # An earlier round may have left derivatives behind that are no longer needed.
-    used = {slot for equation in equations if equation.sources for slot in equation.term.args}
-    used.update(slots.rate[slot] for slot in written_states)
-    orders = []
-    for variable in model.variables:
-        order = [variable]
-        while order[-1] in slots.rate:
-            order.append(slots.rate[order[-1]])
-        while len(order) > 1 and order[-1] not in used:
-            order.pop()
-        orders.append(order)
-    chains = [[equation] for equation in equations]
-    balanced = False
+def _highest(model: FlatModel, used: Iterable[int]) -> Ints:
+    """An earlier round may have left derivatives behind that are no longer used."""
+    rates, is_used = model.slots.rates(), mask_of(used, len(model.slots))
+    highest, slots = model.variables.copy(), model.variables
+    columns = np.arange(len(slots))
+    while len(moving := np.flatnonzero(rates[slots] >= 0)):
+        columns, slots = columns[moving], rates[slots[moving]]
+        highest[columns[is_used[slots]]] = slots[is_used[slots]]
+    return highest
+
+
+def _pantelides(model: FlatModel, revealed: dict[int, Equation], written_states: frozenset[int]) -> Differentiated:
+    slots, written_equations = model.slots, model.equations.replaced(revealed)
+    used = [slot for equation in revealed.values() for slot in equation.term.args]
+    highest = _highest(model, [*used, *map(slots.rate.__getitem__, written_states)])
+    equations = written_equations
+    chains: dict[int, list[Equation]] = {}
     while True:
-        matching = Matching([chain[-1].term.args for chain in chains], numbered(o[-1] for o in orders), len(orders))
+        matching = Matching(equations.terms.args, numbering(highest), len(highest))
         if matching.perfect:
-            return Differentiated(model, chains, orders, matching, written_states)
-        if not balanced:
+            return Differentiated(model, equations, dict(sorted(chains.items())), highest, matching, written_states)
+        if not chains:
             check_balance(model, equations)
-            balanced = True
         rows, columns = matching.overdetermined()
         for column in columns:
-            orders[column].append(slots.rate_of(orders[column][-1]))
+            highest[column] = slots.rate_of(int(highest[column]))
         for row in rows:
-            last = chains[row][-1]
+            last = chains.setdefault(row, [equations[row]])[-1]
             chains[row].append(
                 Equation(tangent(last.term, slots.rate, TIME), last.origin, last.group, (*written([last]),))
             )
         _refuse_unknown_rates(model, [chains[row][-2] for row in rows])
+        equations = written_equations.replaced({row: chain[-1] for row, chain in chains.items()})
 
 
 def _refuse_unknown_rates(model: FlatModel, differentiated: list[Equation]) -> None:
@@ -118,12 +136,10 @@ def coefficients(term: Term, unknowns: Mapping[int, object], values: Mapping[int
 
 def _hidden_constraints(result: Differentiated) -> Iterator[tuple[int, Equation]]:
     """Within each loop, replace every equation that only repeats others by what is left of their combination."""
-    chains, roles = result.chains, result.model.slots.roles
-    draw = random.Random(0)
-    for rows in result.matching.blocks():
-        if len(rows) == 1:
-            continue
-        orders = {(order := result.orders[result.matching.column_of[row]])[-1]: order for row in rows}
+    roles, draw = result.model.slots.roles, random.Random(0)
+    for rows in result.matching.loops():
+        chains = {row: result.chain(row) for row in rows}
+        orders = {(order := result.order(result.matching.column_of[row]))[-1]: order for row in rows}
         # The replaced equation must be the least differentiated of its combination.
         block = sorted(rows, key=lambda row: (-len(chains[row]), len(chains[row][-1].term.args)))
         terms = {row: chains[row][-1].term for row in block}
@@ -150,7 +166,7 @@ def _vanishes(weights: Row, rows: Mapping[int, Row]) -> bool:
     return all(abs(sum(column)) <= 1e-10 * sum(map(abs, column)) for column in products)
 
 
-def _combine(row: int, weights: Row, chains: Sequence[list[Equation]], orders: list[list[int]]) -> Equation | None:
+def _combine(row: int, weights: Row, chains: Mapping[int, list[Equation]], orders: list[list[int]]) -> Equation | None:
     depth = len(chains[row])
     cancelled = {order[-depth] for order in orders if len(order) >= depth}
     graph = Graph()

@@ -13,9 +13,10 @@ import casadi as ca
 
 from ...base.errors import ModelError
 from ..ir.algebra import coefficient, with_values
+from ..ir.equations import Equation, Equations
 from ..ir.expressions import Graph, Term
 from ..ir.printing import written
-from ..ir.structure import Equation, FlatModel, Role, needed
+from ..ir.structure import FlatModel, Role, needed
 from .pantelides import differentiate
 from .sort import Solver, Sorted, VanishingPivot, sort_equations
 from .states import select_states
@@ -49,10 +50,9 @@ def _pinned(model: FlatModel, fault: VanishingPivot) -> FlatModel | None:
         fixed = {equation: _in_coefficients(equation.term, solver, vanishing=False) for equation in equations}
     behind = needed(solver.assignments, sorted({slot for values in fixed.values() for slot in values}))
     parameters = [slot for slot in behind if model.slots.roles[slot] is Role.PARAMETER]
-    open_inputs = {slot for name in model.inputs for slot in model.quantities[name].slots}
-    if not any(fixed.values()) or not open_inputs.isdisjoint(parameters):
+    if not any(fixed.values()) or not set(model.open_inputs()).isdisjoint(parameters):
         return None
-    rows = [_with_values(equation, fixed.get(equation)) for equation in model.equations]
+    rows = Equations.of(_with_values(equation, fixed.get(equation)) for equation in model.equations)
     if rows == model.equations:
         return None
     pins = {slot: solver.known[slot] for slot in parameters if slot not in model.pinned}

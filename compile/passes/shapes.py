@@ -9,10 +9,10 @@ from functools import cached_property, partial
 from itertools import repeat
 from typing import NamedTuple
 
-from ...base.errors import ModelError
 from ...base.progress import tracked
 from ...blocks.language.block import Block
 from ...blocks.language.symbols import TIME_NAME
+from ..ir.arrays import Ints
 from ..ir.structure import TIME, Role
 from .capture import Captured, capture
 from .declarations import Declarations
@@ -63,6 +63,8 @@ class Recording:
     """For each but time: the place of the symbol, the element, and how often it is differentiated."""
     equations: int
     unknowns: int | None
+    read_numbers: bool = False
+    """Whether the block looked at a default value or a start."""
 
     @cached_property
     def rates(self) -> list[tuple[int, int]]:
@@ -71,22 +73,31 @@ class Recording:
 
 
 class Instance(NamedTuple):
+    """One block."""
+
     path: str
-    name: str
     recording: Recording
     slots: list[int]
+    rank: int
+    """Its place among all blocks."""
 
 
-def record_blocks(declared: Declarations, share: bool = True) -> list[Instance]:
-    """`share=False` asks every block for its equations."""
-    recorder = _Recorder(declared, share)
-    return [recorder.instance(path, block) for path, block in tracked(declared.blocks, "recording the blocks")]
+class Instances(NamedTuple):
+    """Blocks that share a recording. Each has a row of `slots`."""
+
+    recording: Recording
+    paths: list[str]
+    slots: Ints
+    ranks: Ints
 
 
-class _Recorder:
-    def __init__(self, declared: Declarations, share: bool) -> None:
-        self._declared = declared
-        counts = Counter(type(block) for _, block in declared.blocks)
+class Recorder:
+    """It serves a model and the originals of its copies. `share=False` asks every block for its equations."""
+
+    def __init__(self, models: Sequence[Declarations], share: bool) -> None:
+        self._declared = models[0]
+        """The one that is being recorded."""
+        counts = Counter(type(block) for declared in models for _, block, _ in declared.blocks)
         self._common = {kind for kind, count in counts.items() if share and count >= _FEWEST_ALIKE and _yields(kind)}
         self._shapes: dict[object, Shape] = {}
         self._numbering: dict[Description, int] = {}
@@ -95,7 +106,11 @@ class _Recorder:
         """By likeness. None once such blocks have turned out to need a recording each."""
         self._trusted: dict[Description, Recording] = {}
 
-    def instance(self, path: str, block: Block) -> Instance:
+    def record(self, declared: Declarations) -> list[Instance]:
+        self._declared = declared
+        return [self._instance(*placed) for placed in tracked(declared.blocks, "recording the blocks")]
+
+    def _instance(self, path: str, block: Block, rank: int) -> Instance:
         name, slots_of = path or type(block).__name__, self._declared.slots_of
         likeness, places = self._describe(block, self._likeness)
         recording = self._trusted.get(likeness)
@@ -109,7 +124,7 @@ class _Recorder:
         if recording.unknowns is not None and recording.unknowns != recording.equations:
             inherits = sum("equations" in vars(base) for base in type(block).__mro__) > 2
             self._declared.model.unbalanced[name] = (recording.equations, recording.unknowns, inherits)
-        return Instance(path, name, recording, slots)
+        return Instance(path, recording, slots, rank)
 
     def _describe(self, block: Block, likeness: Likeness) -> tuple[Description, dict[str, int]]:
         """None if the block is to be recorded on its own."""
@@ -137,8 +152,7 @@ class _Recorder:
         unchanged = self._describe(block, Likeness(self._numbering)) == before
         recording = self._recording(block, name, captured, places)
         self._first[likeness] = None
-        own_numbers = captured is not None and captured.read_numbers
-        if repeatable and unchanged and not own_numbers and recording == first and len(places) == reached:
+        if repeatable and unchanged and not recording.read_numbers and recording == first and len(places) == reached:
             self._trusted[likeness] = recording
         return recording
 
@@ -165,26 +179,10 @@ class _Recorder:
         form = (tape.instructions, captured.layout, tuple(loads), tuple(changes))
         shape = self._shapes.setdefault(form, Shape(captured, loads, changes))
         shape.variants[tape.constants] = None
-        return Recording(shape, tape.constants, tuple(numbers), captured.layout.equations, declared.own_unknowns(block))
+        counts = (captured.layout.equations, declared.own_unknowns(block))
+        return Recording(shape, tape.constants, tuple(numbers), *counts, captured.read_numbers)
 
 
 def _yields(kind: type) -> bool:
     """A plain diagram does not, and describing it would describe all that is in it."""
     return any(getattr(kind, method) is not getattr(Block, method) for method in _METHODS)
-
-
-def instantiate(declared: Declarations, instances: Sequence[Instance]) -> None:
-    """Add the equations and events of all blocks to the model."""
-    group = 0
-    for path, name, recording, slots in instances:
-        shape, constants = recording.shape, recording.constants
-        if shape is None:
-            continue
-        try:
-            template = shape.template(constants)
-        except ModelError as error:
-            raise ModelError(f"In an equation of '{name}': {error}") from None
-        for place in shape.lifted:
-            slots.append(declared.number(constants[place]))
-        template.instantiate(declared.model, slots, path, name, group)
-        group += 1

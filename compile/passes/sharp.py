@@ -6,10 +6,12 @@ import math
 from functools import lru_cache
 
 import casadi as ca
+import numpy as np
 
 from ..ir.algebra import partial
+from ..ir.arrays import Lists, Mask, ints
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, Form, Graph, Term
-from ..ir.structure import Role
+from ..ir.terms import Terms
 from .lower_spikes import spike_arguments
 from .sort import Sorted
 from .workspace import Workspace
@@ -28,32 +30,32 @@ _DEEPEST = 5
 
 
 def find_sharp_arguments(source: Sorted) -> Sorted:
-    roles = source.reduced.model.slots.roles
-
-    def is_shaped(term: Term) -> bool:
-        form, args = term
-        return any(roles[args[hole]] is not Role.PARAMETER for hole in _shaped_holes(form))
-
-    forms = set(filter(_shaped_holes, {form for form, _ in source.assignments.values()}))
-    shaped = {slot: term for slot, term in source.assignments.items() if term.form in forms and is_shaped(term)}
-    terms = [term for term, _ in source.residuals if is_shaped(term)]
-    if not shaped and not terms:
+    table = source.assignments.table
+    residuals = Terms.of([term for term, _ in source.residuals])
+    is_shaped = table.terms.by_form(_shaped_holes)
+    if not is_shaped.any() and not residuals.by_form(_shaped_holes).any():
         return source
     work = Workspace(source)
-    feeding = work.feeding_the_states()
-    feeding.update(work.needed(delay.source for delay in source.delays))
-    terms += [term for slot, term in shaped.items() if slot in feeding]
-    found: dict[Term, None] = {}
-    for term in terms:
-        if work.moving.isdisjoint([term.args[hole] for hole in _shaped_holes(term.form)]):
-            continue
-        if len(term.form.nodes) <= _SMALL_FORM:
-            term = _with_small_arguments(work, term)
-        moving = tuple([slot in work.moving for slot in term.args])
-        found.update(dict.fromkeys(argument.on(term.args) for argument in _arguments(term.form, moving)))
+    feeding, moving = work.feeding_the_states(*(delay.source for delay in source.delays)).mask, work.moving.mask
+    terms = Terms.joined([residuals, table.terms.take(np.flatnonzero(is_shaped & feeding[table.slots]))])
+    patterns, pattern_of = terms.patterns(moving[terms.args.entries])
+    is_moved = np.array([any(moves[hole] for hole in _shaped_holes(form)) for form, moves in patterns], dtype=bool)
+    terms = terms.take(np.flatnonzero(is_moved[pattern_of]))
+    small = np.flatnonzero(terms.by_form(_is_small))
+    terms = terms.replaced(small, _with_small_arguments(work, terms.take(small)))
+
+    patterns, pattern_of = terms.patterns(moving[terms.args.entries])
+    of_pattern = [_arguments(form, tuple(map(bool, moves))) for form, moves in patterns]
+    arguments = Terms.of([argument for each in of_pattern for argument in each])
+    chosen = Lists(ints(map(len, of_pattern)), np.arange(len(arguments))).take(pattern_of)
+    found = dict.fromkeys(arguments.take(chosen.entries).on(terms.args.take(chosen.owners())))
     if not found:
         return source
     return work.finished(sharp=list(dict.fromkeys(work.define("a sharp feature", term) for term in found)))
+
+
+def _is_small(form: Form) -> bool:
+    return len(form.nodes) <= _SMALL_FORM
 
 
 def _shaped_holes(form: Form) -> list[int]:
@@ -67,16 +69,16 @@ def _shaped_holes(form: Form) -> list[int]:
     return holes
 
 
-def _with_small_arguments(work: Workspace, term: Term) -> Term:
-    graph = Graph()
-
-    def opened(slot: int, depth: int) -> int:
-        inner = work.assignments.get(slot)
-        if inner is None or not depth or slot not in work.moving or len(inner.form.nodes) > _SMALL_FORM:
-            return graph.leaf(slot)
-        return graph.splice(inner.form, [opened(arg, depth - 1) for arg in inner.args])
-
-    return graph.term(graph.splice(term.form, [opened(slot, _DEEPEST) for slot in term.args]))
+def _with_small_arguments(work: Workspace, terms: Terms) -> Terms:
+    table = work.assignments.table
+    opens: Mask = np.zeros(len(work.slots), dtype=bool)
+    opens[table.slots] = table.terms.by_form(_is_small) & work.moving.mask[table.slots]
+    for _ in range(_DEEPEST):
+        slots = terms.args.entries
+        if not len(places := np.flatnonzero(opens[slots])):
+            break
+        terms = terms.opened(Terms.reading(slots).replaced(places, table.terms.take(table.rows_of(slots[places]))))
+    return terms
 
 
 @lru_cache(maxsize=4096)

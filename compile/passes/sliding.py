@@ -22,10 +22,11 @@ import casadi as ca
 
 from ...base.errors import listed
 from ..ir.algebra import IDENTITY, partial
+from ..ir.arrays import components
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Term
+from ..ir.formulas import Formulas
 from ..ir.printing import equality_text
 from ..ir.structure import TIME, Assertion, Handler, Phase, Relation, Role, Transport, Update, inlined, needed
-from .graphs import components
 from .linear import Row, solve_linear
 from .sort import Sorted
 from .surfaces import Surface, find_surfaces
@@ -92,7 +93,7 @@ class _Sliding:
     def __init__(self, work: Workspace, surfaces: Sequence[Surface]) -> None:
         self.work, self.graph = work, work.graph
         self.original = {relation.side: relation for relation in work.model.relations}
-        self.formulas = dict(work.assignments)
+        self.formulas = work.assignments.as_dict()
         self.still = {slot for surface in surfaces for slot in surface.reach if slot not in work.moving}
         self.relations: list[Relation] = []
         self.updates: list[Update] = []
@@ -139,7 +140,7 @@ class _Sliding:
             unblended[slot] = written[slot]
             work.assignments[slot] = self._blend(slot, below[slot])
         order = needed(work.assignments, work.assignments)
-        work.assignments = {slot: work.assignments[slot] for slot in order if slot in work.assignments}
+        work.assignments = Formulas.of({slot: work.assignments[slot] for slot in order if slot in work.assignments})
         changes["relations"] += self.relations
         changes["updates"] += self.updates
         changes["handlers"] += self.handlers
@@ -190,7 +191,7 @@ class _Sliding:
         """The surfaces whose weights bear on each other's guards."""
         links = [(j, k) for j, mode in enumerate(self.modes) for k in self.modes_of[mode.surface.rate]]
         groups: dict[int, list[int]] = {}
-        for number, label in enumerate(components(len(self.modes), links)):
+        for number, label in enumerate(components(len(self.modes), links).tolist()):
             groups.setdefault(label, []).append(number)
         return list(groups.values())
 

@@ -2,31 +2,39 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
 
 from ...base.errors import ModelError, listed
-from ..ir.algebra import KnownValues, divisor, solved
-from ..ir.expressions import Form, Term
+from ..ir.algebra import ZERO, KnownValues, divisor, solved, vanishes
+from ..ir.arrays import Ints, Lists, Mask, ints, mask_of, numbering, stable_order
+from ..ir.equations import Equation, Equations, Origins
+from ..ir.expressions import Term
+from ..ir.formulas import Formulas, Table
 from ..ir.printing import equation_lines
-from ..ir.structure import Check, Delay, Equation, Instant
+from ..ir.structure import Check, Delay, Instant
+from ..ir.terms import NO_TERMS, Terms
 from .imbalance import floating
-from .loops import Singular, solve_loop
-from .matching import Matching, numbered
+from .loops import Singular, Solution, solve_loop
+from .matching import Matching
 from .states import Reduced
 
 
 @dataclass(frozen=True)
 class Sorted:
     reduced: Reduced
-    assignments: dict[int, Term]
+    assignments: Formulas
     """In the order of evaluation."""
-    origins: dict[int, Equation]
+    origins: Origins
     algebraic: list[int]
     """The unknowns that no formula gives."""
     residuals: list[tuple[Term, Equation]]
     assertions: list[tuple[Term, str]]
-    divisors: list[Term] = field(default_factory=list)
+    divisors: Terms
     """What the formulas divide by, of that which depends on parameters alone."""
     # Later passes fill in the rest. All of it is in slots, which `assignments` computes.
     instant: Instant = field(default_factory=Instant)
@@ -54,58 +62,52 @@ class VanishingPivot(Exception):
 
 
 class Solver:
-    """Solves square systems of equations, and collects the formulas."""
+    """Solves a square system of equations, and keeps the formulas.
+
+    The equations that stand alone are solved together, once for each form. Loops are solved one by one, in order.
+    """
 
     def __init__(self, nominal: Mapping[int, float], hinted: Collection[int], names: Sequence[str]) -> None:
         self._hinted, self._names = hinted, names
         self.values = KnownValues(nominal)
         self.known = self.values.known
         """The default values of the parameters, and of the unknowns that follow from those."""
-        self._formulas: dict[tuple[Form, int], tuple[Term | None, Term | None]] = {}
-        self.assignments: dict[int, Term] = {}
-        self.origins: dict[int, Equation] = {}
+        self.assignments, self.origins = Formulas(), Origins()
         self.algebraic: list[int] = []
         self.residuals: list[tuple[Term, Equation]] = []
         self.assertions: list[tuple[Term, str]] = []
-        self.divisors: list[Term] = []
+        self.divisors = NO_TERMS
         self.lost: list[Equation] = []
         """The equations whose formula divides by zero."""
 
-    def solve(self, equations: Sequence[Equation], unknowns: Sequence[int], matching: Matching | None = None) -> None:
+    def solve(self, equations: Equations, unknowns: Ints, matching: Matching | None = None) -> None:
         """Raises `Singular`, with the equations and the unknowns at fault."""
-        matching = matching or Matching([e.term.args for e in equations], numbered(unknowns), len(unknowns))
+        matching = matching or Matching(equations.terms.args, numbering(unknowns), len(unknowns))
         if not matching.perfect:
             rows, columns = matching.underdetermined()
-            raise Singular([equations[row] for row in rows], [unknowns[k] for k in columns])
-        unknown_of = [unknowns[k] for k in matching.column_of.tolist()]
-        for block in matching.blocks():
-            if len(block) == 1:
-                self._single(equations[block[0]], unknown_of[block[0]])
-            else:
-                self._loop([equations[row] for row in block], [unknown_of[row] for row in block])
+            raise Singular([equations[row] for row in rows], unknowns[columns].tolist())
+        unknown_of, blocks = unknowns[matching.column_of], matching.blocks
+        singles = _Singles(equations.terms, unknown_of, blocks.entries[blocks.starts[:-1]], blocks.counts == 1)
+        self.assignments = singles.formulas
+        spread = _Spread(self.values, singles.formulas.table, len(self._names))
+        solutions: list[tuple[int, tuple[int, ...], Solution]] = []
+        for number in np.flatnonzero(~singles.is_solved).tolist():
+            spread.up_to(int(np.searchsorted(singles.blocks, number)))
+            block = blocks[number]
+            solution = self._block([equations[row] for row in block], unknown_of[list(block)].tolist())
+            spread.assign(solution.assignments)
+            solutions.append((number, block, solution))
+        spread.up_to(len(singles.rows))
+        self._collect(equations, singles, solutions)
 
-    def _single(self, equation: Equation, unknown: int) -> None:
-        form, args = equation.term
-        key = (form, args.index(unknown))
-        formula = self._formulas.get(key)
-        if formula is None:
-            formula = self._formulas[key] = (solved(*key), divisor(*key))
-        value, pivot = formula
-        if value is None:
-            self.algebraic.append(unknown)
-            self.residuals.append((equation.term, equation))
-            return
-        if pivot is not None:
-            pivot = pivot.on(args)
-            if self.values.of(pivot) == 0:
-                self.lost.append(equation)
-            elif not self.known.keys().isdisjoint(pivot.args):
-                self.divisors.append(pivot)
-        self._assign(unknown, value.on(args), equation)
-
-    def _loop(self, equations: list[Equation], unknowns: list[int]) -> None:
+    def _block(self, equations: list[Equation], unknowns: list[int]) -> Solution:
+        """A loop, or an equation that no formula solves."""
+        terms = [equation.term for equation in equations]
         try:
-            solution = solve_loop([equation.term for equation in equations], unknowns, self.known, self._hinted)
+            if len(terms) == 1:
+                solution = Solution(unknowns, [], [(terms[0], 0)])
+            else:
+                solution = solve_loop(terms, unknowns, self.known, self._hinted)
         except Singular:
             raise Singular(equations, unknowns) from None
         if solution.sound:
@@ -115,22 +117,103 @@ class Solver:
                 "values like them"
             )
             self.assertions.append((solution.sound, message))
-            self.divisors.append(solution.sound)
-        self.divisors += solution.divisors
         self.algebraic.extend(solution.implicit)
         self.residuals.extend((term, equations[row]) for term, row in solution.residuals)
-        for slot, term, row in solution.assignments:
-            self._assign(slot, term, equations[row])
+        for slot, term, _ in solution.assignments:
+            self.assignments[slot] = term
+        return solution
 
-    def _assign(self, slot: int, term: Term, origin: Equation) -> None:
-        self.assignments[slot], self.origins[slot] = term, origin
-        self.values.assign(slot, term)
+    def _collect(
+        self, equations: Equations, singles: _Singles, solutions: list[tuple[int, tuple[int, ...], Solution]]
+    ) -> None:
+        """Put the formulas of the loops in their places among the others, and see what they all divide by."""
+        numbers = ints(number for number, _, solution in solutions for _ in solution.assignments)
+        rows = ints(block[row] for _, block, solution in solutions for _, _, row in solution.assignments)
+        table, order = self.assignments.table, stable_order(np.concatenate([singles.blocks, numbers]))
+        if len(rows):
+            self.assignments = Formulas(table.slots[order], table.terms.take(order))
+        self.origins = Origins(table.slots[order], equations, np.concatenate([singles.rows, rows])[order])
+
+        pivots = singles.pivots
+        constant = pivots.rows_reading(mask_of(self.known, len(self._names)))
+        is_lost = np.array([self.values.of(pivot) == 0 for pivot in pivots.take(constant)], dtype=bool)
+        self.lost = list(equations.take(singles.rows[constant[is_lost]]))
+        in_loops = (term for *_, solution in solutions for term in (solution.sound, *solution.divisors) if term)
+        self.divisors = Terms.joined([pivots.take(constant[~is_lost]), Terms.of(in_loops)])
+
+
+class _Singles:
+    """The equations that are blocks by themselves and have a formula, in the order of the blocks."""
+
+    def __init__(self, terms: Terms, unknown_of: Ints, first_rows: Ints, stands_alone: Mask) -> None:
+        blocks = np.flatnonzero(stands_alone)
+        terms, unknowns = terms.take(first_rows[blocks]), unknown_of[first_rows[blocks]]
+        holes = terms.args.places()[terms.args.entries == terms.args.spread(unknowns)]
+        width = int(holes.max(initial=0)) + 1
+        keys, key_of = np.unique(terms.kinds * width + holes, return_inverse=True)
+        tasks = [(terms.forms[key // width], key % width) for key in keys.tolist()]
+        values = [solved(*task) for task in tasks]
+        solvable = np.flatnonzero(np.array([value is not None for value in values], dtype=bool)[key_of])
+        args = terms.args if len(solvable) == len(terms) else terms.args.take(solvable)
+
+        def of_each(found: Sequence[Term | None]) -> Terms:
+            return Terms.of([term or ZERO for term in found]).take(key_of[solvable]).on(args)
+
+        self.blocks = blocks[solvable]
+        self.rows = first_rows[self.blocks]
+        self.is_solved = mask_of(self.blocks, len(first_rows))
+        self.formulas = Formulas(unknowns[solvable], of_each(values))
+        self.pivots = of_each([divisor(*task) for task in tasks])
+        """What each divides by. It has no arguments where that is a plain number."""
+
+
+class _Spread:
+    """Works out the values of the formulas that follow from known ones. It looks only at those that may."""
+
+    def __init__(self, values: KnownValues, table: Table, size: int) -> None:
+        self._values, self._table = values, table
+        terms, known = table.terms, values.known
+        slots = ints(known)
+        is_zero = mask_of(slots[np.fromiter(known.values(), dtype=float) == 0], size)
+        promising = terms.count_of(mask_of(slots, size)) == terms.args.counts
+        with_zero = terms.take(rows := terms.rows_reading(is_zero))
+        patterns, pattern_of = with_zero.patterns(is_zero[with_zero.args.entries])
+        vanishing = [vanishes(form, tuple(np.flatnonzero(zeros).tolist())) for form, zeros in patterns]
+        promising[rows] |= np.array(vanishing, dtype=bool)[pattern_of]
+        self._pending: list[int] = np.flatnonzero(promising).tolist()
+        """A heap of rows."""
+        self._size = size
+
+    @cached_property
+    def _readers(self) -> Lists:
+        """The rows that read each slot."""
+        args = self._table.terms.args
+        return Lists.grouped(args.entries, self._size, args.owners())
+
+    def _assign(self, slot: int, term: Term) -> None:
+        self._values.assign(slot, term)
+        if slot in self._values.known:
+            for row in self._readers[slot]:
+                heapq.heappush(self._pending, row)
+
+    def assign(self, assignments: Sequence[tuple[int, Term, int]]) -> None:
+        for slot, term, _ in assignments:
+            self._assign(slot, term)
+
+    def up_to(self, end: int) -> None:
+        """Deal with the rows before this one."""
+        last = -1
+        while self._pending and self._pending[0] < end:
+            row = heapq.heappop(self._pending)
+            if row != last:
+                self._assign(int(self._table.slots[row]), self._table.terms.item(row))
+            last = row
 
 
 def sort_equations(reduced: Reduced) -> Sorted:
     """Raises `VanishingPivot` where the values of the parameters stand in the way."""
     model = reduced.model
-    hinted = {guess[0] for guess in model.guesses} | {start[0] for start in model.starts}
+    hinted = {guess[0] for guess in model.guesses} | set(model.starts.slots.tolist())
     solver = Solver(reduced.nominal, hinted, model.slots.names)
     try:
         solver.solve(reduced.equations, reduced.unknowns, reduced.matching)

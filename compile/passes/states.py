@@ -9,12 +9,15 @@ keeps all its states and becomes an invariant, which the integrator holds.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise
 from math import isfinite, nan
+
+import numpy as np
 
 from ...base.errors import ModelError, listed
 from ..ir.algebra import known_value, partial
-from ..ir.structure import Equation, FlatModel, Role, needed
+from ..ir.arrays import Ints, ints, stable_order
+from ..ir.equations import Equation, Equations
+from ..ir.structure import FlatModel, Role, needed
 from .elimination import Echelon, Row
 from .matching import Matching
 from .pantelides import Differentiated
@@ -25,8 +28,8 @@ class Reduced:
     """A model of index one: given the states, its equations determine its unknowns."""
 
     model: FlatModel
-    equations: list[Equation]
-    unknowns: list[int]
+    equations: Equations
+    unknowns: Ints
     states: list[int]
     invariants: list[Equation]
     dependent_states: list[int]
@@ -49,10 +52,10 @@ def nominal_values(model: FlatModel) -> dict[int, float]:
 
 def select_states(source: Differentiated) -> Reduced:
     model, nominal = source.model, nominal_values(source.model)
-    equations = [chain[-1] for chain in source.chains]
-    below = {rate: slot for order in source.orders for slot, rate in pairwise(order)}
-    candidates = {order[-1] for order in source.orders if len(order) > 1}
-    active = [chain for chain in source.chains if len(chain) > 1]
+    lower = _lower_derivatives(source)
+    active = list(source.chains.values())
+    below = {model.slots.rate[slot]: slot for slot in lower} if active else {}
+    candidates = below.keys() - below.values()
     wish = _wishes(source, below) if active else {}
     dependent_states: set[int] = set()
     invariants: list[Equation] = []
@@ -79,13 +82,12 @@ def select_states(source: Differentiated) -> Reduced:
                 deeper.append(chain)
         dependent_states |= chosen
         candidates, active, level = chosen & below.keys(), deeper, level + 1
-    states = [slot for order in source.orders for slot in order[:-1] if slot not in dependent_states]
+    states = [slot for slot in lower if slot not in dependent_states]
     _check_targets(model, set(states))
-    unknowns = [order[-1] for order in source.orders] + sorted(dependent_states)
     return Reduced(
         model=model,
-        equations=equations + added,
-        unknowns=unknowns,
+        equations=Equations.joined([source.equations, Equations.of(added)]),
+        unknowns=np.concatenate([source.highest, ints(sorted(dependent_states))]),
         states=states,
         invariants=invariants,
         dependent_states=sorted(dependent_states & source.written_states),
@@ -94,12 +96,25 @@ def select_states(source: Differentiated) -> Reduced:
     )
 
 
+def _lower_derivatives(source: Differentiated) -> list[int]:
+    """Each variable and its derivatives short of the highest, variable by variable."""
+    rates, slots = source.model.slots.rates(), source.model.variables
+    columns = np.arange(len(slots))
+    found = [(columns[:0], slots[:0])]
+    while len(lower := np.flatnonzero(slots != source.highest[columns])):
+        found.append((columns[lower], slots[lower]))
+        columns, slots = columns[lower], rates[slots[lower]]
+    columns, slots = (np.concatenate(part) for part in zip(*found, strict=True))
+    ordered: list[int] = slots[stable_order(columns)].tolist()
+    return ordered
+
+
 def _wishes(source: Differentiated, below: dict[int, int]) -> dict[int, tuple[int, str]]:
     """How much each slot deserves to stay a state. Names break ties, so the order of the blocks does not matter."""
     model = source.model
     rank = {slot: -1 if slot in below else int(slot in source.written_states) for slot in below.values()}
     targets = [target for handler in model.handlers for target, _ in handler.sets]
-    for bonus, slots in ((2, [g[0] for g in model.guesses]), (4, [s[0] for s in model.starts]), (8, targets)):
+    for bonus, slots in ((2, [g[0] for g in model.guesses]), (4, model.starts.slots.tolist()), (8, targets)):
         for slot in rank.keys() & slots:
             rank[slot] += bonus
     return {slot: (value, model.slots.names[slot]) for slot, value in rank.items()}

@@ -9,7 +9,9 @@ from functools import cached_property
 from math import isfinite
 
 from ..ir.algebra import rooted_magnitudes, tangent
+from ..ir.arrays import mask_of
 from ..ir.expressions import Term
+from ..ir.formulas import Formulas
 from ..ir.structure import TIME, Relation, Role, inlined, needed
 from .workspace import Workspace
 
@@ -50,16 +52,18 @@ class _Search:
     def __init__(self, work: Workspace) -> None:
         self.work, self.relations = work, {relation.side: relation for relation in work.model.relations}
         self.states = set(work.source.reduced.states)
-        self.rates = {state: work.slots.rate[state] for state in self.states}
-        """The slot of each slot's time derivative, as far as those have been needed."""
         self.acting: set[int] = set()
         """The sides that a formula reads."""
         self._jumping: dict[tuple[object, ...], bool] = {}
 
+    @cached_property
+    def rates(self) -> dict[int, int]:
+        """The slot of each slot's time derivative, as far as those have been needed."""
+        return {state: self.work.slots.rate[state] for state in self.states}
+
     def run(self) -> list[Surface]:
-        sides = self.relations.keys()
-        acting = {slot for _, args in self.work.assignments.values() if not sides.isdisjoint(args) for slot in args}
-        self.acting = acting & sides
+        is_read = mask_of(self.work.assignments.table.terms.args.entries, len(self.work.slots))
+        self.acting = {side for side in self.relations if is_read[side]}
         candidates = [self.relations[side] for side in sorted(self.acting) if self._feeds_back(side)]
         if not candidates:
             return []
@@ -77,9 +81,9 @@ class _Search:
         return surfaces if sum(len(surface.reach) for surface in surfaces) <= _MOST_COPIES else []
 
     @cached_property
-    def _formulas(self) -> dict[int, Term]:
+    def _formulas(self) -> Formulas:
         """The assignments, and for each side its guard."""
-        return {**self.work.assignments, **{side: relation.guard for side, relation in self.relations.items()}}
+        return self.work.assignments | {side: relation.guard for side, relation in self.relations.items()}
 
     def _feeds_back(self, side: int) -> bool:
         """Whether the guard is a formula of states whose rates read its side."""
@@ -184,7 +188,7 @@ class _Search:
     def _readers(self) -> dict[int, list[int]]:
         readers: dict[int, list[int]] = {}
         guards = {side: self.relations[side].guard for side in sorted(self.acting)}
-        for slot, term in {**self.work.assignments, **guards}.items():
+        for slot, term in (self.work.assignments | guards).items():
             for arg in term.args:
                 readers.setdefault(arg, []).append(slot)
         return readers

@@ -1,20 +1,19 @@
-"""What the blocks of one shape have in common, and how one of them is put into a flat model."""
+"""What the blocks of one shape have in common, and how the events of one of them are put into a flat model."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property, lru_cache
-from operator import itemgetter
 
-from ..ir.expressions import Form, Graph, Term, new_term
+from ..ir.equations import Equation
+from ..ir.expressions import Graph, Term
 from ..ir.printing import LONGEST, cut, term_text
 from ..ir.structure import (
     Assertion,
     Counter,
-    Equation,
     FlatModel,
     Handler,
     Memory,
@@ -23,7 +22,6 @@ from ..ir.structure import (
     Role,
     Transport,
     Update,
-    new_equation,
 )
 
 # In a template's texts, one character of a private plane of Unicode stands for the name of each argument.
@@ -65,17 +63,15 @@ class Template:
     together: bool = True
     """False for a long vector equation whose rows share little, in which repeated rows are worth finding."""
 
-    @cached_property
-    def _rows(self) -> list[tuple[Form, Callable[[Sequence[int]], tuple[int, ...]]]]:
-        return [(form, _picker(args)) for form, args in self.equations]
+    @property
+    def has_more_than_equations(self) -> bool:
+        notes = (self.initial, self.assertions, self.run_assertions, self.differentiated)
+        return bool(self.hidden or self.handlers or any(notes))
 
-    def instantiate(self, model: FlatModel, slots: list[int], path: str, name: str, group: int) -> None:
-        """Add one block, whose arguments up to the hidden ones are in `slots`. The root has a name but no path."""
-        for text, role in self.hidden:
-            slots.append(model.slots.add(_filled(text, slots, model.slots.names), role))
-        group = group if self.together else -1
-        rows = [new_equation((new_term((form, pick(slots))), name, group, ())) for form, pick in self._rows]
-        model.equations.extend(rows)
+    def add_all_but_equations(self, model: FlatModel, slots: memoryview, path: str, name: str) -> None:
+        """For one block. Its hidden slots are written into the end of `slots`. The root has a name but no path."""
+        for place, (text, role) in enumerate(self.hidden, len(slots) - len(self.hidden)):
+            slots[place] = model.slots.add(_filled(text, slots, model.slots.names), role)
         for term in self.initial:
             model.initial.append(Equation(term.on(slots), f"an initial equation of {name}"))
         for term, message in self.assertions:
@@ -87,7 +83,7 @@ class Template:
         if self.hidden or self.handlers:
             self._instantiate_events(model, slots, f"{path}." if path else "")
 
-    def _instantiate_events(self, model: FlatModel, slots: list[int], prefix: str) -> None:
+    def _instantiate_events(self, model: FlatModel, slots: Sequence[int], prefix: str) -> None:
         for side, guard, strict, text, logged in self.relations:
             text = _filled(text, slots, model.slots.names)
             model.relations.append(Relation(slots[side], guard.on(slots), strict, text, logged))
@@ -105,15 +101,6 @@ class Template:
             source, time, maximum = source.on(slots), time.on(slots), maximum.on(slots)
             model.transports.append(Transport(slots[output], source, time, maximum, slots[begun]))
         model.initializable.update([slots[slot] for slot in self.initializable])
-
-
-def _picker(places: Sequence[int]) -> Callable[[Sequence[int]], tuple[int, ...]]:
-    if len(places) > 1:
-        return itemgetter(*places)
-    if not places:
-        return lambda slots: ()
-    (place,) = places
-    return lambda slots: (slots[place],)
 
 
 @lru_cache(maxsize=1024)

@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import Any
 
 from ..ir.algebra import IDENTITY, renamed
+from ..ir.arrays import Marked
 from ..ir.expressions import Graph, Term
-from ..ir.structure import Role, all_needed, needed
+from ..ir.structure import Role, needed
 from .sort import Sorted
 
 _STILL = (Role.PARAMETER, Role.DISCRETE)
@@ -25,7 +26,7 @@ class Workspace:
 
     def __init__(self, source: Sorted) -> None:
         self.source, self.model = source, source.reduced.model
-        self.slots, self.assignments = self.model.slots.copy(), dict(source.assignments)
+        self.slots, self.assignments = self.model.slots.copy(), source.assignments.copy()
         self.names = self.slots.names
         self.graph = Graph()
 
@@ -49,25 +50,21 @@ class Workspace:
         return [slot for slot in needed(self.assignments, slots) if slot not in self.assignments]
 
     @cached_property
-    def moving(self) -> set[int]:
+    def moving(self) -> Marked:
         """The slots that can change between events, of those that there are when this is first asked."""
-        assignments = self.assignments
-        moving = {slot for slot, role in enumerate(self.slots.roles) if role not in _STILL and slot not in assignments}
-        for slot, (_, args) in assignments.items():
-            if not moving.isdisjoint(args):
-                moving.add(slot)
-        return moving
+        table = self.assignments.table
+        return Marked(table.following(table.leaves(len(self.slots)) & ~self.slots.having(*_STILL)))
 
-    def feeding_the_states(self) -> set[int]:
-        """All that the integrator evaluates."""
+    def feeding_the_states(self, *further: int) -> Marked:
+        """All that the integrator evaluates, and what some further slots need."""
         source = self.source
-        outputs = [self.slots.rate[state] for state in source.reduced.states]
+        outputs = [*map(self.slots.rate.__getitem__, source.reduced.states), *further]
         outputs += [slot for term, _ in source.residuals for slot in term.args]
-        return all_needed(self.assignments, outputs)
+        return Marked(self.assignments.table.behind(outputs, len(self.slots)))
 
     def finished(self, model: Mapping[str, Any] | None = None, **changes: Any) -> Sorted:
         """The sorted model with the added slots, and with changes to its own fields and to those of its flat model."""
         flat = replace(self.model, slots=self.slots, **(model or {}))
         changes.setdefault("reduced", self.source.reduced)
         changes["reduced"] = replace(changes["reduced"], model=flat)
-        return replace(self.source, assignments=self.assignments, **changes)
+        return replace(self.source, assignments=self.assignments.settled(), **changes)

@@ -11,11 +11,11 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from ..ir.arrays import components, first_equal, ints, mask_of
 from ..ir.expressions import CONSTANT
 from ..ir.kernels import Indices, Plan
 from ..ir.structure import TIME
 from ..ir.system import System
-from ..passes.graphs import components
 from ..passes.initial import InitialSystem, initial_system
 from ..values import Vector
 from . import linear
@@ -90,7 +90,9 @@ class Plans:
         return self._plans[key]
 
     def positions(self, slots: Sequence[int]) -> Indices:
-        return np.array([self.system.position[slot] for slot in slots], dtype=np.int32)
+        places = self.system.places[ints(slots)]
+        assert (places >= 0).all(), "Only leaves have positions."
+        return places.astype(np.int32)
 
     def _assignments(self, pairs: Sequence[tuple[int, int]]) -> Assignments:
         return Assignments(self.plan([value for _, value in pairs]), self.positions([target for target, _ in pairs]))
@@ -106,7 +108,8 @@ class Plans:
 
     @cached_property
     def seeds(self) -> Assignments:
-        return self._assignments(list(self.system.seeds.items()))
+        seeds = self.system.seeds
+        return Assignments(self.plan(list(seeds.values())), self.positions(list(seeds)))
 
     @cached_property
     def nominals(self) -> Assignments:
@@ -304,23 +307,18 @@ class Plans:
         loops = np.full(len(system.relations), -1, dtype=np.int32)
         if not system.relations:
             return loops
-        edges = [(relation.guard, relation.side) for relation in system.relations]
-        implicit = set(system.algebraic)
-        residual_slots = system.needed(system.residuals)
-        for slot in {*system.needed(relation.guard for relation in system.relations), *residual_slots}:
-            if term := system.assignments.get(slot):
-                edges += [(arg, slot) for arg in term.args]
+        table, size = system.assignments.table, len(system.slots)
+        guards, sides = ints(r.guard for r in system.relations), ints(r.side for r in system.relations)
+        in_residuals = table.rows_behind(system.residuals)
+        rows = np.flatnonzero(table.rows_behind(guards) | in_residuals)
+        args = table.terms.args.take(rows)
+        reads = np.column_stack([args.entries, args.spread(table.slots[rows])])
         # An algebraic unknown follows from each residual that it is in, and so does all on the way there.
-        for slot in residual_slots:
-            term = system.assignments.get(slot)
-            if term and not implicit.isdisjoint(term.args):
-                edges += [(slot, arg) for arg in term.args if arg in implicit]
-                implicit.add(slot)
-        labels = components(len(system.slots.names), edges, strong=True)
-        first: dict[int, int] = {}
-        for k, relation in enumerate(system.relations):
-            if labels[relation.side] == labels[relation.guard]:
-                loops[k] = first.setdefault(labels[relation.side], k)
+        implicit = table.following(mask_of(system.algebraic, size))
+        backwards = reads[args.spread(in_residuals[rows]) & implicit[args.entries], ::-1]
+        labels = components(size, np.concatenate([np.column_stack([guards, sides]), reads, backwards]), strong=True)
+        looped = np.flatnonzero(labels[sides] == labels[guards])
+        loops[looped] = looped[first_equal(labels[sides[looped]])]
         return loops
 
     @cached_property

@@ -171,7 +171,7 @@ class _Zero(Block):
         yield Eq(self.y, 0)
 
 
-def _shared_numbers(fleet: Fleet, name: str, network_storage: float | None) -> dict[str, Any]:
+def shared_numbers(fleet: Fleet, name: str, network_storage: float | None) -> dict[str, Any]:
     agent, design = fleet.agents[name], fleet.design
     size, dynamics = agent.plant.size, agent.plant.dynamics
     values = {
@@ -201,7 +201,7 @@ def _shared_numbers(fleet: Fleet, name: str, network_storage: float | None) -> d
 def declare(diagram: Diagram, fleet: Fleet, name: str, network_storage: float | None) -> AgentSetup:
     """Give a diagram the parameters that an agent's blocks share, so that each number has one name."""
     agent = fleet.agents[name]
-    held = {label: Parameter(value) for label, value in _shared_numbers(fleet, name, network_storage).items()}
+    held = {label: Parameter(value) for label, value in shared_numbers(fleet, name, network_storage).items()}
     for label, symbol in held.items():
         setattr(diagram, label, symbol)
     diagram.cost = cost = agent.objective.block_parameters()

@@ -18,8 +18,9 @@ from ..theory.lyapunov import network_storage
 from .agent import CONTROLLER, DECISION, declare, populate, readers
 from .attackers import Attackers
 from .description import Fleet
+from .kinds import copied_agents
 from .member import ROLES
-from .wiring import Station, Wiring, inputs_of
+from .wiring import Station, Wiring, inputs_of, with_link_blocks
 
 
 def block_name(agent: Hashable) -> str:
@@ -50,19 +51,25 @@ def build_diagram(fleet: Fleet) -> Diagram:
 
 
 @collector_paused()
-def assemble(fleet: Fleet) -> tuple[Diagram, dict[str, Station]]:
-    """The fleet's diagram, and each agent's part of it."""
+def assemble(fleet: Fleet, copying: bool = True) -> tuple[Diagram, dict[str, Station]]:
+    """The fleet's diagram, and each agent's part of it. Without `copying`, every agent's blocks are made at once."""
     instance(fleet, Fleet, "The fleet", "A Scenario gives a Fleet with to_fleet().")
     network, storage, tap_sizes = Diagram(), network_storage(fleet), _tap_sizes(fleet)
-    stations = {}
-    for name, agent in tracked(fleet.agents.items(), "building the agents"):
-        diagram = network.add(block_name(name), Diagram())
+
+    def fill(name: str, diagram: Diagram) -> Station:
         attackers = Attackers(fleet, name, block_name(name), tap_sizes)
-        noise = fleet.noise.block(agent.plant.dynamics, name) if fleet.noise else None
+        noise = fleet.noise.block(fleet.agents[name].plant.dynamics, name) if fleet.noise else None
         setup = replace(declare(diagram, fleet, name, storage), attacks=attackers.on_measurement, noise=noise)
-        stations[name] = Station(diagram, populate(diagram, fleet, setup, ROLES, attackers.blocks), attackers)
+        blocks = populate(diagram, fleet, setup, ROLES, attackers.blocks)
         if fleet.diagnosis.detectability and attackers.on_measurement:
             add_detectability(diagram, setup, attackers.on_measurement)
+        return Station(diagram, blocks, attackers.injections, attackers.jams)
+
+    copies = copied_agents(fleet, storage, with_link_blocks(fleet), fill) if copying else {}
+    stations = {}
+    for name in tracked(fleet.names, "building the agents"):
+        diagram = network.add(block_name(name), copies[name] if name in copies else Diagram())
+        stations[name] = Station(diagram) if name in copies else fill(name, diagram)
     Wiring(fleet, network, stations).connect_all()
     _connect_taps(network, stations)
     return network, stations
@@ -117,7 +124,7 @@ def _connect_taps(network: Diagram, stations: Mapping[str, Station]) -> None:
     listening = [
         (attack.sources(block_name(name)), block)
         for name, station in stations.items()
-        for attack, block in station.attackers.injections
+        for attack, block in station.injections
         if block.taps
     ]
     for number, (sources, block) in enumerate(listening):

@@ -53,7 +53,7 @@ def numbers_in(part: Part, prefix: str) -> Iterator[tuple[str, Any]]:
 def _outline(fleet: Fleet) -> _Outline:
     """The names and sizes of the parameters come from the diagram. They show which optional blocks it has."""
     if fleet not in _OUTLINES:
-        diagram, stations = assemble(fleet)
+        diagram, stations = assemble(fleet, copying=False)
         values = dict(numbers_in(diagram, ""))
         shapes = tuple((name, value.shape) for name, value in values.items())
         agents = tuple(_formulas(fleet, name, station) for name, station in stations.items())
@@ -75,7 +75,7 @@ def _formulas(fleet: Fleet, name: str, station: Station) -> Hashable:
         agent.plant.structure(),
         agent.objective.form(agent.plant.size),
         tuple(attack.structure() for attack in fleet.attacks_on(name)),
-        tuple(formula_of(block) for _, block in station.attackers.injections),
+        tuple(formula_of(block) for _, block in station.injections),
         _swaps(fleet, name),
     )
 

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from ...base.errors import ModelError
+from ...blocks.coordination import Injection
 from ...blocks.coordination.links import RANDOM_MODULUS, Carrier, ContinuousLink, Jammer, PacketLink
 from ...blocks.coordination.optimizers.law import MessageLayout
-from ...blocks.language.block import Block
+from ...blocks.language.block import Block, label_of
 from ...blocks.language.symbols import Input
 from ...graphs.diagram import Diagram
+from ..attacks import Attack
 from ..attacks.noise import random_stream
-from .attackers import Attackers
 from .description import Fleet
 from .links import Link
 
@@ -27,11 +28,19 @@ _MOST_SPARE_ROOM = 16
 
 @dataclass(frozen=True)
 class Station:
-    """One agent's diagram, and those of its blocks that the edges lead to."""
+    """One agent's diagram, with its blocks and those of the attacks on it. A copy lists none, as they are not made."""
 
     diagram: Diagram
-    blocks: Mapping[str, Block]
-    attackers: Attackers
+    blocks: Mapping[str, Block] = field(default_factory=dict)
+    injections: Sequence[tuple[Attack, Injection]] = ()
+    jams: Sequence[tuple[Attack, Jammer]] = ()
+
+
+class _End(NamedTuple):
+    """A port, by its name within an agent's diagram."""
+
+    station: Station
+    name: str
 
 
 def link_name(sender: str) -> str:
@@ -55,6 +64,14 @@ def queue_room(fleet: Fleet) -> dict[tuple[str, str], int]:
     return {edge: 1 if link.period is None else max(link.under_way, spare) for edge, link in links.items()}
 
 
+def with_link_blocks(fleet: Fleet) -> set[str]:
+    """The agents whose diagrams may get the block of a link."""
+    if fleet.link is not None and (fleet.link.edges or not fleet.link.is_perfect):
+        return set(fleet.names)
+    jams = (attack for attack in fleet.attacks if attack.target == "link")
+    return {name for attack in jams for edge in fleet.struck_edges(attack) for name in edge}
+
+
 def inputs_of(optimizer: Block, label: str, count: int, name: str) -> Sequence[Input]:
     """The list of inputs that an optimiser has for its edges."""
     ports = getattr(optimizer, label, None)
@@ -71,47 +88,51 @@ class Wiring:
         self.room = queue_room(fleet)
         self.jammers: dict[tuple[str, str], list[Jammer]] = {}
         for station in stations.values():
-            for attack, jammer in station.attackers.jams:
+            for attack, jammer in station.jams:
                 for edge in fleet.struck_edges(attack):
                     self.jammers.setdefault(edge, []).append(jammer)
 
     def connect_all(self) -> None:
-        fleet = self.fleet
+        fleet, layout = self.fleet, self.fleet.layout
         outboxes = {name: self._outbox(name) for name in fleet.names}
-        for name, station in self.stations.items():
-            optimizer, senders = station.blocks["optimizer"], fleet.neighbours(name)
-            for port, sender in zip(inputs_of(optimizer, "neighbours", len(senders), name), senders, strict=True):
-                carrier = self._carrier(sender, name, fleet.layout, f"link {sender} to {name}")
-                self._join(outboxes[sender][name], port, station, link_name(sender), carrier, (sender, name))
+        for name in self.stations:
+            senders = fleet.neighbours(name)
+            for port, sender in zip(self._inputs(name, "neighbours", len(senders)), senders, strict=True):
+                carrier = self._carrier(sender, name, layout, f"link {sender} to {name}")
+                self._join(outboxes[sender][name], port, link_name(sender), carrier, (sender, name))
             if fleet.directed:
-                self._connect_listeners(name, station)
+                self._connect_listeners(name)
 
-    def _connect_listeners(self, name: str, station: Station) -> None:
+    def _inputs(self, name: str, label: str, count: int) -> list[_End]:
+        station = self.stations[name]
+        if station.blocks:
+            inputs_of(station.blocks["optimizer"], label, count, name)
+        return [_End(station, f"optimizer.{label}[{place}]") for place in range(count)]
+
+    def _connect_listeners(self, name: str) -> None:
         """The balance needs a sender to know which of its edges still count, so that news goes back along each."""
         hearers = self.fleet.listeners(name)
-        ports = inputs_of(station.blocks["optimizer"], "listeners", len(hearers), name)
-        for port, hearer in zip(ports, hearers, strict=True):
+        for port, hearer in zip(self._inputs(name, "listeners", len(hearers)), hearers, strict=True):
             carrier = self._carrier(name, hearer, _NEWS, f"news {hearer} to {name}")
-            isolated = self.stations[hearer].blocks["switch"]["isolated"]
-            self._join(isolated, port, station, f"news_from_{hearer}", carrier, (name, hearer))
+            isolated = _End(self.stations[hearer], "switch.isolated")
+            self._join(isolated, port, f"news_from_{hearer}", carrier, (name, hearer))
 
-    def _outbox(self, name: str) -> dict[str, Any]:
+    def _outbox(self, name: str) -> dict[str, _End]:
         """The output that each listener is sent."""
         station, hearers = self.stations[name], self.fleet.listeners(name)
-        optimizer = station.blocks["optimizer"]
-        if not hearers:
-            return {}
         if self.fleet.optimizer.edge_states:
-            messages = [optimizer[f"messages[{place}]"] for place in range(len(hearers))]
+            messages = [f"optimizer.messages[{place}]" for place in range(len(hearers))]
         else:
-            messages = [optimizer["message"]] * len(hearers)
-        if forger := station.blocks.get("forger"):
+            messages = ["optimizer.message"] * len(hearers)
+        if "forger" in station.blocks:
             for place, message in enumerate(messages):
-                station.diagram.connect(message, forger[f"truth[{place}]"])
-            messages = [forger[f"sent[{place}]"] for place in range(len(hearers))]
-        return dict(zip(hearers, messages, strict=True))
+                station.diagram.connect(message, f"forger.truth[{place}]")
+            messages = [f"forger.sent[{place}]" for place in range(len(hearers))]
+        return {hearer: _End(station, message) for hearer, message in zip(hearers, messages, strict=True)}
 
     def _carrier(self, sender: str, hearer: str, layout: MessageLayout, stream: str) -> Carrier | None:
+        if self.fleet.link is None and not self.jammers:
+            return None
         link, edge = self.fleet.link_of(sender, hearer)
         jams = len(self.jammers.get((sender, hearer), ()))
         up = edge.schedule() if edge else None
@@ -131,14 +152,17 @@ class Wiring:
             return None
         return ContinuousLink(layout, **shared)
 
-    def _join(
-        self, source: Any, port: Input, station: Station, label: str, carrier: Carrier | None, edge: tuple[str, str]
-    ) -> None:
-        if carrier is None:
-            self.network.connect(source, port)
-            return
-        station.diagram.add(label, carrier)
-        station.diagram.connect(carrier.heard, port)
-        self.network.connect(source, carrier.message)
-        for jammer, jammed in zip(self.jammers.get(edge, ()), carrier.jammed, strict=True):
-            self.network.connect(jammer.on, jammed)
+    def _join(self, source: _End, sink: _End, label: str, carrier: Carrier | None, edge: tuple[str, str]) -> None:
+        if carrier is not None:
+            sink.station.diagram.add(label, carrier)
+            sink.station.diagram.connect(carrier.heard, sink.name)
+            sink = _End(sink.station, f"{label}.message")
+        tail, head = source.station.diagram, sink.station.diagram
+        if source.station.blocks and sink.station.blocks:
+            self.network.connect(tail[source.name], head[sink.name])
+        else:
+            # Asking a copy for its port would make its blocks. The compiler checks this wire like any other.
+            self.network.graph.add_edge(label_of(tail), label_of(head), ports=(source.name, sink.name))
+        if carrier is not None:
+            for jammer, jammed in zip(self.jammers.get(edge, ()), carrier.jammed, strict=True):
+                self.network.connect(jammer.on, jammed)

@@ -8,10 +8,11 @@ from support import block
 
 from shoal.blocks import Eq, ModelError, Parameter, Variable, der, time
 from shoal.compile import SimulationError, compile_diagram
+from shoal.compile.ir.arrays import numbering
 from shoal.compile.passes.aliases import remove_aliases
 from shoal.compile.passes.elimination import dependencies
 from shoal.compile.passes.flatten import flatten
-from shoal.compile.passes.matching import Matching, numbered
+from shoal.compile.passes.matching import Matching
 from shoal.compile.passes.pantelides import differentiate
 from shoal.graphs import Diagram
 
@@ -31,12 +32,12 @@ def test_aliases_share_a_slot_and_their_derivatives_too():
 
 
 def test_matching_sorts_into_blocks_and_finds_both_faulty_parts():
-    assert [sorted(part) for part in Matching([(2, 0), (1, 2, 3), (3,), (1, 2)], numbered(range(4)), 4).blocks()] == [
+    assert [sorted(part) for part in Matching([(2, 0), (1, 2, 3), (3,), (1, 2)], numbering(range(4)), 4).blocks] == [
         [2],
         [1, 3],
         [0],
     ]
-    faulty = Matching([(0,), (0,), (1, 2, 0)], numbered(range(3)), 3)
+    faulty = Matching([(0,), (0,), (1, 2, 0)], numbering(range(3)), 3)
     assert (faulty.overdetermined(), faulty.underdetermined()) == (([0, 1], [0]), ([2], [1, 2]))
 
 
@@ -63,7 +64,8 @@ def test_a_pendulums_length_is_differentiated_twice():
         ],
         **variables("xyuvf"),
     )
-    assert [len(chain) - 1 for chain in differentiate(remove_aliases(flatten(made, {}))).chains] == [1, 1, 0, 0, 2]
+    differentiated = differentiate(remove_aliases(flatten(made, {})))
+    assert [len(differentiated.chain(row)) - 1 for row in range(5)] == [1, 1, 0, 0, 2]
 
 
 def test_an_inverse_model_of_index_four_becomes_formulas():

@@ -1,0 +1,230 @@
+"""Lists of integers, many at a time. With these a pass costs a few array operations, and no step for each equation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence, Set
+from functools import cached_property
+from itertools import chain
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Ints: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+NONE: Ints = np.zeros(0, dtype=np.intp)
+
+_NARROW = 48
+"""Python follows fewer links than this more quickly than NumPy starts, which keeps a walk down a long chain cheap."""
+_HALF = 32
+"""Bits. A key and its place are sorted as one number."""
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+
+
+def ints(values: Iterable[int]) -> Ints:
+    if isinstance(values, np.ndarray):
+        return values.astype(np.intp, copy=False)
+    return np.fromiter(values, dtype=np.intp)
+
+
+def mask_of(places: Iterable[int], size: int) -> Mask:
+    mask = np.zeros(size, dtype=bool)
+    mask[ints(places)] = True
+    return mask
+
+
+def numbering(places: Iterable[int], size: int = 0) -> Ints:
+    """For each place its number among these, or -1. The last entry is always -1, which a clipped index finds."""
+    chosen = ints(places)
+    numbers = np.full(max(size, int(chosen.max(initial=-1)) + 1) + 1, -1, dtype=np.intp)
+    numbers[chosen] = np.arange(len(chosen))
+    return numbers
+
+
+def stable_order(keys: Ints) -> Ints:
+    """As a stable `argsort`, but ten times as quick. The keys are from 0 to 2³¹."""
+    return np.sort(keys << _HALF | np.arange(len(keys))) & (1 << _HALF) - 1
+
+
+def run_starts(keys: NDArray[Any]) -> Mask:
+    """Whether each entry differs from the one before it."""
+    starts = np.ones(len(keys), dtype=bool)
+    starts[1:] = keys[1:] != keys[:-1]
+    return starts
+
+
+def first_equal(keys: Ints) -> Ints:
+    """For each key, the place where it first occurs. The keys are from 0 to 2³¹."""
+    order = stable_order(keys)
+    starts = run_starts(keys[order])
+    first = np.empty(len(keys), dtype=np.intp)
+    first[order] = order[starts][np.cumsum(starts) - 1]
+    return first
+
+
+def roots(parent: Ints) -> Ints:
+    """The root of each vertex in a forest, where a root is its own parent."""
+    while not np.array_equal(parent, above := parent[parent]):
+        parent = above
+    return parent
+
+
+def components(size: int, pairs: ArrayLike, strong: bool = False) -> Ints:
+    """A label for each of `size` vertices, equal where the pairs connect them, or if `strong` lead both ways."""
+    ends = np.asarray(pairs, dtype=np.int32).reshape(-1, 2)
+    if not len(ends):
+        return np.arange(size)
+    # SciPy takes several times as long to import as CasADi, so that waits until a model is built.
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size))
+    return connected_components(graph, connection="strong" if strong else "weak")[1].astype(np.intp)
+
+
+class Classes(NamedTuple):
+    """Rows, sorted into classes that are numbered in the order of their first rows."""
+
+    first_rows: Ints
+    of_row: Ints
+
+    @staticmethod
+    def led_by(leaders: Ints) -> Classes:
+        """From the first row of each row's class."""
+        leads = leaders == np.arange(len(leaders))
+        return Classes(np.flatnonzero(leads), (np.cumsum(leads) - 1)[leaders])
+
+    def members(self) -> Lists:
+        return Lists.grouped(self.of_row, len(self.first_rows))
+
+
+class Lists:
+    """Row k is `entries[starts[k] : starts[k + 1]]`."""
+
+    def __init__(self, counts: Ints, entries: Ints) -> None:
+        self.counts, self.entries = counts, entries
+        self.starts = np.zeros(len(counts) + 1, dtype=np.intp)
+        np.cumsum(counts, out=self.starts[1:])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lists, (self.counts, self.entries)
+
+    @staticmethod
+    def of(rows: Sequence[Sequence[int]]) -> Lists:
+        return Lists(ints(map(len, rows)), ints(chain.from_iterable(rows)))
+
+    @staticmethod
+    def grouped(keys: Ints, size: int, values: Ints | None = None) -> Lists:
+        """A row for each of `size` keys, with the values that have it. By default those are the keys' places."""
+        order = stable_order(keys)
+        return Lists(np.bincount(keys, minlength=size), order if values is None else values[order])
+
+    def holding(self, entries: Ints) -> Lists:
+        """Rows of the same lengths."""
+        return Lists(self.counts, entries)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @cached_property
+    def _views(self) -> tuple[memoryview, memoryview]:
+        """These give Python's own integers, in a third of the time that an array takes."""
+        return self.starts.data, np.ascontiguousarray(self.entries).data
+
+    def __getitem__(self, row: int) -> tuple[int, ...]:
+        starts, entries = self._views
+        return tuple(entries[starts[row] : starts[row + 1]])
+
+    def __iter__(self) -> Iterator[tuple[int, ...]]:
+        starts, entries = self.starts.tolist(), tuple(self.entries.tolist())
+        return map(entries.__getitem__, map(slice, starts, starts[1:]))
+
+    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Each row's value, for each of its entries."""
+        return np.repeat(values, self.counts)
+
+    def owners(self) -> Ints:
+        """The row of each entry."""
+        return self.spread(np.arange(len(self)))
+
+    def places(self) -> Ints:
+        """Of each entry within its row."""
+        places: Ints = np.arange(len(self.entries)) - self.spread(self.starts[:-1])
+        return places
+
+    def sums(self, values: NDArray[Any]) -> Ints:
+        """Of each row, given a whole number or a truth for each entry."""
+        totals = np.zeros(len(values) + 1, dtype=np.intp)
+        np.cumsum(values, out=totals[1:])
+        return totals[self.starts[1:]] - totals[self.starts[:-1]]
+
+    def take(self, rows: Ints) -> Lists:
+        taken = Lists(self.counts[rows], NONE)
+        shifts = taken.spread(self.starts[rows] - taken.starts[:-1])
+        taken.entries = self.entries[shifts + np.arange(len(shifts))]
+        return taken
+
+    def kept(self, wanted: Mask) -> Lists:
+        """The same rows, with only some of their entries."""
+        return Lists(self.sums(wanted), self.entries[wanted])
+
+    def classes(self, heads: Ints) -> Classes:
+        """Of the rows that are equal and have equal heads. Where hashes collide, a row has a class to itself."""
+        places = self.places()
+        weights = _scrambled(np.arange(int(self.counts.max(initial=0))))
+        hashes = _scrambled(self.sums((self.entries + 1) * weights[places]) + heads)
+        leaders = first_equal(hashes >> _HALF & (1 << _HALF - 1) - 1)
+        own = np.arange(len(self))
+        leaders = np.where((heads == heads[leaders]) & (self.counts == self.counts[leaders]), leaders, own)
+        differs = self.entries != self.entries[self.spread(self.starts[leaders]) + places]
+        return Classes.led_by(np.where(self.sums(differs), own, leaders) if differs.any() else leaders)
+
+    def reached(self, sources: Ints) -> Mask:
+        """The rows that these lead to, themselves included, where each entry is a link to a row."""
+        found = mask_of(sources, len(self))
+        stamps = np.empty(len(self), dtype=np.intp)
+        front = sources
+        while len(front):
+            if len(front) < _NARROW:
+                front = self._walked(front.tolist(), found)
+                continue
+            front = self.take(front).entries
+            front = front[~found[front]]
+            found[front] = True
+            # Of a row that several lead to, only the last stamp stays.
+            stamps[front] = numbers = np.arange(len(front))
+            front = front[stamps[front] == numbers]
+        return found
+
+    def _walked(self, pending: list[int], found: Mask) -> Ints:
+        """Follow links one by one until none or many are left, and return those."""
+        (starts, entries), is_found = self._views, found.data
+        while 0 < len(pending) < _NARROW:
+            row = pending.pop()
+            for other in entries[starts[row] : starts[row + 1]]:
+                if not is_found[other]:
+                    is_found[other] = True
+                    pending.append(other)
+        return ints(pending)
+
+
+def _scrambled(numbers: Ints) -> Ints:
+    mixed = (numbers.view(np.uint64) + np.uint64(1)) * _SCRAMBLE
+    return ((mixed ^ mixed >> np.uint64(_HALF)) * _SCRAMBLE).view(np.intp)
+
+
+class Marked(Set[int]):
+    """The places at which a mask is true, as a set."""
+
+    def __init__(self, mask: Mask) -> None:
+        self.mask, self._view = mask, mask.data
+
+    def __contains__(self, place: Any) -> bool:
+        return place is not None and 0 <= place < len(self._view) and bool(self._view[place])
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(np.flatnonzero(self.mask).tolist())
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self.mask))

@@ -1,0 +1,47 @@
+"""Put the outputs of a plan in clusters: by block, and with those merged that share costly work."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Classes, Ints, Lists, Mask, components, first_equal
+from .equations import NO_GROUP
+from .formulas import Table
+
+_COSTLY_TERM = 80
+_COSTLY_CHAIN = 600
+"""Work below these counts of operations is repeated in each cluster that needs it, which keeps clusters alike."""
+
+
+class Clustering:
+    """What all plans of one system share. `groups` has that of each slot."""
+
+    def __init__(self, table: Table, groups: Ints) -> None:
+        self._table = table
+        # A slot without a group is one by itself.
+        self._groups = np.where(groups == NO_GROUP, np.arange(len(groups)), len(groups) + groups)
+
+    @cached_property
+    def _is_costly(self) -> Mask:
+        """For each row, whether it or one that it needs is a long term, or the end of a long chain."""
+        table, links = self._table, self._table.links
+        sizes = table.terms.by_form(lambda form: len(form.nodes), int)
+        # A chain's length is counted up from below. Each round adds at least one to all that are not yet right.
+        chain = np.minimum(sizes, _COSTLY_CHAIN)
+        while not np.array_equal(chain, longer := np.minimum(sizes + links.sums(chain[links.entries]), _COSTLY_CHAIN)):
+            chain = longer
+        return table.readers.reached(np.flatnonzero((sizes >= _COSTLY_TERM) | (chain == _COSTLY_CHAIN)))
+
+    def clusters(self, outputs: Ints) -> Lists:
+        """The positions in `outputs`, grouped."""
+        table, links = self._table, self._table.links
+        groups = self._groups[outputs]
+        if self._is_costly.any():
+            shares = links.spread(table.rows_behind(outputs)) & self._is_costly[links.entries]
+            pairs = self._groups[table.slots[np.column_stack([links.owners()[shares], links.entries[shares]])]]
+            if len(pairs := pairs[pairs[:, 0] != pairs[:, 1]]):
+                distinct, numbers = np.unique(np.concatenate([groups, pairs.ravel()]), return_inverse=True)
+                groups = components(len(distinct), numbers[len(groups) :])[numbers[: len(groups)]]
+        return Classes.led_by(first_equal(groups)).members()
