@@ -48,6 +48,11 @@ def known(parameter: Parameter) -> NDArray[np.float64] | None:
     return value if isinstance(value, np.ndarray) else None
 
 
+def _all_true(truths: NDArray[np.bool_]) -> bool:
+    """In a third of the time that `all` takes for one."""
+    return bool(np.count_nonzero(truths) == truths.size)
+
+
 def is_true(signal: Expression) -> Expression:
     """Logical signals are 1 and 0."""
     return signal > 0.5
@@ -100,13 +105,14 @@ class Component(Block):
             if isinstance(value, float) and math.isnan(value):
                 message += " Use CasADi's functions on a Parameter: float() and the math module turn a symbol into NaN."
             raise self._error(message) from None
-        if isinstance(parameter.value, ca.SX):
-            if not all(symbol.name().startswith("_p") for symbol in ca.symvar(parameter.value)):
+        default = parameter.value
+        if isinstance(default, ca.SX):
+            if not all(symbol.name().startswith("_p") for symbol in ca.symvar(default)):
                 raise self._error(
                     f"{name} is a parameter, so it cannot depend on time or on a variable. "
                     "Use a part that takes it as an input signal."
                 )
-        elif not infinite and not all(map(math.isfinite, parameter.value.flat)):
+        elif not infinite and not all(map(math.isfinite, default.flat)):
             raise self._error(f"{name} must be finite, not {brief(value)}.")
         return parameter
 
@@ -132,7 +138,7 @@ class Component(Block):
     def _require(self, holds: Callable[..., Expression], parameters: tuple[Parameter, ...], text: str) -> None:
         """Demand that `holds(*parameters)` is true in every element."""
         values = [value for value in map(known, parameters) if value is not None]
-        if len(values) == len(parameters) and not holds(*values).all():
+        if len(values) == len(parameters) and not _all_true(holds(*values)):
             found = " and ".join(str(value.squeeze().tolist()) for value in values)
             raise self._error(f"{text}, but got {found}.")
         self._demands = (*self._demands, _Demand(holds, parameters, text))

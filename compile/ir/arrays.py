@@ -17,8 +17,9 @@ NONE: Ints = np.zeros(0, dtype=np.intp)
 
 _NARROW = 48
 """Python follows fewer links than this more quickly than NumPy starts, which keeps a walk down a long chain cheap."""
+_DIGIT = 16
+"""Bits. NumPy sorts numbers of this length by counting, several times as quickly as longer ones."""
 _HALF = 32
-"""Bits. A key and its place are sorted as one number."""
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -43,23 +44,19 @@ def numbering(places: Iterable[int], size: int = 0) -> Ints:
 
 
 def stable_order(keys: Ints) -> Ints:
-    """As a stable `argsort`, but ten times as quick. The keys are from 0 to 2³¹."""
-    return np.sort(keys << _HALF | np.arange(len(keys))) & (1 << _HALF) - 1
-
-
-def run_starts(keys: NDArray[Any]) -> Mask:
-    """Whether each entry differs from the one before it."""
-    starts = np.ones(len(keys), dtype=bool)
-    starts[1:] = keys[1:] != keys[:-1]
-    return starts
+    """As a stable `argsort`, digit by digit. No key is negative."""
+    order = np.argsort(keys.astype(np.uint16), kind="stable")
+    for shift in range(_DIGIT, int(keys.max(initial=0)).bit_length(), _DIGIT):
+        order = order[np.argsort((keys >> shift).astype(np.uint16)[order], kind="stable")]
+    return order
 
 
 def first_equal(keys: Ints) -> Ints:
-    """For each key, the place where it first occurs. The keys are from 0 to 2³¹."""
+    """For each key, the place where it first occurs. No key is negative."""
     order = stable_order(keys)
-    starts = run_starts(keys[order])
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     first = np.empty(len(keys), dtype=np.intp)
-    first[order] = order[starts][np.cumsum(starts) - 1]
+    first[order] = np.repeat(order[starts], np.diff(starts, append=len(keys)))
     return first
 
 
@@ -92,8 +89,13 @@ class Classes(NamedTuple):
     @staticmethod
     def led_by(leaders: Ints) -> Classes:
         """From the first row of each row's class."""
-        leads = leaders == np.arange(len(leaders))
-        return Classes(np.flatnonzero(leads), (np.cumsum(leads) - 1)[leaders])
+        first_rows = np.flatnonzero(leaders == np.arange(len(leaders)))
+        return Classes(first_rows, numbering(first_rows)[leaders])
+
+    @staticmethod
+    def of(keys: Ints) -> Classes:
+        """Of the rows that have equal keys. No key is negative."""
+        return Classes.led_by(first_equal(keys))
 
     def members(self) -> Lists:
         return Lists.grouped(self.of_row, len(self.first_rows))
@@ -122,7 +124,9 @@ class Lists:
 
     def holding(self, entries: Ints) -> Lists:
         """Rows of the same lengths."""
-        return Lists(self.counts, entries)
+        other = object.__new__(Lists)
+        other.counts, other.starts, other.entries = self.counts, self.starts, entries
+        return other
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -155,9 +159,10 @@ class Lists:
 
     def sums(self, values: NDArray[Any]) -> Ints:
         """Of each row, given a whole number or a truth for each entry."""
-        totals = np.zeros(len(values) + 1, dtype=np.intp)
-        np.cumsum(values, out=totals[1:])
-        return totals[self.starts[1:]] - totals[self.starts[:-1]]
+        sums = np.zeros(len(self), dtype=np.intp)
+        if len(filled := np.flatnonzero(self.counts)):
+            sums[filled] = np.add.reduceat(values, self.starts[filled], dtype=np.intp)
+        return sums
 
     def take(self, rows: Ints) -> Lists:
         taken = Lists(self.counts[rows], NONE)
@@ -174,7 +179,7 @@ class Lists:
         places = self.places()
         weights = _scrambled(np.arange(int(self.counts.max(initial=0))))
         hashes = _scrambled(self.sums((self.entries + 1) * weights[places]) + heads)
-        leaders = first_equal(hashes >> _HALF & (1 << _HALF - 1) - 1)
+        leaders = first_equal(hashes >> _HALF & (1 << _HALF) - 1)
         own = np.arange(len(self))
         leaders = np.where((heads == heads[leaders]) & (self.counts == self.counts[leaders]), leaders, own)
         differs = self.entries != self.entries[self.spread(self.starts[leaders]) + places]
@@ -211,7 +216,8 @@ class Lists:
 
 def _scrambled(numbers: Ints) -> Ints:
     mixed = (numbers.view(np.uint64) + np.uint64(1)) * _SCRAMBLE
-    return ((mixed ^ mixed >> np.uint64(_HALF)) * _SCRAMBLE).view(np.intp)
+    scrambled: Ints = ((mixed ^ mixed >> np.uint64(_HALF)) * _SCRAMBLE).view(np.intp)
+    return scrambled
 
 
 class Marked(Set[int]):

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Classes, Ints, Lists, Mask, components, first_equal
+from .arrays import Classes, Ints, Lists, Mask, components
 from .equations import NO_GROUP
 from .formulas import Table
 
@@ -42,6 +42,6 @@ class Clustering:
             shares = links.spread(table.rows_behind(outputs)) & self._is_costly[links.entries]
             pairs = self._groups[table.slots[np.column_stack([links.owners()[shares], links.entries[shares]])]]
             if len(pairs := pairs[pairs[:, 0] != pairs[:, 1]]):
-                distinct, numbers = np.unique(np.concatenate([groups, pairs.ravel()]), return_inverse=True)
+                distinct, numbers = Classes.of(np.concatenate([groups, pairs.ravel()]))
                 groups = components(len(distinct), numbers[len(groups) :])[numbers[: len(groups)]]
-        return Classes.led_by(first_equal(groups)).members()
+        return Classes.of(groups).members()

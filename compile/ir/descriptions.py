@@ -113,7 +113,7 @@ class Describer:
         fits = (kinds == kinds[:, :1]).all(axis=0) & (slots[list(description.outputs)] == outputs.T).all(axis=0)
         if len(again := np.flatnonzero(depths == 0)):
             fits &= (read(readers[again], holes[again]) == slots[steps[again]]).all(axis=0)
-        in_order = np.sort(slots.T, axis=1)
+        in_order = np.sort(slots.T, axis=1, kind="stable")
         fits &= (in_order[:, 1:] != in_order[:, :-1]).all(axis=1)
         return fits, slots[[isinstance(step, bool) for step in description.steps]].T
 
@@ -121,7 +121,8 @@ class Describer:
 def _links(description: Description) -> tuple[Ints, Ints]:
     """A row of reader, hole and step for each argument. Also how deep a step lies that is first met there, else 0."""
     depth_of = dict.fromkeys(description.outputs, 0)
-    links, depths = [], []
+    links: list[int] = []
+    depths = []
     for reader, step in reversed(list(enumerate(description.steps))):
         for hole, arg in enumerate(() if isinstance(step, bool) else step[1]):
             links += (reader, hole, arg)

@@ -95,7 +95,7 @@ class Plan:
         none = [np.zeros(0, dtype=np.int32)]
         rows = np.concatenate(none + [b.scatter[:, d[1]].ravel() for b, d in zip(self.batches, derived, strict=True)])
         columns = np.concatenate(none + [b.gather[:, d[2]].ravel() for b, d in zip(self.batches, derived, strict=True)])
-        order = np.argsort(rows.astype(np.int64) * self.leaves + columns)
+        order = np.argsort(rows.astype(np.int64) * self.leaves + columns, kind="stable")
         place = np.empty(len(order), dtype=np.int32)
         place[order] = np.arange(len(order))
         batches, done = [], 0

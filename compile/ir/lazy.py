@@ -179,7 +179,7 @@ class BySlot(Mapping[int, T]):
         return [slot for slot in self._later if self._column.row_of(slot) < 0]
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._column.slots.tolist() + self._added())
+        return chain(self._column.slots.tolist(), self._added())
 
     def __len__(self) -> int:
         return len(self._column.slots) + len(self._added())

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .arrays import Ints
+from .arrays import Ints, ints
 
 
 class Quantity(NamedTuple):
@@ -22,50 +23,43 @@ class Quantity(NamedTuple):
     unit: str | None
 
 
-new_quantity: Callable[[tuple[Any, ...]], Quantity] = partial(tuple.__new__, Quantity)
-"""`Quantity` from a tuple, without the Python frame of its constructor, which counts in a large model."""
+_new_quantity: Callable[[tuple[Any, ...]], Quantity] = partial(tuple.__new__, Quantity)
+"""`Quantity` from a tuple, without the Python frame of its constructor."""
 
-
-class Copied(NamedTuple):
-    """The quantities of a copy of a diagram: those of its original, `offset` slots further on."""
-
-    original: dict[str, Quantity]
-    offset: int
-    after: int
-    """How many quantities were declared one by one before it."""
+Placed: TypeAlias = tuple[dict[str, Quantity], int]
+"""The quantities of a part by their names within it, and what to add to their slots. Equal parts share the first."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Quantities(Mapping[str, Quantity]):
     """As they were declared, the slots of each are consecutive."""
 
-    declared: dict[str, Quantity] = field(default_factory=dict)
-    copies: dict[str, Copied] = field(default_factory=dict)
-    """By their paths."""
+    parts: dict[str, Placed] = field(default_factory=dict)
+    """By what the names of their quantities begin with: a path and a dot, or nothing."""
+    further: dict[str, Placed] = field(default_factory=dict)
+    """Second names, such as those of exposed ports, in the same way."""
     new: Ints | None = None
     """The slot that stands for each declared one."""
 
+    def _find(self, name: str) -> tuple[Quantity | None, int]:
+        for parts in (self.parts, self.further):
+            # A label may hold dots, so every split is tried.
+            cut = len(name)
+            while cut >= 0:
+                cut = name.rfind(".", 0, cut)
+                part = parts.get(name[: cut + 1])
+                if part is not None and (quantity := part[0].get(name[cut + 1 :])) is not None:
+                    return quantity, part[1]
+        return None, 0
+
     def get(self, name: str, default: Any = None) -> Any:
-        quantity, offset = self.declared.get(name), 0
+        quantity, offset = self._find(name) if isinstance(name, str) else (None, 0)
         if quantity is None:
-            path, label = self.copy_holding(name)
-            if not path or (quantity := self.copies[path].original.get(label)) is None:
-                return default
-            offset = self.copies[path].offset
+            return default
         slots, shape, kind, unit = quantity
         first, end = slots[0] + offset, slots[-1] + offset + 1
-        return new_quantity(
-            (range(first, end) if self.new is None else self.new[first:end].tolist(), shape, kind, unit)
-        )
-
-    def copy_holding(self, name: str) -> tuple[str, str]:
-        """The path of the copy that a name lies in, or "", and the name within it."""
-        cut = name.find(".") if self.copies and isinstance(name, str) else -1
-        while cut >= 0:
-            if name[:cut] in self.copies:
-                return name[:cut], name[cut + 1 :]
-            cut = name.find(".", cut + 1)
-        return "", name
+        own = range(first, end) if self.new is None else self.new[first:end].tolist()
+        return _new_quantity((own, shape, kind, unit))
 
     def __getitem__(self, name: str) -> Quantity:
         quantity: Quantity | None = self.get(name)
@@ -73,45 +67,38 @@ class Quantities(Mapping[str, Quantity]):
             raise KeyError(name)
         return quantity
 
-    def __contains__(self, name: Any) -> bool:
-        if name in self.declared:
-            return True
-        path, label = self.copy_holding(name)
-        return bool(path) and label in self.copies[path].original
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and self._find(name)[0] is not None
 
     def __iter__(self) -> Iterator[str]:
-        declared, done = list(self.declared), 0
-        for path, (original, _, after) in self.copies.items():
-            yield from declared[done:after]
-            yield from [f"{path}.{label}" for label in original]
-            done = after
-        yield from declared[done:]
+        for prefix, (quantities, _) in chain(self.parts.items(), self.further.items()):
+            yield from [prefix + label for label in quantities]
 
     def __len__(self) -> int:
-        return len(self.declared) + sum(len(copy.original) for copy in self.copies.values())
+        return sum(len(quantities) for quantities, _ in chain(self.parts.values(), self.further.values()))
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+    def by_label(self, start: int) -> tuple[dict[str, Quantity], dict[str, Quantity]]:
+        """Those with first names and those with second ones, without so many letters at the start of each."""
+        names = list(self)
+        count = sum(len(quantities) for quantities, _ in self.parts.values())
+        return {name[start:]: self[name] for name in names[:count]}, {
+            name[start:]: self[name] for name in names[count:]
+        }
 
     def renumbered(self, new: Ints) -> Quantities:
         return replace(self, new=new if self.new is None else new[self.new])
 
     def ranks(self, rank_of: Mapping[str, int], default: int, size: int) -> Ints:
         """For each of `size` declared slots, a number that goes by the kind of its quantity."""
-        ranks = np.array(_ranks(self.declared, rank_of, default, size), dtype=np.intp)
-        known: dict[int, Ints] = {}
-        for original, offset, _ in self.copies.values():
-            if id(original) not in known:
-                width = max((slots[-1] for slots, *_ in original.values()), default=0) + 1
-                known[id(original)] = np.array(_ranks(original, rank_of, default, width))[1:]
-            ranks[offset + 1 : offset + 1 + len(known[id(original)])] = known[id(original)]
+        alike: dict[int, tuple[dict[str, Quantity], list[int]]] = {}
+        for quantities, offset in self.parts.values():
+            alike.setdefault(id(quantities), (quantities, []))[1].append(offset)
+        ranks = np.full(size, default, dtype=np.intp)
+        for quantities, offsets in alike.values():
+            slots = ints(slot for quantity in quantities.values() for slot in quantity.slots)
+            own = [rank_of.get(quantity.kind, default) for quantity in quantities.values() for _ in quantity.slots]
+            ranks[ints(offsets)[:, None] + slots] = own
         return ranks
-
-
-def _ranks(quantities: Mapping[str, Quantity], rank_of: Mapping[str, int], default: int, size: int) -> bytearray:
-    ranks = bytearray([default]) * size
-    for slots, _, kind, _ in quantities.values():
-        if (rank := rank_of.get(kind)) is not None:
-            for slot in slots:
-                ranks[slot] = rank
-    return ranks

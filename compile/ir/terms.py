@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .algebra import IDENTITY, renamed
-from .arrays import NONE, Classes, Ints, Lists, Mask, ints
+from .arrays import NONE, Classes, Ints, Lists, Mask, first_equal, ints
 from .expressions import Form, Graph, Term, new_term
 from .lazy import Lazy
 
@@ -109,15 +109,14 @@ class Terms(Lazy[Term]):
     def _merged(self) -> Terms:
         """Proper terms, from rows in which a slot may stand twice."""
         width = int(self.args.entries.max(initial=0)) + 1
-        keys = np.sort(self.args.owners() * width + self.args.entries)
+        keys = np.sort(self.args.owners() * width + self.args.entries, kind="stable")
         repeated = keys[1:][keys[1:] == keys[:-1]]
         if not len(repeated):
             return self
         rows = np.unique(repeated // width)
         part = self.take(rows)
-        keys = part.args.owners() * width + part.args.entries
-        _, first, number = np.unique(keys, return_index=True, return_inverse=True)
-        patterns, pattern_of = part.patterns(part.args.places()[first][number])
+        first = first_equal(part.args.owners() * width + part.args.entries)
+        patterns, pattern_of = part.patterns(part.args.places()[first])
         merged = Terms.of([renamed(form, holes) for form, holes in patterns])
         return self.replaced(rows, merged.take(pattern_of).on(part.args))
 

@@ -61,7 +61,7 @@ def _equalities(model: FlatModel, plain: Mask) -> Ints:
     """The rows that say that two unknowns are equal."""
     terms = model.equations.terms
     rows = np.flatnonzero(terms.by_form(_is_equality))
-    return rows[terms.take(rows).count_of(plain) == 2]
+    return rows.compress(terms.take(rows).count_of(plain) == 2)
 
 
 def _spanning(pairs: Ints, component: Ints) -> Mask:
@@ -72,7 +72,7 @@ def _spanning(pairs: Ints, component: Ints) -> Mask:
     if len(doubtful := np.flatnonzero(has_circle[component[pairs[:, 0]]])):
         from networkx.utils import UnionFind
 
-        sets = UnionFind()
+        sets: UnionFind[int] = UnionFind()
         for number, (a, b) in zip(doubtful.tolist(), pairs[doubtful].tolist(), strict=True):
             spans[number] = sets[a] != sets[b]
             sets.union(a, b)

@@ -49,7 +49,7 @@ def require_driven(declared: Declarations, equations: Equations) -> None:
     if not declared.unwired:
         return
     names, slots_of = declared.names, declared.slots_of
-    users: dict[int, set[str]] = {slot: set() for symbol in declared.unwired for slot in slots_of[symbol.key]}
+    users: dict[int, set[str]] = {slot: set() for symbol in declared.unwired for slot in slots_of(symbol)}
     for equation in equations.take(equations.terms.rows_reading(mask_of(users, len(declared.model.slots)))):
         for slot in users.keys() & equation.term.args:
             users[slot].add(equation.origin)
@@ -57,7 +57,7 @@ def require_driven(declared: Declarations, equations: Equations) -> None:
     for symbol in declared.unwired:
         _, _, *around = lineage(symbol)
         outer = {names[id(part)] or type(part).__name__ for part in around if id(part) in names}
-        if any(outer.isdisjoint(users[slot]) for slot in slots_of[symbol.key]):
+        if any(outer.isdisjoint(users[slot]) for slot in slots_of(symbol)):
             loose.append(declared.name_of(symbol))
     if loose:
         subject, them = (f"input {loose[0]} is", "it") if len(loose) == 1 else (f"inputs {listed(loose)} are", "each")
@@ -91,7 +91,7 @@ class _Connections:
                         f"{path(level)} connects {path(port)}, which is not in the diagram. Add its block."
                     )
         if isinstance(a, Symbol) and isinstance(b, Symbol):
-            self._lay(a, self._declared.slots_of[a.key][0], b, self._declared.slots_of[b.key][0])
+            self._lay(a, self._declared.first_of[a.key], b, self._declared.first_of[b.key])
         elif isinstance(a, Connector) and isinstance(b, Connector):
             self._joined += (self._side(level, a, first), self._side(level, b, second))
 
@@ -146,7 +146,7 @@ class _Connections:
     def _find_unwired(self) -> None:
         declared = self._declared
         for symbol in declared.inputs:
-            slot = declared.slots_of[symbol.key][0]
+            slot = declared.first_of[symbol.key]
             if slot not in self._wires:
                 if slot not in declared.open_inputs:
                     declared.unwired.append(symbol)
@@ -160,14 +160,15 @@ class _Connections:
         """The first slots of those that their originals leave unwired."""
         for copies in self._declared.copies.values():
             for symbol in copies.declared.unwired:
-                first = copies.declared.slots_of[symbol.key][0]
+                first = copies.declared.first_of[symbol.key]
                 yield from (first + offset for offset in copies.offsets)
 
     def _add_wires(self) -> None:
         declared, slots = self._declared, self._declared.model.slots
         if not self._wires:
             return
-        equal, equations = [], []
+        equal: list[int] = []
+        equations = []
         for sink_slot, wire in self._wires.items():
             source, sink, source_slot = wire
             if sink.unit is not None:
@@ -196,4 +197,4 @@ def _signal(declared: Declarations, block: Block, name: str) -> tuple[Symbol, in
     port = member_of(block, name)
     if not isinstance(port, Symbol) or not declared.holds(port):
         raise Unsuitable
-    return port, declared.slots_of[port.key][0]
+    return port, declared.first_of[port.key]

@@ -12,16 +12,18 @@ from ...blocks.language.block import Connector, Part
 from ...blocks.language.symbols import Discrete, Flow, Parameter, Symbol
 from ...blocks.language.wiring import check_units
 from ..ir.algebra import combination
-from ..ir.arrays import Classes, Ints, Lists, Mask, components, first_equal, ints
+from ..ir.arrays import Classes, Ints, Lists, Mask, components, ints
 from ..ir.equations import Equations
 from ..ir.lazy import Lazy, Picked
+from ..ir.structure import Role
 from ..ir.terms import Terms
 from .declarations import Declarations
+from .layouts import Layout
 
 _MOST_NAMED = 4
 
-_Field: TypeAlias = tuple[str, type, tuple[int, int], str | None, int]
-"""A variable of a connector, or of one within it: its label, class, shape, unit, and the offset of its slots."""
+_Kind: TypeAlias = tuple[type, tuple[tuple[str, Layout, int], ...]]
+"""A connector's class. Then for it and each one within it: what its labels begin with, its layout, and its offset."""
 
 
 class _NodeNames(Lazy[str]):
@@ -49,10 +51,21 @@ class Connectors:
     def __init__(self, declared: Declarations) -> None:
         self._declared = declared
         self.number_of = {id(connector): k for k, connector in enumerate(declared.connectors)}
-        kinds: dict[tuple[type, tuple[_Field, ...]], int] = {}
-        self.kind_of = [kinds.setdefault((type(each), self._fields(each)), len(kinds)) for each in declared.connectors]
+        kinds: dict[_Kind, int] = {}
+        self.kind_of = [kinds.setdefault(self._kind(connector), len(kinds)) for connector in declared.connectors]
         """Connectors of one kind have one class, and variables that agree in all but their slots."""
-        self._fields_of = [fields for _, fields in kinds]
+        self._kinds = list(kinds)
+
+    def _kind(self, connector: Connector) -> _Kind:
+        declared = self._declared
+        (layout, first), members = declared.placed[id(connector)], declared.members[id(connector)]
+        layouts = [("", layout, 0)]
+        if len(members) > len(layout.symbols):
+            for label, member in members.items():
+                if isinstance(member, Connector):
+                    shift = declared.placed[id(member)][1] - first
+                    layouts += [(f"{label}.{text}", inner, shift + at) for text, inner, at in self._kind(member)[1]]
+        return type(connector), tuple(layouts)
 
     def _symbols(self, part: Part, prefix: str = "") -> Iterator[tuple[str, Symbol]]:
         for label, member in self._declared.members[id(part)].items():
@@ -60,14 +73,6 @@ class Connectors:
                 yield prefix + label, member
             elif isinstance(member, Connector):
                 yield from self._symbols(member, f"{prefix}{label}.")
-
-    def _fields(self, connector: Connector) -> tuple[_Field, ...]:
-        slots_of, first = self._declared.slots_of, self._declared.first_slots[id(connector)]
-        fields = [
-            (label, type(symbol), symbol._shape, symbol.unit, slots_of[symbol.key][0] - first)
-            for label, symbol in self._symbols(connector)
-        ]
-        return tuple(fields)
 
     def join(self, pairs: Sequence[int]) -> None:
         """Add the equations and aliases for pairs of sides. A connector that nothing joins carries no flow."""
@@ -77,7 +82,7 @@ class Connectors:
         is_used = np.arange(2 * count) % 2 == 0
         is_used[list(pairs)] = True
         sides = np.flatnonzero(is_used)
-        nodes = Classes.led_by(first_equal(components(2 * count, pairs)[sides])).members()
+        nodes = Classes.of(components(2 * count, pairs)[sides]).members()
         sides = sides[nodes.entries]
         members = nodes.holding(sides // 2)
         names = _NodeNames([declared.names[id(connector)] for connector in declared.connectors], members)
@@ -85,12 +90,11 @@ class Connectors:
 
         scalars, offsets, is_flow = self._scalars()
         kinds = ints(self.kind_of)[members.entries]
-        firsts = ints(declared.first_slots[id(connector)] for connector in declared.connectors)[members.entries]
+        firsts = ints(declared.placed[id(connector)][1] for connector in declared.connectors)[members.entries]
         each = scalars.take(kinds)
         slots = each.spread(firsts) + offsets.take(kinds).entries
         node_of = each.spread(nodes.owners())
-        _, keys = np.unique(node_of * len(is_flow) + each.entries, return_inverse=True)
-        meeting = Lists.grouped(keys, 0)
+        meeting = Classes.of(node_of * len(is_flow) + each.entries).members()
         leaders = meeting.entries[meeting.starts[:-1]]
 
         potentials = meeting.take(np.flatnonzero(~is_flow[each.entries[leaders]]))
@@ -103,17 +107,19 @@ class Connectors:
 
     def _scalars(self) -> tuple[Lists, Lists, Mask]:
         """For each kind: a number for each of its unknowns, by name, and their offsets. Then which are flows."""
-        number_of: dict[tuple[str, int, bool], int] = {}
+        number_of: dict[tuple[str, bool], int] = {}
         numbers, offsets = [], []
-        for fields in self._fields_of:
-            numbers.append(own_numbers := list[int]())
-            offsets.append(own_offsets := list[int]())
-            for label, kind, (rows, columns), _, offset in fields:
-                if not issubclass(kind, Parameter | Discrete):
-                    keys = [(label, element, issubclass(kind, Flow)) for element in range(rows * columns)]
-                    own_numbers += [number_of.setdefault(key, len(number_of)) for key in keys]
-                    own_offsets += range(offset, offset + len(keys))
-        return Lists.of(numbers), Lists.of(offsets), np.array([is_flow for *_, is_flow in number_of], dtype=bool)
+        for _, layouts in self._kinds:
+            own = [
+                ((prefix + layout.names[slot], quantity.kind == Flow.__name__), offset + slot)
+                for prefix, layout, offset in layouts
+                for quantity in layout.quantities.values()
+                for slot in quantity.slots
+                if layout.roles[slot] is Role.UNKNOWN
+            ]
+            numbers.append([number_of.setdefault(key, len(number_of)) for key, _ in own])
+            offsets.append([offset for _, offset in own])
+        return Lists.of(numbers), Lists.of(offsets), np.array([is_flow for _, is_flow in number_of], dtype=bool)
 
     def _check(self, members: Lists, names: _NodeNames) -> None:
         connectors, kinds = self._declared.connectors, ints(self.kind_of)[members.entries]

@@ -2,64 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from operator import methodcaller
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...base.errors import ModelError, nearest
 from ...blocks.language.block import Block, Connector, Member, Part, members_and_references, members_of
-from ...blocks.language.symbols import (
-    SYMBOL_NAME,
-    TIME_NAME,
-    Discrete,
-    Flow,
-    Input,
-    Output,
-    Parameter,
-    Potential,
-    Symbol,
-    Variable,
-)
+from ...blocks.language.symbols import SYMBOL_NAME, TIME_NAME, Discrete, Flow, Input, Symbol, Variable
 from ...graphs.copies import Copy, Original
 from ..ir.arrays import Ints
 from ..ir.equations import Equations, Starts
 from ..ir.lazy import Mapped
-from ..ir.quantities import Copied, Quantity, new_quantity
+from ..ir.quantities import Quantity
 from ..ir.structure import TIME, FlatModel, Role
 from ..values import as_values
+from .layouts import Declared, Layout, suffixes
 
 ANY_COPY = "\ufdd0"
 """The path of an original, which each copy replaces by its own. It is no character, so no name holds it."""
-
-_KINDS = (Parameter, Discrete, Input, Output, Potential, Flow, Variable)
-_KIND_NAMES: dict[type, str] = {kind: kind.__name__ for kind in _KINDS}
-_ROLES = {Parameter: Role.PARAMETER, Discrete: Role.DISCRETE}
-
-
-class _Layout(NamedTuple):
-    """What follows from a symbol's class and size."""
-
-    kind: type
-    roles: list[Role]
-    suffixes: list[str]
-    shape: tuple[int, ...]
-
-
-@lru_cache(maxsize=256)
-def _layout(symbol_class: type, size: tuple[int, int]) -> _Layout:
-    kind = next(kind for kind in _KINDS if issubclass(symbol_class, kind))
-    rows, columns = size
-    roles = [_ROLES.get(kind, Role.UNKNOWN)] * (rows * columns)
-    if columns > 1:
-        return _Layout(kind, roles, [f"[{i},{j}]" for j in range(columns) for i in range(rows)], size)
-    if rows > 1:
-        return _Layout(kind, roles, [f"[{i}]" for i in range(rows)], (rows,))
-    return _Layout(kind, roles, [""], ())
 
 
 class Unsuitable(Exception):
@@ -76,7 +41,8 @@ class Copies:
     """Of its declared slots, which follow time."""
     roles: list[Role]
     quantities: dict[str, Quantity]
-    """By their names within it."""
+    further: dict[str, Quantity]
+    """By their first and their second names within it."""
     blocks: list[Copy] = field(default_factory=list)
     paths: list[str] = field(default_factory=list)
     offsets: list[int] = field(default_factory=list)
@@ -107,15 +73,20 @@ class Declarations:
         """Of each copy, by its `id`."""
         self.names: dict[int, str] = {}
         """The dotted name of each part, by its `id`."""
-        self.slots_of: dict[str, Sequence[int]] = {}
-        """By the key of each symbol."""
+        self.first_of: dict[str, int] = {}
+        """The first slot of each symbol, by its key."""
+        self._layouts: dict[tuple[Declared, ...], Layout] = {}
+        self._slot_names: list[str] = []
+        """Those that the model has yet to be given."""
+        self._has_dots = False
+        """Whether some label has, so that two variables could have one name."""
         self.members: dict[int, dict[str, Member]] = {}
         """Of each part, by its `id`."""
-        self.inputs: list[Input] = []
-        self.numbered: list[tuple[str, Symbol, Sequence[int]]] = []
-        """The parameters, and the variables with a start, a guess or a nominal size. Each has its name and slots."""
-        self.first_slots: dict[int, int] = {}
-        """Of each connector, by its `id`."""
+        self.inputs: list[Symbol] = []
+        self.numbered: list[tuple[str, Symbol]] = []
+        """The parameters, and the variables with a start, a guess or a nominal size. Each has its name."""
+        self.placed: dict[int, tuple[Layout, int]] = {}
+        """The layout and the first slot of each connector, by its `id`."""
         self.blocks: list[tuple[str, Block, int]] = []
         """Each with its path and its rank, which counts the blocks of copies too."""
         self._rank = 0
@@ -131,33 +102,32 @@ class Declarations:
 
     def declare(self, root: Block, inputs: Mapping[str, ArrayLike], path: str = "") -> None:
         self.root_name = type(root).__name__
-        for name, member in self._walk(root, path):
-            self._alias(name, member)
-        quantities = self.model.quantities
-        # Blocks whose own names hold dots could make a name ambiguous.
-        if self.copies and any(quantities.copy_holding(name)[0] for name in (*quantities.declared, *quantities.copies)):
-            raise Unsuitable
+        references = self._walk(root, path)
+        if self._has_dots and (twice := [name for name, n in Counter(iter(self.model.quantities)).items() if n > 1]):
+            raise _named_twice(twice[0])
+        for prefix, label, member in references:
+            self._alias(prefix, label, member)
         for name, value in inputs.items():
             self._open(name, value)
 
     def finished(self) -> FlatModel:
         if any(type(block) is not Copy for copies in self.copies.values() for block in copies.blocks):
             raise Unsuitable
-        tables = {"equations": Equations.joined(self.equations), "starts": Starts.joined(self.starts)}
-        return replace(self.model, aliases=np.concatenate([self.model.aliases, *self.aliases]), **tables)
+        aliases = np.concatenate([self.model.aliases, *self.aliases])
+        return replace(
+            self.model, equations=Equations.joined(self.equations), aliases=aliases, starts=Starts.joined(self.starts)
+        )
 
-    def _walk(self, root: Block, path: str) -> list[tuple[str, Member]]:
-        """Returns the further names that blocks have for members of others."""
+    def _walk(self, root: Block, path: str) -> list[tuple[str, str, Member]]:
+        """Returns the second names that blocks have for members of others, each as a prefix and a label."""
         stack: list[tuple[str, Part]] = [(path, root)]
-        names, aliases, slot_names = self.names, [], list[str]()
+        names, aliases = self.names, []
         while stack:
             name, part = stack.pop()
             if id(part) in names:
                 raise ModelError(f"'{name}' and '{names[id(part)]}' are the same block. Construct a second one.")
             names[id(part)] = name
             if type(part) is Copy and self._keeps_copies and name:
-                self.model.slots.names.attach(slot_names)
-                slot_names = []
                 self._declare_copy(name, part)
                 continue
             prefix = name + "." if name else ""
@@ -166,24 +136,29 @@ class Declarations:
             if isinstance(part, Block):
                 self.blocks.append((name, part, self._rank))
                 self._rank += 1
-                for label, member in references.items():
-                    aliases.append((prefix + label, member))
+                if references:
+                    self.model.quantities.further.setdefault(prefix, ({}, 0))
+                    aliases += [(prefix, label, member) for label, member in references.items()]
             elif isinstance(part, Connector) and not isinstance(part._owner, Connector):
                 self.connectors.append(part)
-                self.first_slots[id(part)] = len(self.model.slots.roles)
-            stack += reversed(self._declare(prefix, members, part, slot_names))
-        self.model.slots.names.attach(slot_names)
+            stack += reversed(self._declare(prefix, members, part))
+        self._hand_over_names()
         return aliases
+
+    def _hand_over_names(self) -> None:
+        self.model.slots.names.attach(self._slot_names)
+        self._slot_names = []
 
     def _declare_copy(self, path: str, copy: Copy) -> None:
         original, numbers = copy._pending
         if original not in self.copies:
             self.copies[original] = _declared_original(original)
-        copies, slots, quantities = self.copies[original], self.model.slots, self.model.quantities
+        copies, slots = self.copies[original], self.model.slots
         offset = self.offsets[id(copy)] = len(slots) - 1
+        self._hand_over_names()
         slots.add_all(Mapped(methodcaller("replace", ANY_COPY, path), copies.names), copies.roles)
-        if quantities.copies.setdefault(path, Copied(copies.quantities, offset, len(quantities.declared)))[1] != offset:
-            raise Unsuitable
+        self._place(path + ".", copies.quantities, offset)
+        self.model.quantities.further[path + "."] = (copies.further, offset)
         copies.blocks.append(copy)
         copies.paths.append(path)
         copies.offsets.append(offset)
@@ -191,71 +166,93 @@ class Declarations:
         copies.numbers.append(numbers)
         self._rank += len(copies.declared.blocks)
 
-    def _declare(
-        self, prefix: str, members: Mapping[str, Member], owner: Part, slot_names: list[str]
-    ) -> list[tuple[str, Part]]:
+    def _declare(self, prefix: str, members: Mapping[str, Member], owner: Part) -> list[tuple[str, Part]]:
         """Declare the symbols among a part's members, and return the others."""
-        slots_of, slot_roles, quantities = self.slots_of, self.model.slots.roles, self.model.quantities.declared
+        symbols: list[Symbol] = []
+        described: list[Declared] = []
         inner: list[tuple[str, Part]] = []
         for label, member in members.items():
-            name = prefix + label
-            if not isinstance(member, Symbol):
-                inner.append((name, member))
-                continue
-            symbol_class: type = type(member)
-            kind, roles, suffixes, shape = _layout(symbol_class, member._shape)
-            first = len(slot_roles)
-            if shape:
-                slot_names += [name + suffix for suffix in suffixes]
+            if isinstance(member, Symbol):
+                symbols.append(member)
+                described.append((label, type(member), member._shape, member.unit))
+                if not isinstance(member, Variable) or not (member._start is member._guess is member._nominal is None):
+                    self.numbered.append((prefix + label, member))
             else:
-                slot_names.append(name)
-            slot_roles += roles
-            slots = slots_of[member.key] = range(first, len(slot_roles))
-            quantity = new_quantity((slots, shape, _KIND_NAMES[kind], member.unit))
-            if quantities.setdefault(name, quantity) is not quantity:
-                raise ModelError(
-                    f"Two variables are both called '{name}'. Rename the block that has a dot in its name."
-                )
-            if not isinstance(member, Variable) or not (member._start is member._guess is member._nominal is None):
-                self.numbered.append((name, member, slots))
-            if kind is not Variable:
-                self._note(name, member, kind, owner)
+                inner.append((prefix + label, member))
+                self._has_dots |= "." in label
+        layout = self._layouts.get(key := tuple(described))
+        if layout is None:
+            layout = self._layouts[key] = Layout(key)
+            self._has_dots |= layout.has_dots
+        roles, first_of = self.model.slots.roles, self.first_of
+        first = len(roles)
+        roles += layout.roles
+        self._slot_names += map(prefix.__add__, layout.names)
+        for symbol, offset in zip(symbols, layout.offsets, strict=True):
+            first_of[symbol.key] = first + offset
+        self._place(prefix, layout.quantities, first)
+        self._note(prefix, owner, layout, first)
         return inner
 
-    def _note(self, name: str, symbol: Symbol, kind: type, owner: Part) -> None:
-        if kind is Potential or kind is Flow:
-            if not isinstance(owner, Connector):
-                raise ModelError(f"'{name}' is a {kind.__name__} outside a Connector. Make it a Variable.")
-            if kind is Potential:
-                self.model.references[name] = owner.reference
-        elif isinstance(symbol, Input):
-            self.inputs.append(symbol)
-        elif kind is Discrete:
-            self.model.initializable.update(self.slots_of[symbol.key])
+    def _place(self, prefix: str, quantities: dict[str, Quantity], offset: int) -> None:
+        parts, placed = self.model.quantities.parts, (quantities, offset)
+        if (earlier := parts.setdefault(prefix, placed)) is placed:
+            return
+        if self.copies:
+            raise Unsuitable
+        # Two parts have one path, as "a.b" and the b in a do. Their variables may still differ.
+        if shared := [label for label in quantities if label in earlier[0]]:
+            raise _named_twice(prefix + shared[0])
+        moved = {
+            label: quantity._replace(slots=[slot + shift for slot in quantity.slots])
+            for own, shift in (earlier, placed)
+            for label, quantity in own.items()
+        }
+        parts[prefix] = (moved, 0)
+
+    def _note(self, prefix: str, owner: Part, layout: Layout, first: int) -> None:
+        if isinstance(owner, Connector):
+            self.placed[id(owner)] = (layout, first)
+            for label in layout.potentials:
+                self.model.references[prefix + label] = owner.reference
+        elif layout.potentials or layout.flows:
+            label = next(label for label in layout.quantities if label in (*layout.potentials, *layout.flows))
+            kind = layout.quantities[label].kind
+            raise ModelError(f"'{prefix}{label}' is a {kind} outside a Connector. Make it a Variable.")
+        for label in layout.inputs:
+            self.inputs.append(cast(Symbol, self.members[id(owner)][label]))
+        if layout.discrete_slots:
+            self.model.initializable.update([first + slot for slot in layout.discrete_slots])
+
+    def slots_of(self, symbol: Symbol) -> range:
+        first = self.first_of[symbol.key]
+        return range(first, first + symbol.numel())
 
     def name_of(self, symbol: Symbol, first_slot: int | None = None) -> str:
         """With `first_slot` it may be the symbol of an original, which then stands for that of a copy."""
-        symbol_class: type = type(symbol)
-        first = self.model.slots.names[self.slots_of[symbol.key][0] if first_slot is None else first_slot]
-        return first.removesuffix(_layout(symbol_class, symbol.shape).suffixes[0])
+        first = self.model.slots.names[self.first_of[symbol.key] if first_slot is None else first_slot]
+        return first.removesuffix(suffixes(symbol.shape)[0])
 
     def holds(self, member: Member) -> bool:
-        return member.key in self.slots_of if isinstance(member, Symbol) else id(member) in self.names
+        return member.key in self.first_of if isinstance(member, Symbol) else id(member) in self.names
 
-    def _alias(self, name: str, member: Member) -> None:
+    def _alias(self, prefix: str, label: str, member: Member) -> None:
         """An exposed port can be read under both its names."""
-        if isinstance(member, Symbol) and self.holds(member):
-            self.model.quantities.declared.setdefault(name, self.model.quantities[self.name_of(member)])
+        quantities = self.model.quantities
+        if isinstance(member, Symbol) and self.holds(member) and prefix + label not in quantities:
+            quantities.further[prefix][0][label] = quantities[self.name_of(member)]
         elif isinstance(member, Connector):
-            for label, inner in members_of(member).items():
-                self._alias(f"{name}.{label}", inner)
+            for inner_label, inner in members_of(member).items():
+                self._alias(prefix, f"{label}.{inner_label}", inner)
 
     def _open(self, name: str, value: ArrayLike) -> None:
         model = self.model
-        quantity = model.quantities.declared.get(name)
+        quantity = model.quantities.get(name)
         if quantity is None or quantity.kind != "Input":
             choices = map(self.name_of, self.inputs)
             raise ModelError(f"inputs= names '{name}', which is not an Input. {nearest(str(name), choices)}")
+        if self.copies and all(self.first_of[symbol.key] != quantity.slots[0] for symbol in self.inputs):
+            raise Unsuitable
         for slot, number in zip(quantity.slots, as_values(name, value, quantity.shape).tolist(), strict=True):
             model.slots.roles[slot], model.defaults[slot] = Role.PARAMETER, number
         model.inputs.append(name)
@@ -264,7 +261,7 @@ class Declarations:
     def locate(self, symbol: str, where: str) -> tuple[str, int, int]:
         """For the name of one of CasADi's scalars: its symbol's key, its element, and its order of derivative."""
         found = SYMBOL_NAME.fullmatch(symbol)
-        if found is None or found[2] not in self.slots_of:
+        if found is None or found[2] not in self.first_of:
             kind = "Parameter" if symbol.startswith("_p") else "Variable"
             raise ModelError(
                 f"In {where}: it uses a {kind if found else f'CasADi symbol, {symbol},'} that belongs to no block of "
@@ -289,7 +286,7 @@ class Declarations:
         if symbol == TIME_NAME:
             return TIME
         key, element, order = self.locate(symbol, where)
-        return self.derivative(self.slots_of[key][element], order, where)
+        return self.derivative(self.first_of[key] + element, order, where)
 
     def number(self, value: float) -> int:
         """A hidden parameter."""
@@ -310,9 +307,12 @@ class Declarations:
         return count
 
 
+def _named_twice(name: str) -> ModelError:
+    return ModelError(f"Two variables are both called '{name}'. Rename the block that has a dot in its name.")
+
+
 def _declared_original(original: Original) -> Copies:
     declared = Declarations(keeps_copies=False)
     declared.declare(original.diagram, {}, ANY_COPY)
-    model, start = declared.model, len(ANY_COPY + ".")
-    quantities = {name[start:]: quantity for name, quantity in model.quantities.declared.items()}
-    return Copies(original, declared, list(model.slots.names)[1:], model.slots.roles[1:], quantities)
+    slots, quantities = declared.model.slots, declared.model.quantities.by_label(len(ANY_COPY + "."))
+    return Copies(original, declared, list(slots.names)[1:], slots.roles[1:], *quantities)

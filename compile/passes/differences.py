@@ -16,7 +16,7 @@ import casadi as ca
 import numpy as np
 
 from ..ir.algebra import tangent
-from ..ir.arrays import Ints, Lists, Marked, Mask, components, ints, mask_of, roots
+from ..ir.arrays import Classes, Ints, Lists, Marked, Mask, components, ints, mask_of, roots
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Form, Term
 from ..ir.structure import Phase, Role, Update, inlined
 from ..ir.terms import Terms
@@ -119,7 +119,7 @@ class _Search:
         uses, use_of = self._uses(terms, scaled)
 
         def in_holes(holes: Lists) -> Ints:
-            return source[terms.args.entries[holes.spread(terms.args.starts[:-1]) + holes.entries]]
+            return source.take(terms.args.entries[holes.spread(terms.args.starts[:-1]) + holes.entries])
 
         nodes = Lists.of([[node for node, _, _ in use.differences] for use in uses]).take(use_of)
         if not len(nodes.entries):
@@ -140,7 +140,7 @@ class _Search:
     def _are_free(self, pairs: Ints, anchored: Mask) -> Mask:
         """For each pair of positions, whether none of those that pairs join it to is anchored, and they are few."""
         group = components(self.size, pairs)
-        links = np.unique(pairs.min(axis=1) * self.size + pairs.max(axis=1)) // self.size
+        links = pairs[Classes.of(pairs.min(axis=1) * self.size + pairs.max(axis=1)).first_rows, 0]
         sizes = np.bincount(group[self.is_position], minlength=self.size)
         skipped = np.bincount(group[links], minlength=self.size) > _MOST_A_POSITION * sizes
         skipped[group[anchored & self.is_position]] = True

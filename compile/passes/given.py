@@ -24,7 +24,8 @@ from .declarations import Declarations
 
 def read_numbers(declared: Declarations) -> None:
     reader = _Reader(declared)
-    for name, symbol, slots in declared.numbered:
+    for name, symbol in declared.numbered:
+        slots = declared.slots_of(symbol)
         if isinstance(symbol, Parameter):
             reader.parameter(name, symbol, slots)
         elif isinstance(symbol, Variable):
@@ -100,8 +101,8 @@ class _Reader:
     def _elements(self, value: Expression, where: str, finite: bool) -> list[Term]:
         if isinstance(value, (int, float)):
             return self._numbers([float(value)], where, finite)
-        if isinstance(value, Symbol) and value.key in self.declared.slots_of:
-            return [new_term((IDENTITY, (slot,))) for slot in self.declared.slots_of[value.key]]
+        if isinstance(value, Symbol) and self.declared.holds(value):
+            return [new_term((IDENTITY, (slot,))) for slot in self.declared.slots_of(value)]
         if (array := plain_numbers(value)) is not None:
             return self._numbers(array.ravel(order="F").tolist(), where, finite)
         if isinstance(value, (list, tuple)) and any(isinstance(item, Symbol) for item in value):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 from graphlib import TopologicalSorter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -80,7 +80,7 @@ class Matching:
         return list(self.blocks.take(np.flatnonzero(self.blocks.counts > 1)))
 
 
-def _alternating(incidence: csr_array[np.bool_], starts: list[int], partner: list[int]) -> tuple[list[int], list[int]]:
+def _alternating(incidence: csr_array[Any], starts: list[int], partner: list[int]) -> tuple[list[int], list[int]]:
     """All that paths reach which leave by any edge and return by a matched one."""
     reached = list(starts)
     across: set[int] = set()

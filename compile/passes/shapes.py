@@ -25,6 +25,7 @@ _MOST_VARIANTS = 2
 """Equal blocks whose equations hold more sets of plain numbers than this get those numbers as hidden parameters."""
 _FEWEST_ALIKE = 4
 """It takes two recordings to trust a third block to be the same, so fewer of one class are not worth comparing."""
+_NOWHERE = -1
 _METHODS = ("equations", "initial_equations", "assertions")
 _CHANGES = {Role.PARAMETER: Changes.NEVER, Role.DISCRETE: Changes.AT_EVENTS}
 
@@ -111,14 +112,15 @@ class Recorder:
         return [self._instance(*placed) for placed in tracked(declared.blocks, "recording the blocks")]
 
     def _instance(self, path: str, block: Block, rank: int) -> Instance:
-        name, slots_of = path or type(block).__name__, self._declared.slots_of
+        name, first_of = path or type(block).__name__, self._declared.first_of
         likeness, places = self._describe(block, self._likeness)
         recording = self._trusted.get(likeness)
+        firsts = list(map(first_of.get, places, repeat(_NOWHERE)))
         # A symbol that belongs to no block is an error only if an equation reads it, which takes a recording to see.
-        if recording is None or not places.keys() <= slots_of.keys():
+        if recording is None or _NOWHERE in firsts:
             recording = self._record(block, name, likeness, places)
-        symbols = list(map(slots_of.get, places, repeat(())))
-        slots = [TIME, *[symbols[place][element] for place, element, _ in recording.arguments]]
+            firsts = list(map(first_of.get, places, repeat(_NOWHERE)))
+        slots = [TIME, *[firsts[place] + element for place, element, _ in recording.arguments]]
         for number, order in recording.rates:
             slots[number] = self._declared.derivative(slots[number], order, f"an equation of '{name}'")
         if recording.unknowns is not None and recording.unknowns != recording.equations:
@@ -135,8 +137,8 @@ class Recorder:
         except CannotTell:
             return None, {}
         if opened := self._declared.open_inputs:
-            slots_of = self._declared.slots_of
-            description = description, tuple([key in slots_of and slots_of[key][0] in opened for key in places])
+            first_of = self._declared.first_of
+            description = description, tuple([first_of.get(key) in opened for key in places])
         return description, places
 
     def _record(self, block: Block, name: str, likeness: Description, places: dict[str, int]) -> Recording:
@@ -172,7 +174,7 @@ class Recorder:
             argument = (places.setdefault(key, len(places)), element, order)
             if argument not in numbers:
                 numbers[argument] = len(changes)
-                slot = declared.slots_of[key][element]
+                slot = declared.first_of[key] + element
                 role = Role.UNKNOWN if slot in declared.open_inputs else declared.model.slots.roles[slot]
                 changes.append(_CHANGES.get(role, Changes.ALWAYS))
             loads.append(numbers[argument])

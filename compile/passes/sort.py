@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...base.errors import ModelError, listed
 from ..ir.algebra import ZERO, KnownValues, divisor, solved, vanishes
-from ..ir.arrays import Ints, Lists, Mask, ints, mask_of, numbering, stable_order
+from ..ir.arrays import Classes, Ints, Lists, Mask, ints, mask_of, numbering, stable_order
 from ..ir.equations import Equation, Equations, Origins
 from ..ir.expressions import Term
 from ..ir.formulas import Formulas, Table
@@ -149,9 +149,11 @@ class _Singles:
         blocks = np.flatnonzero(stands_alone)
         terms, unknowns = terms.take(first_rows[blocks]), unknown_of[first_rows[blocks]]
         holes = terms.args.places()[terms.args.entries == terms.args.spread(unknowns)]
-        width = int(holes.max(initial=0)) + 1
-        keys, key_of = np.unique(terms.kinds * width + holes, return_inverse=True)
-        tasks = [(terms.forms[key // width], key % width) for key in keys.tolist()]
+        first, key_of = Classes.of(holes * len(terms.forms) + terms.kinds)
+        tasks = [
+            (terms.forms[kind], hole)
+            for kind, hole in zip(terms.kinds[first].tolist(), holes[first].tolist(), strict=True)
+        ]
         values = [solved(*task) for task in tasks]
         solvable = np.flatnonzero(np.array([value is not None for value in values], dtype=bool)[key_of])
         args = terms.args if len(solvable) == len(terms) else terms.args.take(solvable)
@@ -190,15 +192,15 @@ class _Spread:
         args = self._table.terms.args
         return Lists.grouped(args.entries, self._size, args.owners())
 
-    def _assign(self, slot: int, term: Term) -> None:
+    def _assign(self, slot: int, term: Term, readers: Iterable[int]) -> None:
         self._values.assign(slot, term)
         if slot in self._values.known:
-            for row in self._readers[slot]:
+            for row in readers:
                 heapq.heappush(self._pending, row)
 
     def assign(self, assignments: Sequence[tuple[int, Term, int]]) -> None:
         for slot, term, _ in assignments:
-            self._assign(slot, term)
+            self._assign(slot, term, self._readers[slot])
 
     def up_to(self, end: int) -> None:
         """Deal with the rows before this one."""
@@ -206,7 +208,7 @@ class _Spread:
         while self._pending and self._pending[0] < end:
             row = heapq.heappop(self._pending)
             if row != last:
-                self._assign(int(self._table.slots[row]), self._table.terms.item(row))
+                self._assign(int(self._table.slots[row]), self._table.terms.item(row), self._table.readers[row])
             last = row
 
 

@@ -53,13 +53,13 @@ def outputs(diagram):
 @pytest.fixture
 def asked(monkeypatch):
     """The names of the blocks that were recorded."""
-    names, real = [], shapes._Recorder._recording
+    names, real = [], shapes.Recorder._recording
 
     def recording(self, block, name, *rest):
         names.append(name)
         return real(self, block, name, *rest)
 
-    monkeypatch.setattr(shapes._Recorder, "_recording", recording)
+    monkeypatch.setattr(shapes.Recorder, "_recording", recording)
     return names
 
 
@@ -201,7 +201,7 @@ def test_the_shared_flat_model_is_the_plain_one(choices):
             inputs[f"hysteresis{k}.u"] = 1.0
         else:
             diagram.connect(diagram.add(f"step{k}", signal.Step(number)).y, limiter.u)
-    assert flatten(diagram, inputs) == flatten(diagram, inputs, share=False)
+    assert repr(flatten(diagram, inputs)) == repr(flatten(diagram, inputs, share=False))
 
 
 def test_the_guard_on_float_acts_in_the_recording_thread_alone():
