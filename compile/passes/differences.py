@@ -119,7 +119,7 @@ class _Search:
         uses, use_of = self._uses(terms, scaled)
 
         def in_holes(holes: Lists) -> Ints:
-            return source.take(terms.args.entries[holes.spread(terms.args.starts[:-1]) + holes.entries])
+            return ints(source[terms.args.entries[holes.spread(terms.args.starts[:-1]) + holes.entries]])
 
         nodes = Lists.of([[node for node, _, _ in use.differences] for use in uses]).take(use_of)
         if not len(nodes.entries):
