@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..base.errors import ModelError
 from ..blocks.language.block import PLACE
 from ..blocks.language.symbols import Parameter
 from .diagram import Diagram
@@ -29,16 +32,20 @@ class Original:
 
     def copy(self, numbers: Mapping[str, Any]) -> Diagram:
         """With a value for each of `shapes`, in that order."""
-        return Copy(self, np.concatenate([(), *numbers.values()], axis=None, dtype=float))
+        values = np.concatenate([(), *numbers.values()], axis=None, dtype=float)
+        if np.isnan(values).any():
+            name = next(name for name, value in numbers.items() if np.isnan(value).any())
+            raise ModelError(f"The value of the parameter '{name}' is NaN. Give it a number.")
+        return Copy(self, values)
 
 
 class Copy(Diagram):
     """It turns into a plain `Diagram`, with blocks of its own, as soon as anything is asked of it."""
 
-    _pending: tuple[Original, np.ndarray[Any, Any]]
+    _pending: tuple[Original, NDArray[np.float64]]
     """Its original, and its numbers: the rows of each parameter in turn."""
 
-    def __init__(self, original: Original, numbers: np.ndarray[Any, Any]) -> None:
+    def __init__(self, original: Original, numbers: NDArray[np.float64]) -> None:
         object.__setattr__(self, "_pending", (original, numbers))
 
     def __getattribute__(self, name: str) -> Any:
@@ -54,12 +61,21 @@ class Copy(Diagram):
 
 
 def _made(copy: Copy) -> Diagram:
-    original, numbers = copy._pending
-    object.__delattr__(copy, "_pending")
+    original, numbers = pending = copy._pending
     object.__setattr__(copy, "__class__", Diagram)
-    Diagram.__init__(copy)
-    original.fill(copy)
-    ends = np.cumsum([np.prod(shape, dtype=int) for shape in original.shapes.values()], dtype=int)
-    for (name, shape), values in zip(original.shapes.items(), np.split(numbers, ends), strict=False):
-        copy[name].value = Parameter(values.reshape(shape)).value
+    attributes = vars(copy)
+    place = {name: attributes[name] for name in PLACE if name in attributes}
+    try:
+        del attributes["_pending"]
+        Diagram.__init__(copy)
+        original.fill(copy)
+        ends = np.cumsum([math.prod(shape) for shape in original.shapes.values()], dtype=int)
+        for (name, shape), values in zip(original.shapes.items(), np.split(numbers, ends), strict=False):
+            copy[name].value = Parameter(values.reshape(shape)).value
+    except BaseException:
+        # After Ctrl-C, for one, it would be left with some of the original's numbers.
+        attributes.clear()
+        attributes.update(place, _pending=pending)
+        object.__setattr__(copy, "__class__", Copy)
+        raise
     return copy

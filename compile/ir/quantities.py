@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
@@ -54,12 +54,34 @@ class Quantities(Mapping[str, Quantity]):
 
     def get(self, name: str, default: Any = None) -> Any:
         quantity, offset = self._find(name) if isinstance(name, str) else (None, 0)
-        if quantity is None:
-            return default
+        return default if quantity is None else self._moved(quantity, offset)
+
+    def _moved(self, quantity: Quantity, offset: int) -> Quantity:
         slots, shape, kind, unit = quantity
         first, end = slots[0] + offset, slots[-1] + offset + 1
         own = range(first, end) if self.new is None else self.new[first:end].tolist()
         return _new_quantity((own, shape, kind, unit))
+
+    def _listed(self, parts: dict[str, Placed]) -> dict[str, Quantity]:
+        return {
+            prefix + label: self._moved(quantity, offset)
+            for prefix, (quantities, offset) in parts.items()
+            for label, quantity in quantities.items()
+        }
+
+    @cached_property
+    def _all(self) -> dict[str, Quantity]:
+        """Whoever goes through all of them once is likely to do so again."""
+        return self._listed(self.parts) | self._listed(self.further)
+
+    def items(self) -> ItemsView[str, Quantity]:
+        return self._all.items()
+
+    def values(self) -> ValuesView[Quantity]:
+        return self._all.values()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Quantities, (self.parts, self.further, self.new)
 
     def __getitem__(self, name: str) -> Quantity:
         quantity: Quantity | None = self.get(name)
@@ -78,15 +100,12 @@ class Quantities(Mapping[str, Quantity]):
         return sum(len(quantities) for quantities, _ in chain(self.parts.values(), self.further.values()))
 
     def __repr__(self) -> str:
-        return repr(dict(self))
+        return repr(self._all)
 
     def by_label(self, start: int) -> tuple[dict[str, Quantity], dict[str, Quantity]]:
         """Those with first names and those with second ones, without so many letters at the start of each."""
-        names = list(self)
-        count = sum(len(quantities) for quantities, _ in self.parts.values())
-        return {name[start:]: self[name] for name in names[:count]}, {
-            name[start:]: self[name] for name in names[count:]
-        }
+        first, second = (self._listed(parts).items() for parts in (self.parts, self.further))
+        return {name[start:]: each for name, each in first}, {name[start:]: each for name, each in second}
 
     def renumbered(self, new: Ints) -> Quantities:
         return replace(self, new=new if self.new is None else new[self.new])

@@ -62,8 +62,6 @@ def _add_numbers(declared: Declarations, copies: Copies, slots: Ints) -> None:
             raise Unsuitable
         columns += [column_of[slot] for slot in np.reshape(own, shape, order="F").ravel().tolist()]
     values[:, columns] = copies.numbers
-    if np.isnan(values).any():
-        raise Unsuitable
     declared.model.defaults.update(
         zip(slots[:, ints(column_of)].ravel().tolist(), values.ravel().tolist(), strict=True)
     )

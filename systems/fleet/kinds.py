@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Container, Hashable
+from collections.abc import Callable, Container, Hashable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ...blocks.coordination import Cost
+from ...blocks.language.block import Part, members_of
+from ...blocks.language.symbols import Parameter
 from ...graphs.copies import Original
 from ...graphs.diagram import Diagram
+from ..attacks import SensorNoise
 from .agent import shared_numbers
 from .description import Fleet
+from .plants import PlantModel
 
 _FEWEST_ALIKE = 3
 """For fewer agents of one kind, copying saves nothing."""
@@ -25,25 +30,40 @@ def copied_agents(
 
     `fill` makes an agent's blocks in an empty diagram. The `special` agents get further blocks later.
     """
-    # Noise is drawn for each agent, and a user's own block may do anything with the numbers of its setup.
-    if fleet.noise or fleet.blocks:
-        return {}
-    plain = [
-        name for name, agent in fleet.agents.items() if not (name in special or agent.blocks or fleet.attacks_on(name))
-    ]
-    numbers = {name: _numbers(fleet, name, storage) for name in plain}
-    kinds = {name: _kind(fleet, name, own) for name, own in numbers.items()}
-    counts = Counter(kinds.values())
-    originals: dict[Hashable, Original] = {}
+    numbers = {
+        name: _numbers(fleet, name, storage) for name in fleet.names if name not in special and _is_plain(fleet, name)
+    }
+    kinds = _Kinds(fleet)
+    kind_of = {name: kinds.number(name, own) for name, own in numbers.items()}
+    counts = Counter(kind_of.values())
+    originals: dict[int, Original] = {}
     copies = {}
-    for name, kind in kinds.items():
-        if counts[kind] < _FEWEST_ALIKE:
+    for name, kind in kind_of.items():
+        if kind is None or counts[kind] < _FEWEST_ALIKE:
             continue
         if kind not in originals:
             shapes = {label: np.shape(value) for label, value in numbers[name].items()}
             originals[kind] = Original(partial(fill, name), shapes)
         copies[name] = originals[kind].copy(numbers[name])
     return copies
+
+
+def numbers_in(part: Part, prefix: str) -> Iterator[tuple[str, Any]]:
+    """Every parameter below a block that has a value of its own."""
+    for label, member in members_of(part).items():
+        if isinstance(member, Part):
+            yield from numbers_in(member, f"{prefix}{label}.")
+        elif isinstance(member, Parameter) and isinstance(member.value, np.ndarray):
+            yield prefix + label, member.value[:, 0] if member.value.shape[1] == 1 else member.value
+
+
+def _is_plain(fleet: Fleet, name: str) -> bool:
+    """A user's own block or subclass may do anything with an agent's name and numbers."""
+    agent = fleet.agents[name]
+    if fleet.blocks or agent.blocks or fleet.attacks_on(name):
+        return False
+    has_usual_noise = fleet.noise is None or type(fleet.noise) is SensorNoise
+    return has_usual_noise and type(agent.plant) is PlantModel and type(agent.objective) is Cost
 
 
 def _numbers(fleet: Fleet, name: str, storage: float | None) -> dict[str, Any]:
@@ -53,13 +73,41 @@ def _numbers(fleet: Fleet, name: str, storage: float | None) -> dict[str, Any]:
     for label, value in agent.objective.parameters.items():
         numbers[f"cost[{label}]"] = value
     for label, value in agent.plant.numbers(fleet.number_of(name)).items():
-        if label not in numbers:
-            numbers[f"plant.{label}"] = value
+        numbers[f"plant.{label}"] = value
+    if "limits" in numbers:
+        del numbers["plant.limits"]
+    if fleet.noise:
+        numbers.update(numbers_in(fleet.noise.block(agent.plant.dynamics, name), "channel.noise."))
     return numbers
 
 
-def _kind(fleet: Fleet, name: str, numbers: dict[str, Any]) -> Hashable:
-    agent = fleet.agents[name]
-    shapes = tuple([value.shape if isinstance(value, np.ndarray) else np.shape(value) for value in numbers.values()])
-    formulas = (agent.plant.structure(), agent.objective.form(agent.plant.size), agent.objective.timed)
-    return fleet.control_of(name).structure(), formulas, tuple(numbers), shapes
+class _Kinds:
+    """Numbers the kinds of agent: those of one kind have the same formulas, and parameters of the same sizes."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._numbering: dict[Hashable, int] = {}
+        self._structures: dict[int, Hashable] = {}
+        """Of the fleet's controls, by their `id`s."""
+
+    def number(self, name: str, numbers: dict[str, Any]) -> int | None:
+        """None if one of its numbers is a symbol."""
+        shapes = tuple(map(_shape, numbers.values()))
+        if None in shapes:
+            return None
+        agent, control = self._fleet.agents[name], self._fleet.control_of(name)
+        if id(control) not in self._structures:
+            self._structures[id(control)] = control.structure()
+        cost = (agent.objective.form(agent.plant.size), agent.objective.timed)
+        kind = (self._structures[id(control)], agent.plant.structure(), cost, tuple(numbers), shapes)
+        return self._numbering.setdefault(kind, len(self._numbering))
+
+
+def _shape(value: object) -> tuple[int, ...] | None:
+    if isinstance(value, np.ndarray):
+        return None if value.dtype.hasobject else value.shape
+    if isinstance(value, (float, int, np.number)):
+        return ()
+    if isinstance(value, (list, tuple)) and all(_shape(item) == () for item in value):
+        return (len(value),)
+    return None

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...blocks.language.block import Part, members_of
-from ...blocks.language.symbols import Parameter
 from ..attacks import formula_of
 from .description import Fleet
+from .kinds import numbers_in
 from .network import assemble
 from .wiring import Station, directions, queue_room
 
@@ -39,15 +38,6 @@ def fits(variant: Fleet, compiled: Fleet) -> bool:
     if _outline(variant).structure != _outline(compiled).structure:
         return False
     return all(variant.link_of(*edge)[0].under_way <= room for edge, room in queue_room(compiled).items())
-
-
-def numbers_in(part: Part, prefix: str) -> Iterator[tuple[str, Any]]:
-    """Every parameter below a block that has a value of its own."""
-    for label, member in members_of(part).items():
-        if isinstance(member, Part):
-            yield from numbers_in(member, f"{prefix}{label}.")
-        elif isinstance(member, Parameter) and isinstance(member.value, np.ndarray):
-            yield prefix + label, member.value[:, 0] if member.value.shape[1] == 1 else member.value
 
 
 def _outline(fleet: Fleet) -> _Outline:
