@@ -26,6 +26,7 @@ ROOT = Path(__file__).resolve().parents[1]
 FIRST_RELEASE = "dfd7b68"
 EARLIER = " 0.1"
 """Ends the name of a contender that runs on the first release."""
+LATE_IMPORTS = ("networkx", "scipy.sparse.csgraph")
 MOST_ROUNDS = 5
 ENOUGH_SECONDS = 3
 
@@ -35,6 +36,7 @@ ROWS = [
     ("fleet", 64, 1e-6, {"shoal": 1e-7, "casadi_flat": 1e-7, "casadi_mapped": 1e-7}),
     ("fleet", 256, 1e-6, {"shoal": 1e-7, "casadi_flat": 1e-7, "casadi_mapped": 1e-7}),
     ("swarm", 1000, 1e-3, {"shoal": 1e-8, "shoal 0.1": 1e-8}),
+    ("swarm", 10000, 1e-3, {"shoal": 1e-8}),
     ("ring", 256, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "diffrax": 1e-7, "numba": 1e-7}),
     ("ring", 256, 1e-5, {"rumoca": 1e-6, "python_control": 1e-6, "pathsim": 1e-5}),
     ("ring", 4096, 1e-5, {"shoal": 1e-8, "numpy": 1e-6, "diffrax": 1e-7, "numba": 1e-7}),
@@ -72,6 +74,10 @@ def peak_memory():
 def measure(trial):
     """In the child process."""
     contender = getattr(case_named(trial.case), trial.contender.removesuffix(EARLIER))
+    # Shoal imports these when it first builds a model, which is no more to be timed than any other import.
+    if trial.is_cached:
+        for module in LATE_IMPORTS:
+            importlib.import_module(module)
     try:
         build = contender(trial.way) if trial.way else contender()
     except ImportError as error:

@@ -150,10 +150,11 @@ def casadi_flat(way="gmres"):
 def _compiled(ca, functions):
     generator = ca.CodeGenerator("agent")
     for function in functions:
-        generator.add(function)
+        # Without the pattern of its Jacobian, the integrator would work out a dense one.
+        generator.add(function, True)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "agent.c").write_text(generator.dump())
-        flags = ["-O2", "-march=native", "-fno-math-errno", "-shared", "-fPIC"]
+        flags = ["-O3", "-march=native", "-ffast-math", "-shared", "-fPIC"]
         subprocess.run(["cc", *flags, "agent.c", "-o", "agent.so", "-lm"], cwd=folder, check=True)
         library = ca.Importer(str(Path(folder, "agent.so")), "dll")
         return [ca.external(function.name(), library) for function in functions]
