@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.errors import ModelError
+from .ir.arrays import ints
 from .ir.kernels import Indices
 from .runtime.plans import Plans, bind
 from .values import Vector
@@ -63,10 +64,10 @@ class _Source:
     """Where the values of some slots come from."""
 
     def __init__(self, plans: Plans, slots: Sequence[int]) -> None:
-        position = plans.system.position
-        is_stored = all(slot in position for slot in slots)
+        places = plans.system.places[ints(slots)]
+        is_stored = bool((places >= 0).all())
         self._width = len(slots)
-        self._positions = plans.positions(slots) if is_stored else None
+        self._positions = places.astype(np.int32) if is_stored else None
         self._batches = [] if is_stored else plans.plan(slots).batches
 
     def values(self, samples: Samples, rows: Rows) -> Vector:

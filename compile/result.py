@@ -99,7 +99,7 @@ class Point(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         slots, shape, *_ = self._plans.system.quantity(name)
-        if not shape and (position := self._plans.system.position.get(slots[0])) is not None:
+        if not shape and (position := self._plans.system.places[slots[0]]) >= 0:
             return self._vector[position]
         return self.select([name])[name]
 
