@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import gc
 import os
 import tempfile
 from collections.abc import Iterator
@@ -70,6 +71,7 @@ def execute(args: argparse.Namespace) -> int:
 def _execute(args: argparse.Namespace, plotters: Plotters | None) -> int:
     from ..systems.fleet.simulation import FleetInterrupted
     from ..systems.runs.room import check_room
+    from ..systems.runs.storage_tables import is_too_large_to_keep
     from ..systems.runs.verdict import verdict
     from ..systems.theory.checks import fleet_warnings
 
@@ -101,6 +103,10 @@ def _execute(args: argparse.Namespace, plotters: Plotters | None) -> int:
                     show(f"Results: {place}")
         if place is None:
             return ENDED_EARLY
+        if plotters and is_too_large_to_keep(run):
+            # The report reads the signals back from the folder, in the room that the model and its samples took.
+            del run
+            run = _reopened(place, scenario.name)
         if plotters and not _write_report(run, place, scenario.name, plotters):
             return ENDED_EARLY
         # After a signal there are no plots, and the output may have been thinned.
@@ -172,6 +178,14 @@ def _with_advice_tried(scenario: Scenario, run: Run, place: Path | None) -> Run:
         if place:
             amend_summary(place, {"advice": run.outcome.advice})
     return run
+
+
+def _reopened(place: Path, title: str) -> Run:
+    from ..systems.runs.run import Run
+
+    with busy(title, "writing the report"):
+        gc.collect()
+        return Run.open(place)
 
 
 def _described(error: Exception) -> str:

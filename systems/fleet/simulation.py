@@ -106,6 +106,7 @@ class CompiledFleet:
         check_room(fleet, duration, output_step or duration / _USUAL_ROWS)
         solver = with_budgets(solver, fleet, duration)
         sampled = sampling(output, duration, len(self.model.states), (attack.start for attack in fleet.attacks))
+        stage("starting the solver")
         warnings = fleet_warnings(fleet, duration)
         began, interrupted = time.perf_counter(), False
         try:

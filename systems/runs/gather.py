@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -68,7 +67,7 @@ def gather_run(
 
 def _read(readout: Readout, output: Rows) -> Read:
     def signals(rows: Rows) -> Signals:
-        return Signals(readout.signal_names(), partial(readout.quantity, rows=rows))
+        return Signals(readout.signal_names(), readout.quantity, rows)
 
     if len(readout.fleet.names) >= _MANY_AGENTS and len(output) <= _MOST_ROWS_READ_LATER:
         return Read(output, signals(output), [])

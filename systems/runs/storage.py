@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ...base import progress
 from ...base.folders import Folder, FolderKind, as_path, claim, claim_new, current_file
 from ...base.folders import FolderError as FolderError
 from ...base.signals import Hurry, uninterrupted
@@ -150,6 +151,7 @@ def _replace_run(run: RunData, folder: Folder) -> None:
     with folder.replacing() as stage:
         # The signals come first, as they are quick to write and hold the positions too.
         steps = {SIGNALS: write_signals(stage / SIGNALS, run, hurry)}
+        progress.stage("saving the positions")
         positions = run.positions.reshape(len(run.t), len(header) - 1)
         steps[POSITIONS] = write_csv(stage / POSITIONS, header, np.column_stack([run.t, positions]), hurry)
         if run.scenario is not None:

@@ -6,7 +6,7 @@ import csv
 import io
 import math
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,16 +14,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.errors import ModelError
+from ...base.progress import stage
 from ...base.signals import Hurry
 from ...base.writing import replacing
 from .data import RunData
 from .hurried import every
+from .signals import Signals
 
 Array = NDArray[np.float64]
 
 # About as many numbers as take a third of a second to write.
 _FEW_AS_ARRAYS = 10_000_000
 _FEW_AS_TEXT = 500_000
+
+# The rows of all signals together that take about 250 MB.
+_MANY_ROWS = 10_000_000
 
 _DETAIL = "detail_"
 
@@ -78,12 +83,12 @@ def write_signals(path: Path, run: RunData, hurry: Hurry) -> int:
     }
     if run.directed:
         arrays["directed"] = np.array(True)
-    tables = {"": _with_entries(run.signals)}
+    tables = {"": _Table(run.signals, in_passing=is_too_large_to_keep(run))}
     if run.detail:
-        tables[_DETAIL] = _with_entries(run.detail)
+        tables[_DETAIL] = _Table(run.detail)
     for prefix, table in tables.items():
-        arrays[prefix + "names"] = np.array(list(table), dtype=str)
-        widths = [values.shape[1] if values.ndim > 1 else 0 for values in table.values()]
+        arrays[prefix + "names"] = np.array(list(table.shapes), dtype=str)
+        widths = [shape[1] if len(shape) > 1 else 0 for shape in table.shapes.values()]
         arrays[prefix + "widths"] = np.array(widths, dtype=np.int64)
 
     def write(file: Any, step: int) -> None:
@@ -93,9 +98,9 @@ def write_signals(path: Path, run: RunData, hurry: Hurry) -> int:
         file.write(head.getvalue())
         with zipfile.ZipFile(file, "a") as archive:
             for prefix, table in tables.items():
-                _write_columns(archive, prefix + "values", list(table.values()), 1 if prefix else step)
+                _write_columns(archive, prefix + "values", table, 1 if prefix else step)
 
-    numbers = sum(np.size(values) for values in run.signals.values())
+    numbers = sum(map(math.prod, tables[""].shapes.values()))
     return _write_in_time(path, write, math.ceil(numbers / _FEW_AS_ARRAYS), hurry)
 
 
@@ -135,26 +140,44 @@ def _write_in_time(path: Path, write: Callable[[Any, int], None], quick_step: in
         return quick_step
 
 
-def _with_entries(signals: Mapping[str, Array]) -> dict[str, Array]:
-    """A width of 0 stands for a signal of one dimension, so one that has no entries is left out."""
-    arrays = {name: np.asarray(values, dtype="<f8") for name, values in signals.items()}
-    return {name: values for name, values in arrays.items() if values.ndim == 1 or values.shape[1] > 0}
+def is_too_large_to_keep(run: RunData) -> bool:
+    """Whether a run still holds its result, beside which all its signals would take much memory."""
+    return isinstance(run.signals, Signals) and len(run.signals) * len(run.t) >= _MANY_ROWS
 
 
-def _write_columns(archive: zipfile.ZipFile, name: str, signals: list[Array], step: int) -> None:
+class _Table:
+    """Signals on their way into a file."""
+
+    def __init__(self, signals: Mapping[str, Array], in_passing: bool = False) -> None:
+        self._signals = signals
+        self._lazy = signals if in_passing and isinstance(signals, Signals) else None
+        shapes = self._lazy.shapes() if self._lazy else {name: np.shape(values) for name, values in signals.items()}
+        self.shapes = {name: shape for name, shape in shapes.items() if len(shape) == 1 or shape[1] > 0}
+        """A width of 0 stands for a signal of one dimension, so one that has no entries is left out."""
+
+    def arrays(self, step: int) -> Iterator[Array]:
+        """Those of `shapes`, at one row in `step`."""
+        if self._lazy:
+            return (values for name, values in self._lazy.in_passing(step) if name in self.shapes)
+        return (every(step, np.asarray(self._signals[name])) for name in self.shapes)
+
+
+def _write_columns(archive: zipfile.ZipFile, name: str, table: _Table, step: int) -> None:
     """The signals side by side as one array, which is never made in memory.
 
     An archive with an entry for each signal would be slow for a thousand agents.
     """
-    rows = len(every(step, signals[0]))
-    if any(len(values) != len(signals[0]) for values in signals):
+    lengths = {shape[0] for shape in table.shapes.values()}
+    if len(lengths) > 1:
         raise ModelError("The run's signals differ in their numbers of rows, so they cannot be saved.")
-    columns = sum(math.prod(values.shape[1:]) for values in signals)
+    rows = len(every(step, np.arange(max(lengths))))
+    columns = sum(math.prod(shape[1:]) for shape in table.shapes.values())
     with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
         header = {"descr": "<f8", "fortran_order": True, "shape": (rows, columns)}
         np.lib.format.write_array_header_1_0(entry, header)
-        for values in signals:
-            entry.write(every(step, values).tobytes(order="F"))
+        for done, values in enumerate(table.arrays(step)):
+            stage("saving the signals", done, len(table.shapes))
+            entry.write(np.asarray(values, dtype="<f8").tobytes(order="F"))
 
 
 def _from_table(saved: Mapping[str, Any], prefix: str) -> dict[str, Array]:

@@ -7,9 +7,12 @@ import pytest
 
 from shoal.base.errors import ModelError
 from shoal.blocks import Block, Eq, Parameter, Variable, der
+from shoal.cli import main
 from shoal.compile import compile_diagram
 from shoal.graphs import Diagram
-from shoal.systems import Agent, Fleet, Scenario, strict_feedback
+from shoal.report import figures, report_html
+from shoal.systems import Agent, Fleet, Run, Scenario, strict_feedback
+from shoal.systems.runs import gather, signals, storage_tables
 
 MATRIX = np.arange(6.0).reshape(2, 3)
 
@@ -74,3 +77,23 @@ def test_agents_share_a_control_only_if_their_gains_are_equal():
     fleet = Scenario.load("rov-swarm", changes).to_fleet()
     assert [fleet.control_of(k).c[0] for k in range(1, 7)] == [2, 2, 2, 3, 3, 3]
     assert fleet.control_of(1) is fleet.control_of(3)
+
+
+def test_a_large_run_is_saved_without_keeping_its_signals(monkeypatch, tmp_path):
+    monkeypatch.setattr(gather, "_MANY_AGENTS", 2)
+    monkeypatch.setattr(storage_tables, "_MANY_ROWS", 1)
+    monkeypatch.setattr(signals, "_NAMES_AT_ONCE", 7)
+    run = Scenario.load("rov-filtered", {"duration": 1.0}).run(backend="vm")
+    run.signals["2.funnel"], run.signals["2.mine"] = run.t, np.c_[run.t, -run.t]
+    del run.signals["3.theta"]
+    saved = Run.open(run.save(tmp_path / "run"))
+    assert run.signals._values["1.input"] is None
+    assert list(saved.signals) == list(run.signals)
+    for name, values in run.signals.items():
+        assert np.array_equal(saved.signals[name], values), name
+
+    monkeypatch.setattr(figures, "figure_names", lambda run: ())
+    assert main(["run", "rov-filtered", "--set", "duration=1", "--backend", "vm", "--out", str(tmp_path / "cli")]) == 0
+    assert (tmp_path / "cli" / "report.html").read_text() == report_html(
+        Run.open(tmp_path / "cli"), title="rov-filtered"
+    )
