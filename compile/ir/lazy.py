@@ -29,6 +29,8 @@ class Lazy(Sequence[T]):
     def __getitem__(self, index: slice) -> list[T]: ...
 
     def __getitem__(self, index: int | slice) -> T | list[T]:
+        if type(index) is int and 0 <= index < len(self):
+            return self.item(index)
         chosen = range(len(self))[index]
         return self.item(chosen) if isinstance(chosen, int) else [self.item(k) for k in chosen]
 

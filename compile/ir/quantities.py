@@ -107,6 +107,22 @@ class Quantities(Mapping[str, Quantity]):
         first, second = (self._listed(parts).items() for parts in (self.parts, self.further))
         return {name[start:]: each for name, each in first}, {name[start:]: each for name, each in second}
 
+    def holders(self, slots: Ints) -> tuple[list[str], Ints]:
+        """The prefixes of the parts that have quantities, and the number of the one that declared each slot, or -1."""
+        extents: dict[int, tuple[int, int]] = {}
+        prefixes, bounds = [], []
+        for prefix, (quantities, offset) in self.parts.items():
+            if id(quantities) not in extents:
+                own = [slot for quantity in quantities.values() for slot in quantity.slots]
+                extents[id(quantities)] = (min(own, default=0), len(own))
+            first, count = extents[id(quantities)]
+            if count:
+                prefixes.append(prefix)
+                bounds.append((offset + first, offset + first + count))
+        firsts, ends = ints(chain((0, 0), *bounds)).reshape(-1, 2).T
+        numbers = np.searchsorted(firsts, slots, side="right") - 1
+        return prefixes, np.where(slots < ends[numbers], numbers - 1, -1)
+
     def renumbered(self, new: Ints) -> Quantities:
         return replace(self, new=new if self.new is None else new[self.new])
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 
@@ -128,7 +130,7 @@ class _Lowering:
             sharp=source.sharp,
             unblended=source.unblended,
             divisors=source.divisors,
-            model=model,
+            model=replace(model, slots=self.slots),
         )
         self.assignments.settled()
         return system

@@ -40,6 +40,8 @@ class Reduced:
 
 
 def nominal_values(model: FlatModel) -> dict[int, float]:
+    if not model.bindings:
+        return model.defaults
     values = dict(model.defaults)
     for slot in needed(model.bindings, model.bindings):
         if slot in model.bindings:

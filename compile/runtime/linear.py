@@ -7,6 +7,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from ..ir.arrays import Classes, Ints, ints, stable_order
 from ..ir.kernels import Indices, Sparse
 from ..ir.system import System
 
@@ -32,7 +33,9 @@ def entries(jacobian: Sparse) -> tuple[Indices, Indices]:
 def symmetric(size: int, rows: Indices, columns: Indices) -> ca.Sparsity:
     """The pattern with its transpose and the diagonal."""
     own = np.arange(size, dtype=np.int64)
-    keys = np.unique(np.concatenate([columns, rows, own]) * size + np.concatenate([rows, columns, own]))
+    keys = np.concatenate([columns, rows, own]) * size + np.concatenate([rows, columns, own])
+    keys = keys[stable_order(keys)]
+    keys = keys[np.diff(keys, prepend=-1) > 0]
     starts = np.searchsorted(keys, np.arange(size + 1) * size)
     return ca.Sparsity(size, size, starts.tolist(), (keys % size).tolist())
 
@@ -71,14 +74,30 @@ def pattern(jacobian: Sparse, blocks: Indices | None) -> Pattern:
 
 def subsystems(system: System) -> Indices:
     """Label each unknown by its block, at the highest level of the diagram at which no block has most of them."""
-    names = [system.slots.names[slot].removeprefix("der(") for slot in system.leaves[1 : 1 + system.size]]
-    depth = 1
-    while True:
-        prefixes = [".".join(name.split(".")[:-1][:depth]) for name in names]
-        _, labels, counts = np.unique(prefixes, return_inverse=True, return_counts=True)
-        if 2 * counts.max() <= len(names) or all(name.count(".") <= depth for name in names):
-            return labels.astype(np.int32)
+    slots = ints(system.leaves[1 : 1 + system.size])
+    prefixes, holders = system.quantities.holders(slots)
+    used, holder_of = Classes.of(holders + 1)
+    paths = [prefixes[number].split(".")[:-1] if number >= 0 else [] for number in holders[used].tolist()]
+
+    def blocks_at(depth: int) -> tuple[list[str], Ints]:
+        """The part that declared an unknown mostly says enough. Names are slow to make, and are read only where not."""
+        named = np.flatnonzero(np.array([len(path) < depth for path in paths])[holder_of])
+        own = [system.slots.names[slot].removeprefix("der(").split(".")[:-1] for slot in slots[named].tolist()]
+        number_of: dict[str, int] = {}
+        numbers = ints(number_of.setdefault(".".join(path[:depth]), len(number_of)) for path in paths + own)
+        labels = numbers[holder_of]
+        labels[named] = numbers[len(paths) :]
+        firsts, in_order = Classes.of(labels)
+        blocks = list(number_of)
+        return [blocks[label] for label in labels[firsts].tolist()], in_order
+
+    depth, (blocks, labels) = 1, blocks_at(1)
+    while 2 * np.bincount(labels).max() > len(slots):
         depth += 1
+        outer, (blocks, labels) = blocks, blocks_at(depth)
+        if blocks == outer:
+            break
+    return labels.astype(np.int32)
 
 
 def fills_in(jacobian: Sparse, blocks: Indices) -> bool:
@@ -89,6 +108,6 @@ def fills_in(jacobian: Sparse, blocks: Indices) -> bool:
     if count < 3 or not across.any():
         return False
     factor, _ = symmetric(count, blocks[rows[across]], blocks[columns[across]]).ldl(True)
-    heights = np.bincount(factor.row(), minlength=count).astype(float)
-    shared = len(np.unique(columns[across])) / count
+    heights = np.diff(factor.T.colind()).astype(float)
+    shared = np.count_nonzero(np.bincount(columns[across])) / count
     return bool((heights**2).sum() * shared**3 > _AFFORDABLE * len(rows))
