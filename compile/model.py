@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import cached_property, partial
 from hashlib import sha256
 from typing import Any
@@ -31,7 +32,16 @@ from .pipeline import build_system, collector_paused, sorted_again, suits
 from .result import Point, Result
 from .runtime import sundials
 from .runtime.plans import Plans
-from .runtime.point import explained, initialised, parameter_slots, parameter_values, placed, seeded_vector
+from .runtime.point import (
+    bare_vector,
+    explained,
+    initialised,
+    parameter_slots,
+    parameter_values,
+    placed,
+    seeded_vector,
+    sown,
+)
 from .runtime.runner import Job, PythonRunner, Runner
 from .runtime.settings import Settings, SettingsFrom
 from .runtime.simulation import Simulation
@@ -86,7 +96,7 @@ def compile_diagram(
         model = Model(system, backend, tuned)
         stage("finding the initial values")
         try:
-            initialised(model._plans, {})
+            model._check_starts()
         except ModelError as error:
             # A search that merely failed may succeed with the parameters of a run.
             if error.cause not in _SEARCHES:
@@ -274,11 +284,22 @@ class Model(Exports):
             raise ModelError(f"progress must be a function of the time reached, such as print, not {progress!r}.")
         model = self._suited(parameters)
         watched = {name: model._system.quantity(name).slots for name in _names(peaks)}
-        vector = seeded_vector(model._plans, parameters or {}, settings.start)
+        vector = bare_vector(model._plans, parameters or {}, settings.start)
+        if not model._compiled:
+            sown(model._plans, vector)
         job = Job(
             model._plans, vector, settings, settings.grid(times), [s for slots in watched.values() for s in slots]
         )
         return Simulation(model._runner(job), watched, progress).run(close_at_end=times is None)
+
+    def _check_starts(self) -> None:
+        """Raise what speaks against the initial values. The C engine is quicker to find that nothing does."""
+        if self._compiled:
+            job = Job(self._plans, bare_vector(self._plans, {}), Settings(1.0, linear_solver="direct"), np.zeros(0))
+            with closing(CRunner(job, self._compiled)) as runner:
+                if runner.meets_starts():
+                    return
+        initialised(self._plans, {})
 
     def _suited(self, parameters: Mapping[str, ArrayLike] | None, point: object = None) -> Model:
         """This model, or one that is sorted for these parameters if they change its structure, as R = 0 does."""
@@ -300,12 +321,18 @@ class Model(Exports):
         return self._variants[-1]
 
     def _runner(self, job: Job) -> Runner:
-        if self._compiled:
-            try:
-                return CRunner(job, self._compiled)
-            except CompilerError as error:  # The peaks of a run may need kernels of their own.
-                _log.warning(_SLOWER, error)
-        return PythonRunner(job)
+        """On "c" the job's vector may be bare. That engine finds the seeds, and Python only says what is wrong."""
+        if not self._compiled:
+            return PythonRunner(job)
+        try:
+            runner = CRunner(job, self._compiled)
+        except CompilerError as error:  # The peaks of a run may need kernels of their own.
+            _log.warning(_SLOWER, error)
+            sown(job.plans, job.vector)
+            return PythonRunner(job)
+        if not runner.sow():
+            sown(job.plans, job.vector)
+        return runner
 
     def check_parameter(self, name: str) -> None:
         """Make sure that a run can change something.

@@ -18,14 +18,21 @@ from ..runtime.instance import Warned
 from ..runtime.runner import Job, Runner
 from ..values import Vector
 from .compiled import Compiled
-from .faults import UNMET, Code, Failure, Fault
+from .faults import UNMET, Code, Failure, Fault, with_places
+from .lanes.library import MOST_DIRECTIONS
 from .layout import ctype, fields_of
 
 # These follow the enums of engine.h and host.h.
 _FINE, _PAUSED = 0, 4
 _METHODS = ("adams", "bdf", "explicit")
 _SOLVERS = ("direct", "blocks")
+_WIDE_BLOCKS, _LONGER_LOG = 2, 3
 _PIECE_ENTRIES = 8
+_LINE = 8
+"""Doubles in a line of the cache."""
+_STAGGER = 23 * _LINE
+"""From one of a stepper's vectors to the next, beyond whole pages, so that they share the cache evenly."""
+_PAGE = 512
 
 _FIRST_BUDGET, _LARGEST_BUDGET = 8.0, 20_000.0
 """Rounds of work between two pauses. Where pauses fall changes no result."""
@@ -49,6 +56,13 @@ def array_at(address: int, length: int, kind: Any = ctypes.c_double) -> NDArray[
     return np.ctypeslib.as_array((kind * length).from_address(address))
 
 
+def _zeros(length: int, aligned: int = 0) -> Vector:
+    """Whose entry `aligned` starts a line of the cache."""
+    room = np.zeros(length + _LINE)
+    first = -(room.ctypes.data // room.itemsize + aligned) % _LINE
+    return room[first : first + length]
+
+
 def fault_of(engine: Any, fault: Any = None) -> Fault:
     """An engine's fault, or one of its warnings."""
     fault = engine.fault if fault is None else fault
@@ -66,9 +80,11 @@ class CRunner(Runner):
         self._alive: dict[str, Any] = {}
         self._error: BaseException | None = None
         self._budget = _FIRST_BUDGET
+        self._is_sown: bool = False
         self._host = ctype("Host")()
         peak_work = self._prepare_host()
-        self._storage = np.empty(compiled.storage)
+        # The vector is the first array, and the unknowns follow time in it.
+        self._storage = _zeros(compiled.storage, aligned=ctypes.sizeof(ctype("Engine")) // 8 + 2)
         self._address = compiled.engine.shoal_open(
             self._storage.ctypes.data, ctypes.addressof(compiled.model), ctypes.addressof(self._host)
         )
@@ -76,7 +92,7 @@ class CRunner(Runner):
         if peak_work > compiled.work:
             engine.work = self._keep("work", np.zeros(peak_work))
         self._values = array_at(engine.v, len(job.vector))
-        self._values[:] = job.vector
+        self._values[:] = job.vector.take(compiled.arrangement.old) if compiled.arrangement else job.vector
         for name in fields_of("Settings"):
             given = getattr(job.settings, name)
             setattr(engine.settings, name, (inf if name == "max_steps" else 0) if given is None else given)
@@ -94,6 +110,10 @@ class CRunner(Runner):
             host.sundials = ctypes.addressof(_sundials_table(plugin))
         if wide := self._compiled.wide:
             wide.serve(host.wide)
+        if arrangement := self._compiled.arrangement:
+            host.arranged, host.glimpses = arrangement.new.ctypes.data, self._compiled.glimpses
+        vectors, apart = self._vectors("rk", len(host.rk) + 1)
+        *host.rk[:], host.atols = (vectors + 8 * apart * k for k in range(len(host.rk) + 1))
         arrays = {
             "direction": np.zeros(system.size),
             "grid": np.ascontiguousarray(job.grid),
@@ -107,6 +127,11 @@ class CRunner(Runner):
         host.grid_size, host.log_room = len(job.grid), _FIRST_LOG
         host.peak_values, work = self._compiled.routine(job.peak_slots)
         return work
+
+    def _vectors(self, name: str, count: int) -> tuple[int, int]:
+        """The address of room for so many vectors of the unknowns, and how many doubles they lie apart."""
+        apart = -(-self._system.size // _PAGE) * _PAGE + _STAGGER
+        return self._keep(name, _zeros(apart * count)), apart
 
     def _keep(self, name: str, array: NDArray[Any]) -> int:
         self._alive[name] = array
@@ -127,14 +152,17 @@ class CRunner(Runner):
 
     def _provide(self, what: int) -> None:
         host, engine = self._host, self._engine
-        if what >= len(_SOLVERS):
+        if what == _LONGER_LOG:
             for name in ("log_times", "log_events"):
                 setattr(host, name, self._keep(name, np.pad(self._alive[name], (0, host.log_room))))
             host.log_room *= 2
             return
-        if _SOLVERS[what] == "blocks" and self._compiled.wide and not host.wide.blocks:
-            self._alive["blocks"] = blocks = self._compiled.wide.new_blocks()
-            host.wide.blocks = ctypes.addressof(blocks) if blocks else None
+        if what == _WIDE_BLOCKS:
+            if self._compiled.wide and not host.wide.blocks:
+                self._alive["blocks"] = blocks = self._compiled.wide.new_blocks()
+                host.wide.blocks = ctypes.addressof(blocks) if blocks else None
+                host.wide.newton.room, host.wide.newton.apart = self._vectors("directions", 2 * MOST_DIRECTIONS)
+            return
         matrix = self._compiled.matrix(_SOLVERS[what])
         if engine.stepping != ctypes.addressof(matrix):
             reals, integers = matrix.capacity + 2 * matrix.size, matrix.capacity + 8 * matrix.size + 1
@@ -151,19 +179,40 @@ class CRunner(Runner):
         engine.room *= 2
 
     def _note_warning(self, _: int, fault: int) -> None:
-        self.warnings.append(Warned(float(self._values[0]), fault_of(self._engine, ctype("Fault").from_address(fault))))
+        self.warnings.append(Warned(float(self._values[0]), self._fault(ctype("Fault").from_address(fault))))
+
+    def _fault(self, fault: Any = None) -> Fault:
+        found, arrangement = fault_of(self._engine, fault), self._compiled.arrangement
+        return with_places(found, arrangement.old.item) if arrangement else found
+
+    def _in_order(self, values: Vector, count: int) -> Vector:
+        """A copy of the first places of the engine's vector, in the system's own order."""
+        arrangement = self._compiled.arrangement
+        return values.take(arrangement.new[:count]) if arrangement else values[:count].copy()
 
     def _returned(self, status: int) -> bool:
-        self.vector[: self._system.changing] = self._values[: self._system.changing]
+        # A pause needs only the time. The rest follows when the run is closed.
+        self.vector[0] = self._values[0]
         if self._error is not None:
             raise self._error
         if self._host.is_out_of_memory:
             raise MemoryError("There is no memory for the integrator.")
         if status not in (_FINE, _PAUSED):
-            raise Failure(fault_of(self._engine))
+            raise Failure(self._fault())
         return status == _PAUSED
 
+    def sow(self) -> bool:
+        """Give the unknowns their seeds. False if the parameters or the seeds are at fault."""
+        self._is_sown = bool(self._compiled.engine.shoal_sow(self._address) == _FINE)
+        return self._is_sown
+
+    def meets_starts(self) -> bool:
+        """Whether initial values can be found."""
+        return self.sow() and self._compiled.engine.shoal_meet_starts(self._address) == _FINE
+
     def set_off(self) -> None:
+        if not self._is_sown and not self.sow():
+            raise Failure(self._fault())
         self._returned(self._compiled.engine.shoal_set_off(self._address))
 
     def go_on(self, seconds: float) -> bool:
@@ -184,6 +233,7 @@ class CRunner(Runner):
         return status
 
     def close(self) -> None:
+        self.vector[: self._system.changing] = self._in_order(self._values, self._system.changing)
         self._compiled.engine.shoal_close(ctypes.addressof(self._host))
         # The callbacks refer to this runner, and the circle would keep its storage until the collector comes.
         self._alive = {name: part for name, part in self._alive.items() if isinstance(part, np.ndarray)}
@@ -194,7 +244,7 @@ class CRunner(Runner):
 
     @property
     def undefined(self) -> Vector:
-        return array_at(self._engine.undefined, self._system.moving).copy()
+        return self._in_order(array_at(self._engine.undefined, self._system.moving), self._system.moving)
 
     def log(self) -> tuple[Vector, NDArray[np.int32]]:
         size = self._host.log_size

@@ -3,6 +3,9 @@
  * An ODE starts with the explicit stepper, unless its run is long against its fastest motion. Now and then
  * the other kind gets a trial, and stays if its steps are worth more. Every choice rests on counts of steps and never
  * on the clock, so a run repeats exactly.
+ *
+ * BDF starts at order 1, and follows fast motions with short steps until they have died away. So in a large model the
+ * explicit stepper, which has no history to lose, bridges that time: at the start, and after each event.
  */
 
 #define POWER_ROUNDS 6
@@ -13,9 +16,17 @@ static int take_method(Engine *e, int method, int solver) {
     host->method = method;
     host->solver = solver;
     host->next_length = 0;
-    if (method == BDF && !host->provide(solver)) return 0;
-    e->stepper = method == EXPLICIT ? &explicit_stepper : host->sundials ? &sundials_stepper : shoal_bdf();
-    return e->stepper != &sundials_stepper || open_sundials(e);
+    host->bridge_end = INFINITY;
+    host->inherits = 0;
+    const int can_glance = host->glimpses != NULL;
+    if (method == EXPLICIT) {
+        e->stepper = explicit_steppers + can_glance;
+        return 1;
+    }
+    if (method == BDF && solver == BLOCKS && host->sundials && !host->provide(WIDE_BLOCKS)) return 0;
+    if (method == BDF && !has_wide_blocks(host) && !host->provide(solver)) return 0;
+    e->stepper = host->sundials ? sundials_steppers + can_glance : shoal_bdf();
+    return !host->sundials || open_sundials(e);
 }
 
 static int replace_method(Engine *e, int method, int solver) {
@@ -25,8 +36,8 @@ static int replace_method(Engine *e, int method, int solver) {
     return 1;
 }
 
-static void lose_direction(const Engine *e) {
-    for (int k = 0; k < e->m->size; k++) ((Host *)e->host)->direction[k] = irregular(k);
+static void lose_direction(Engine *e) {
+    copy(((Host *)e->host)->direction, irregular(e), e->m->size);
 }
 
 /* By power iteration on differences of the rates. It steers a choice only, so a rough value will do. */
@@ -53,6 +64,43 @@ static double spectral_radius(Engine *e) {
     copy(e->v + 1, e->saved, n);
     /* Of two successive factors the geometric mean, as a complex pair makes them alternate. */
     return sqrt(last * before_last);
+}
+
+static int is_bridging(const Host *host) {
+    return host->bridge_end < INFINITY;
+}
+
+/* Lets the explicit stepper stand in for BDF from here, if that pays for a model with this spectral radius. */
+static int begin_bridge(Engine *e, double radius) {
+    Host *host = e->host;
+    if (!(radius * e->span * SHORTEST_BRIDGE < BRIDGE)) return 0;
+    if (!is_bridging(host)) replace_method(e, EXPLICIT, host->solver);
+    host->bridge_start = e->v[0];
+    host->bridge_end = e->v[0] + smaller(BRIDGE / radius, e->span);
+    return 1;
+}
+
+static int may_bridge(const Engine *e) {
+    const Host *host = e->host;
+    return host->method_is_free && !host->trial_end && e->m->size >= FEWEST_BRIDGED;
+}
+
+static void bridge_event(Engine *e) {
+    Host *host = e->host;
+    /* At the start the choice has just been made. */
+    if (!e->at_instant || !e->steps || !may_bridge(e)) return;
+    if (host->method == BDF || is_bridging(host)) begin_bridge(e, spectral_radius(e));
+}
+
+/* The model may have become stiffer on the way. Returns whether BDF has taken over. */
+static int end_bridge(Engine *e) {
+    Host *host = e->host;
+    if (e->v[0] <= host->bridge_end) host->bridge_end = smaller(host->bridge_end, host->bridge_start + BRIDGE / spectral_radius(e));
+    if (e->v[0] <= host->bridge_end) return 0;
+    replace_method(e, BDF, host->solver);
+    /* After an event, or a step that is to be taken again, the last step is not the past. */
+    host->inherits = !e->restarting && !e->at_instant;
+    return 1;
 }
 
 static int rival_of(const Host *host) {
@@ -85,6 +133,8 @@ static int reconsider(Engine *e, int unused) {
     long long *own_trial = host->method == BDF ? &host->next_stiff_trial : &host->next_nonstiff_trial;
     long long *rival_trial = host->method == BDF ? &host->next_nonstiff_trial : &host->next_stiff_trial;
     const double worth = e->pace * (host->method == BDF ? 1 : EXPLICIT_WORTH);
+    note_atols(e);
+    if (is_bridging(host)) return end_bridge(e);
     if (host->trial_end && e->steps >= host->trial_end) {
         host->trial_end = 0;
         if (worth < host->rival_worth) {
@@ -99,9 +149,9 @@ static int reconsider(Engine *e, int unused) {
         }
         if (host->method == BDF) *rival_trial = 2 * e->steps;
     }
-    if (e->stepper != &sundials_stepper || host->method != BDF || host->solver != BLOCKS) return 0;
+    if (!host->sundials || host->method != BDF || host->solver != BLOCKS) return 0;
     const long newton_rounds = count_of(host, host->sundials->GetNumNonlinSolvIters);
-    const long krylov_rounds = count_of(host, host->sundials->SpilsGetNumLinIters);
+    const long krylov_rounds = host->wide.newton.iterations + count_of(host, host->sundials->SpilsGetNumLinIters);
     return (double)krylov_rounds > MOST_KRYLOV * (double)newton_rounds + FREE_KRYLOV && fall_back(e, FAULT_NONE);
 }
 
@@ -109,6 +159,9 @@ static void choose_first(Engine *e) {
     Host *host = e->host;
     lose_direction(e);
     host->next_nonstiff_trial = FIRST_NONSTIFF_TRIAL;
-    const int is_stiff = host->method_is_free && spectral_radius(e) * e->span > FEW_STEPS;
+    const double radius = host->method_is_free ? spectral_radius(e) : 0;
+    const int is_stiff = radius * e->span > FEW_STEPS;
+    host->bridge_end = INFINITY;
+    if (is_stiff && may_bridge(e) && begin_bridge(e, radius)) return;
     replace_method(e, is_stiff ? BDF : host->method, host->solver);
 }

@@ -16,8 +16,9 @@ static void go_back(Engine *e) {
 static double first_zero(const Engine *e, double low_weight, double high_weight) {
     double first = INFINITY;
     for (int i = 0; i < e->m->watched_count; i++) {
+        if ((e->high[i] > 0) == (e->above[i] > 0)) continue;
         const double low = low_weight * e->low[i], high = high_weight * e->high[i];
-        if ((e->high[i] > 0) != side(e, e->m->watched[i])) first = smaller(first, low / (low - high));
+        first = smaller(first, low / (low - high));
     }
     return first;
 }
@@ -29,10 +30,10 @@ static int locate(Engine *e, double left, double right) {
     const double closest = larger(spacing(right), NARROWEST * (right - left));
     double width = right - left, low_weight = 1, high_weight = 1;
     int last = 0;
-    keep(e);
+    if (!e->stepper->glance) keep(e);
     copy(e->high, e->margins, count);
-    if (seek(e, left)) return FAILED;
-    shoal_crossed(e);
+    if (seek_for(e, left, AT_GUARDS)) return FAILED;
+    has_crossed(e);
     copy(e->low, e->margins, count);
     for (int iteration = 1; right - left > closest; iteration++) {
         double part = first_zero(e, low_weight, high_weight);
@@ -41,10 +42,10 @@ static int locate(Engine *e, double left, double right) {
         if (iteration % 4 == 0) width = right - left;
         const double t = smaller(larger(left + part * (right - left), left + closest), right - closest);
         if (!(left < t && t < right)) break;
-        if (seek(e, t)) return FAILED;
-        if (shoal_crossed(e)) {
+        if (seek_for(e, t, AT_GUARDS)) return FAILED;
+        if (has_crossed(e)) {
             right = t;
-            keep(e);
+            if (!e->stepper->glance) keep(e);
             copy(e->high, e->margins, count);
             if (last > 0) low_weight /= 2;
             high_weight = 1;
@@ -57,17 +58,23 @@ static int locate(Engine *e, double left, double right) {
             last = -1;
         }
     }
+    if (e->stepper->glance) {
+        interpolate(e, right);
+        keep(e);
+    }
     e->due = right;
     return FINE;
 }
 
 /* How soon a guard would cross, or an angle behind one turn by TURN, at the pace that they had since the last look. */
 static double time_to_wait(Engine *e, double elapsed) {
-    const Model *m = e->m;
-    double fastest = 0;
-    for (int i = 0; i < m->watched_count; i++) fastest = larger(fastest, e->earlier[i] / e->watch[i] - 1);
-    for (int i = m->watched_count; i < m->watch.size; i++) fastest = larger(fastest, fabs(e->watch[i] - e->earlier[i]) / TURN);
-    copy(e->earlier, e->watch, m->watch.size);
+    const int guards = e->m->watched_count, size = e->m->watch.size;
+    const double *watch = e->watch;
+    double *paces = e->earlier;
+    for (int i = 0; i < guards; i++) paces[i] = paces[i] / watch[i] - 1;
+    for (int i = guards; i < size; i++) paces[i] = fabs(watch[i] - paces[i]) / TURN;
+    const double fastest = greatest(paces, size, 0);
+    copy(e->earlier, watch, size);
     return fastest > 0 ? elapsed / fastest : INFINITY;
 }
 
@@ -78,17 +85,19 @@ static int scan(Engine *e) {
     for (int sample = 0; sample < SAMPLES_AT_ONCE && e->checked < e->reached; sample++) {
         const int within = e->m->watched_count && e->checked < e->next_look && e->next_look < e->reached;
         const double t = within ? e->next_look : e->reached;
-        interpolate(e, t);
+        if (within) glance(e, t, AT_GUARDS);
+        else interpolate(e, t);
         if (is_rough(e) && refine(e)) return FAILED;
-        int crossed = shoal_crossed(e);
+        int crossed = has_crossed(e);
         /* An interpolated algebraic unknown is only nearly consistent, and the event must see what the search saw. */
-        if (crossed && !is_rough(e) && e->m->algebraic) crossed = !refine(e) && shoal_crossed(e);
+        if (crossed && !is_rough(e) && e->m->algebraic) crossed = !refine(e) && has_crossed(e);
         if (crossed) return locate(e, e->checked, t);
         note_extents(e);
         const double wait = smaller(time_to_wait(e, t - e->checked), e->resolution);
         e->next_look = t + larger(wait, larger(FINEST * e->resolution, 2 * DBL_EPSILON * t));
         e->checked = t;
     }
+    interpolate(e, e->checked);
     keep(e);
     return FINE;
 }
@@ -106,12 +115,18 @@ static double find_centre(Engine *e, int k, double left, double right) {
     double *middle = sharp_row(e, AT_MIDDLE);
     for (;;) {
         const double t = left + (right - left) / 2;
-        if (!(left < t && t < right) || right - left < narrowest || seek(e, t)) return INFINITY;
+        if (!(left < t && t < right) || right - left < narrowest || seek_for(e, t, AT_SHARP)) return INFINITY;
         shoal_evaluate(e, &e->m->sharp, middle);
         if (fabs(middle[k]) < FEATURE_EDGE / 4) return t;
         if ((middle[k] > 0) == (sharp_row(e, AT_LEFT)[k] > 0)) left = t;
         else right = t;
     }
+}
+
+/* Whether an argument changes its sign within a part of a step, unseen. `farthest` is its largest magnitude before.
+ * A step that starts or ends in one feature sees that, but none that it must leave it for. */
+static int has_passed(double farthest, double left, double right, double end) {
+    return (smaller(farthest, larger(fabs(right), fabs(end))) > FEATURE_EDGE) & ((left > 0) != (right > 0));
 }
 
 /* The centre of the first narrow feature that the last step has passed without ending in it, or infinity. The error
@@ -127,16 +142,16 @@ static double skipped_feature(Engine *e) {
     for (double part = 1; part <= parts && first == INFINITY; part++) {
         const double right = part < parts ? e->begun + (e->reached - e->begun) * part / parts : e->reached;
         if (part < parts) {
-            interpolate(e, right);
+            glance(e, right, AT_SHARP);
             shoal_evaluate(e, &e->m->sharp, at_right);
         } else {
             copy(at_right, after, count);
         }
-        for (int k = 0; k < count; k++) {
-            /* A step that starts or ends in one feature sees that, but none that it must leave it for. */
-            before[k] = larger(fabs(before[k]), fabs(at_left[k]));
-            const int is_unseen = smaller(before[k], larger(fabs(at_right[k]), fabs(after[k]))) > FEATURE_EDGE;
-            if (!is_unseen || (at_left[k] > 0) == (at_right[k] > 0)) continue;
+        long long passed = 0;
+        for (int k = 0; k < count; k++) before[k] = larger(fabs(before[k]), fabs(at_left[k]));
+        for (int k = 0; k < count; k++) passed += has_passed(before[k], at_left[k], at_right[k], after[k]);
+        for (int k = 0; passed && k < count; k++) {
+            if (!has_passed(before[k], at_left[k], at_right[k], after[k])) continue;
             const double centre = find_centre(e, k, left, right);
             if (centre < first) e->focus = k + 1;
             first = smaller(first, centre);

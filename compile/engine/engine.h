@@ -40,7 +40,6 @@ typedef struct {
 /* The dead band of a relation. */
 typedef struct {
     double width;
-    double extent; /* the largest magnitude that its guard has shown since it last crossed */
     double crossed_at;
     int strikes;
 } DeadBand;
@@ -55,15 +54,19 @@ typedef struct {
 /* An integrator with dense output. Its times are local: counted from e->origin, so that short steps keep their digits.
  * `restart` begins at the vector, whose rates are in e->rates, with a first step that is short against `stretch`.
  * `step` ends at `until` or before, sets e->reached, and returns FAULT_NONE or what stopped it.
- * Both it and `interpolate` leave their point in the vector. `errors` writes the last estimates to e->errors. */
+ * Both it and `interpolate` leave their point in the vector. `errors` writes the last estimates to e->errors.
+ * `glance`, which may be NULL, need only interpolate what the guards read, or the arguments of sharp functions. */
+enum { AT_GUARDS, AT_SHARP };
 typedef void (*Restart)(struct Engine *e, double stretch);
 typedef int (*Step)(struct Engine *e, double until, double longest);
 typedef void (*Interpolate)(struct Engine *e, double local);
+typedef void (*Glance)(struct Engine *e, double local, int at);
 typedef void (*Errors)(struct Engine *e);
 typedef struct {
     Restart restart;
     Step step;
     Interpolate interpolate;
+    Glance glance;
     Errors errors;
     int loose; /* it only keeps to the branch of the algebraic unknowns, and near the constraints */
 } Stepper;
@@ -77,6 +80,7 @@ typedef struct {
     OnEvent on_event;
     OnWarning on_warning;
     OnPoint on_point; /* the end of each step, and both sides of each event */
+    OnPoint on_restart; /* before the stepper starts afresh. It may change e->stepper */
     Remedy review;    /* now and then. Returns whether it has changed e->stepper */
     Remedy fall_back; /* after a step failed. Returns whether to try again */
     Remedy make_room; /* for more of the past. Returns whether there is some */
@@ -111,6 +115,7 @@ typedef struct {
     ARRAY(double, least_atol, m->changing) \
     ARRAY(int, kept_sign, m->states) /* of a state whose rate is proportional to it, until it proves not to be */ \
     ARRAY(double, response, m->size) \
+    ARRAY(double, irregular, m->moving) \
     ARRAY(double, probes, 2 * m->size) \
     ARRAY(int, known, m->size) \
     ARRAY(int, finished, m->size) \
@@ -157,6 +162,9 @@ typedef struct {
     ARRAY(double, watch, m->watch.size) \
     ARRAY(double, earlier, m->watch.size) \
     ARRAY(double, margins, m->watched_count) /* how far each watched guard is above its level */ \
+    ARRAY(double, bars, m->watched_count) /* those levels, */ \
+    ARRAY(double, above, m->watched_count) /* and the sides, as shoal_crossed last found them */ \
+    ARRAY(double, extents, m->watched_count) /* the largest magnitude that each has shown since it last crossed */ \
     ARRAY(double, low, m->watched_count) \
     ARRAY(double, high, m->watched_count) \
     ARRAY(double, loudest, m->waves.size) \

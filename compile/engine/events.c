@@ -3,7 +3,7 @@
 static void forget_run(Engine *e) {
     const Model *m = e->m;
     const History never = {e->settings.start, INFINITY, 1, INFINITY, 0, 0, 0};
-    const DeadBand none = {0, 0, -INFINITY, 0};
+    const DeadBand none = {0, -INFINITY, 0};
     for (int k = 0; k < m->event_count; k++) e->histories[k] = never;
     for (int k = 0; k < m->relation_count; k++) e->dead_bands[k] = none;
     for (int k = 0; k < m->delay_count; k++) {
@@ -12,6 +12,7 @@ static void forget_run(Engine *e) {
         e->cursors[k] = 0;
     }
     memset(e->warned, 0, (size_t)(m->relation_count + m->checks.size + m->states));
+    fill(e->extents, 0, m->watched_count);
     fill(e->loudest, 0, m->waves.size);
     fill(e->least_atol, 0, m->changing);
     e->steps = e->evaluations = e->instants = e->reviewed_steps = e->stall_steps = e->crawl_steps = 0;
@@ -60,14 +61,19 @@ ENGINE int shoal_seed(Engine *e) {
     return take_nominals(e);
 }
 
-ENGINE int shoal_initialise(Engine *e) {
+static int find_initial_values(Engine *e) {
     const Model *m = e->m;
     copy(e->seeded, e->v + 1, m->size);
     reset_levels(e);
     /* The first sides come from values that are not yet consistent, so that a guess picks its branch. */
     shoal_evaluate(e, m->first_guards.size ? &m->first_guards : &m->guards, e->guards);
     for (int k = 0; k < m->relation_count; k++) set_side(e, k, e->guards[k] > e->levels[k]);
-    if (settle(e, AT_START)) return FAILED;
+    return settle(e, AT_START);
+}
+
+ENGINE int shoal_initialise(Engine *e) {
+    const Model *m = e->m;
+    if (find_initial_values(e)) return FAILED;
     shoal_evaluate(e, &m->conditions, e->conditions);
     for (int k = 0; k < m->action_count; k++) e->held[k] = e->conditions[k] != 0 && !m->actions[k].at_start;
     for (int k = 0; k < m->states; k++) e->kept_sign[k] = !m->proportional[k] ? 0 : e->v[1 + k] > 0 ? 1 : -1;

@@ -6,7 +6,10 @@ fault's next subject, and each {number} its next value. Exported C prints no num
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable
 from enum import IntEnum, auto
+from itertools import chain, repeat
 from typing import NamedTuple
 
 SUBJECTS = ("variable", "event", "equation", "quantity", "check", "condition", "delay", "reason")
@@ -184,6 +187,15 @@ class Fault(NamedTuple):
     code: Code
     subjects: tuple[int, ...] = ()
     values: tuple[float, ...] = ()
+
+
+def with_places(fault: Fault, renumber: Callable[[int], int]) -> Fault:
+    """The same fault with other numbers for the variables among its subjects. The last kind in a text may repeat."""
+    kinds = [kind for kind in re.findall(r"\{(\w+)\}", WORDINGS[fault.code].text) if kind in SUBJECTS]
+    if not kinds:
+        return fault
+    paired = zip(fault.subjects, chain(kinds, repeat(kinds[-1])), strict=False)
+    return fault._replace(subjects=tuple(renumber(k) if kind == "variable" else k for k, kind in paired))
 
 
 class Failure(Exception):

@@ -23,23 +23,33 @@ static void watch_peaks(Engine *e) {
     }
 }
 
+/* Copies the places from `first` on, in the system's own order. */
+static void copy_out(const Engine *e, double *out, int first, int count) {
+    const int *arranged = ((Host *)e->host)->arranged;
+    const double *v = e->v;
+    if (!arranged) copy(out, v + first, count);
+    for (int k = 0; arranged && k < count; k++) out[k] = v[arranged[first + k]];
+}
+
 /* Stores the vector as the next point of the grid. The discrete variables are stored only after they may have changed. */
 static void take_row(Engine *e) {
     Host *host = e->host;
     const int moving = e->m->moving, discretes = e->m->changing - moving;
     if (!host->epoch_count || host->epoch_instant != e->instants)
-        copy(host->epochs + host->epoch_count++ * discretes, e->v + moving, discretes);
+        copy_out(e, host->epochs + host->epoch_count++ * discretes, moving, discretes);
     host->epoch_instant = e->instants;
     host->epoch_of[host->taken] = host->epoch_count - 1;
-    copy(host->rows + host->taken++ * moving, e->v, moving);
+    copy_out(e, host->rows + host->taken++ * moving, 0, moving);
 }
 
+/* The storage must be all zero. What a run never touches then takes no memory. */
 EXPORTED Engine *shoal_open(void *storage, const Model *m, Host *host) {
-    Engine *e = shoal_reset(storage, m);
+    Engine *e = take_defaults(storage, m);
     e->host = host;
     host->engine = e;
     e->hooks.on_event = log_event;
     e->hooks.on_point = host->peak_values.size ? watch_peaks : NULL;
+    e->hooks.on_restart = bridge_event;
     e->hooks.review = reconsider;
     e->hooks.fall_back = fall_back;
     return e;
@@ -53,8 +63,17 @@ static int after_stop(Engine *e, int status) {
     return status;
 }
 
+EXPORTED int shoal_sow(Engine *e) {
+    return shoal_seed(e);
+}
+
+/* These two follow shoal_sow. The first only finds the initial values. */
+EXPORTED int shoal_meet_starts(Engine *e) {
+    return find_initial_values(e);
+}
+
 EXPORTED int shoal_set_off(Engine *e) {
-    if (shoal_seed(e) || shoal_initialise(e)) return FAILED;
+    if (shoal_initialise(e)) return FAILED;
     const int status = shoal_begin(e);
     if (status) return after_stop(e, status);
     choose_first(e);

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
+from hashlib import sha256
 
 import casadi as ca
 
+from ..toolchain.cache import Recipe
 from ..toolchain.compilers import CompilerError
 from .layout import text_of
 
 _LARGEST_ON_STACK = 256
 """Short arrays are local, so that the compiler can keep them in registers. Long ones would overflow the stack."""
 _LARGEST_UNROLLED = 32
+_WRITERS = ("kernel_code.py", "model.h", "lanes/kernels.py", "lanes/kernel.c", "lanes/printing.py", "lanes/machine.py")
+"""The files that have a say in the C of a kernel."""
 
 _LOOP = """
 {linkage} void {name}(const Batch *batch, const double *vector, double *out, double *work) {{
@@ -104,6 +109,19 @@ def library_source(functions: Sequence[ca.Function]) -> str:
     except RuntimeError as error:
         raise CompilerError(f"CasADi cannot write C for a function that the model calls: {error}") from error
     return "\n".join([_PREFIX, with_missing_functions(generator.dump()), batch_declaration(), *loops])
+
+
+def recipe_for(functions: Sequence[ca.Function], purpose: object, write: Callable[[], str]) -> Recipe | str:
+    """What `write` makes of some functions, which depends on nothing else but `purpose`."""
+    # What CasADi stores of a function that is called need not tell it from another.
+    if any(function.find_functions() for function in functions):
+        return write()
+    return Recipe(" ".join([_writers(), repr(purpose), *(function.serialize() for function in functions)]), write)
+
+
+@cache
+def _writers() -> str:
+    return sha256(" ".join([ca.CasadiMeta.version(), *map(text_of, _WRITERS)]).encode()).hexdigest()
 
 
 def batch_declaration() -> str:

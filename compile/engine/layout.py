@@ -10,11 +10,12 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-_HEADERS = ("model.h", "engine.h", "host.h")
+_HEADERS = ("model.h", "engine.h", "lanes/newton.h", "host.h")
 _NUMBERS: dict[str, Any] = {
     "char": ctypes.c_char,
     "int": ctypes.c_int,
     "double": ctypes.c_double,
+    "long": ctypes.c_long,
     "long long": ctypes.c_longlong,
     "unsigned long long": ctypes.c_ulonglong,
 }

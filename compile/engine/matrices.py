@@ -107,6 +107,20 @@ def stepping(plans: Plans, plan: Plan, solver: str) -> Matrix:
     return matrix._replace(approximate=bool((rows < 0).any()))
 
 
+def renumbered(matrix: Matrix, new: Integers, new_nonzero: Integers) -> Matrix:
+    """The same matrix and the same elimination, with new numbers for its unknowns and for the Jacobian's nonzeros."""
+    old = np.argsort(new)
+    heights = np.diff(matrix.starts)
+    by_column = np.argsort(np.repeat(new, heights), kind="stable")
+    return matrix._replace(
+        starts=np.concatenate([[0], np.cumsum(heights[old])]),
+        rows=new[matrix.rows[by_column]],
+        taken=np.append(new_nonzero, -1)[matrix.taken[by_column]],
+        order=new[matrix.order],
+        pivots=new[matrix.pivots[old]],
+    )
+
+
 def stepping_for_good(plans: Plans) -> Matrix:
     """The same for an export, which cannot change its mind, and so takes the whole matrix if that is affordable."""
     # The whole of a large network is not even ordered: that alone would take longer than the run.

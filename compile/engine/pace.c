@@ -1,31 +1,42 @@
 /* ---- Guards in rounding noise, and events that never let time go on ---- */
 
-ENGINE int shoal_crossed(Engine *e) {
-    const Model *m = e->m;
-    int any = 0;
-    shoal_evaluate(e, &m->watch, e->watch);
-    for (int i = 0; i < m->watched_count; i++) {
-        const int k = m->watched[i];
-        e->margins[i] = e->watch[i] - bar(e, k);
-        any |= (e->margins[i] > 0) != side(e, k);
+/* As shoal_crossed, if no side, level or dead band has changed since that was called. */
+static int has_crossed(Engine *e) {
+    const double *watch = e->watch, *bars = e->bars, *above = e->above;
+    double *margins = e->margins;
+    long long crossed = 0;
+    shoal_evaluate(e, &e->m->watch, e->watch);
+    for (int i = 0, count = e->m->watched_count; i < count; i++) {
+        margins[i] = watch[i] - bars[i];
+        crossed += (margins[i] > 0) != (above[i] > 0);
     }
-    return any;
+    return crossed > 0;
 }
 
-/* After `shoal_crossed` has found no crossing, at a point of the solution. */
-static void note_extents(Engine *e) {
+ENGINE int shoal_crossed(Engine *e) {
     for (int i = 0; i < e->m->watched_count; i++) {
-        const int k = e->m->watched[i];
-        e->dead_bands[k].extent = larger(e->dead_bands[k].extent, fabs(e->watch[i]));
-        if (isnan(e->watch[i])) warn_of_nan(e, k);
+        e->bars[i] = bar(e, e->m->watched[i]);
+        e->above[i] = side(e, e->m->watched[i]);
     }
+    return has_crossed(e);
+}
+
+/* After no crossing has been found, at a point of the solution. */
+static void note_extents(Engine *e) {
+    const int count = e->m->watched_count;
+    const double *watch = e->watch;
+    double *extents = e->extents;
+    for (int i = 0; i < count; i++) extents[i] = larger(extents[i], fabs(watch[i]));
+    for (int i = first_bad(watch, count); 0 <= i && i < count; i++)
+        if (isnan(watch[i])) warn_of_nan(e, e->m->watched[i]);
 }
 
 /* How much watched guard i changes when time and the unknowns do by this part of their scales. */
 static double guard_change(Engine *e, int i, double part) {
+    const double *direction = irregular(e);
     copy(e->saved, e->v, e->m->moving);
     e->v[0] += part * e->span;
-    for (int place = 1; place <= tested_count(e->m); place++) e->v[place] += part * e->scale[place] * irregular(place);
+    for (int place = 1; place <= tested_count(e->m); place++) e->v[place] += part * e->scale[place] * direction[place];
     shoal_evaluate(e, &e->m->watch, e->values);
     copy(e->v, e->saved, e->m->moving);
     return (e->values[i] - e->watch[i]) / part;
@@ -48,19 +59,19 @@ static int widen_dead_bands(Engine *e) {
         DeadBand *band = e->dead_bands + k;
         if ((e->margins[i] > 0) == side(e, k) || !m->relations[k].acts) continue;
         double widest = smaller(BAND_ATOLS * e->settings.atol, GUARD_NOISE);
-        int noisy = e->v[0] - band->crossed_at < SOON * e->resolution && band->extent <= 2 * widest;
+        int noisy = e->v[0] - band->crossed_at < SOON * e->resolution && e->extents[i] <= 2 * widest;
         if (noisy) {
             widest *= guard_scale(e, i);
-            noisy = band->extent <= 2 * larger(widest, band->width);
+            noisy = e->extents[i] <= 2 * larger(widest, band->width);
         }
         band->strikes = noisy ? band->strikes + (band->width >= widest / 2) : 0;
         if (band->strikes > MOST_AT_FULL_WIDTH) return fail(e, FAULT_CHATTERING, event_of_relation(m, k));
         if (noisy) {
-            const double size = larger(larger(band->width, band->extent), larger(fabs(e->watch[i]), GUARD_NOISE * widest));
+            const double size = larger(larger(band->width, e->extents[i]), larger(fabs(e->watch[i]), GUARD_NOISE * widest));
             band->width = smaller(BAND_GROWTH * size, widest);
         }
         band->crossed_at = e->v[0];
-        band->extent = 0;
+        e->extents[i] = 0;
     }
     return FINE;
 }

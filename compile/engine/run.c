@@ -94,6 +94,7 @@ static int restart(Engine *e) {
     shoal_evaluate(e, &e->m->sharp, e->sharp);
     if (!find_rates(e, e->rates)) return e->undefined[0] == t ? fail_on_undefined(e) : FAILED;
     const double stretch = smaller(smaller(e->horizon - t, e->centre), FIRST_STRETCH * e->gap);
+    if (e->hooks.on_restart) e->hooks.on_restart(e);
     e->stepper->restart(e, smaller(stretch, shortest_lag(e)));
     e->restarting = 0;
     return FINE;
@@ -105,7 +106,9 @@ static int step_on(Engine *e, double target) {
     const double end = t < e->settings.stop ? e->settings.stop : larger(target, t + e->span);
     if (e->restarting || e->at_instant) e->horizon = end;
     e->horizon = smaller(e->horizon, smaller(e->next_time, e->careful_end));
-    go_back(e);
+    /* A search that has got to the end of a step leaves the point that it keeps in the vector. */
+    if (e->restarting || e->local != e->checked || e->m->moving > 1 + e->m->states) go_back(e);
+    e->local = NAN;
     if (e->horizon - t <= SHORTEST_STRETCH * instant_at(e, e->horizon)) {
         e->kept[0] = e->horizon;
         e->due = e->horizon - e->origin;

@@ -147,18 +147,29 @@ static void follow_scales(Engine *e) {
 /* The rounding noise in each equation: its third difference along a line too short for anything smooth to bend. */
 static void measure_noise(Engine *e, double *noise) {
     const Model *m = e->m;
-    const double weights[] = {1, -3, 3, -1};
+    const double weights[] = {1, -3, 3, -1}, *direction = irregular(e);
     double *values = e->probes + m->size;
     copy(e->saved, e->v, m->moving);
     fill(noise, 0, m->size);
     for (int probe = 0; probe < 4; probe++) {
         for (int place = 1; place < m->moving; place++)
-            e->v[place] = e->saved[place] * (1 + probe * NOISE_PROBE * irregular(place));
+            e->v[place] = e->saved[place] * (1 + probe * NOISE_PROBE * direction[place]);
         e->v[0] = e->saved[0] + probe * NOISE_PROBE * (e->saved[0] - e->settings.start);
         shoal_evaluate(e, &m->equations, values);
         for (int k = 0; k < m->states; k++) noise[k] += weights[probe] * values[k];
     }
     copy(e->v, e->saved, m->moving);
+}
+
+/* Whether noise matters to the error test. That takes the largest error if the stepper is loose, and otherwise the root
+ * mean square, in which a few noisy rates among very many are lost. */
+static int is_felt(const Engine *e, const double *noise, double step) {
+    double sum = 0;
+    for (int i = 0; i < e->m->states; i++) {
+        const double share = noise[i] * step / weight_of(e, i, e->v[1 + i]);
+        sum += share * share;
+    }
+    return e->stepper->loose || !(sum <= NOISE_SHARE * NOISE_SHARE * e->m->states);
 }
 
 /* No step is short enough for a tolerance below the noise of a rate. A scale that was found gives way in silence, and
@@ -167,6 +178,7 @@ static int make_way_for_noise(Engine *e, double step) {
     const Model *m = e->m;
     int has_responses = 0, widened = 0;
     measure_noise(e, e->probes);
+    if (!is_felt(e, e->probes, step)) return 0;
     for (int i = 0; i < m->states; i++) {
         const double noise = fabs(e->probes[i]), weight = weight_of(e, i, e->v[1 + i]);
         if (!(noise * step > NOISE_SHARE * weight)) continue;

@@ -9,7 +9,7 @@ from .layout import text_of
 _INCLUDES = "".join(f"#include <{name}.h>\n" for name in ("float", "limits", "math", "stddef", "string"))
 _CORE = "vector words sparse newton consistency delays scales sides events pace stepping past crossings"
 _RUN = "bdf remedies run outside"
-_HOST = "sundials explicit choice host"
+_HOST = "sundials explicit cvodes choice host"
 
 
 def _joined(names: str) -> str:
@@ -38,4 +38,4 @@ def definitions() -> str:
 
 def hosted() -> str:
     """The library behind the "c" back end."""
-    return "\n".join([declarations(), definitions(), text_of("host.h"), _joined(_HOST)])
+    return "\n".join([declarations(), definitions(), text_of("lanes/newton.h"), text_of("host.h"), _joined(_HOST)])

@@ -82,6 +82,17 @@ static void interpolate(Engine *e, double local) {
     if (local != e->local) e->stepper->interpolate(e, local);
 }
 
+/* Interpolates at least what the guards read, or the arguments of sharp functions. */
+static void glance(Engine *e, double local, int at) {
+    if (local == e->local || !e->stepper->glance) {
+        interpolate(e, local);
+        return;
+    }
+    e->stepper->glance(e, local, at);
+    go_to(e, local);
+    e->local = NAN;
+}
+
 /* Makes the algebraic unknowns of an interpolated vector exact. Near a singularity that may fail where the stepper
  * has not, and then its own values stand, if they are good enough. */
 static int refine(Engine *e) {
@@ -92,4 +103,11 @@ static int refine(Engine *e) {
 static int seek(Engine *e, double local) {
     e->stepper->interpolate(e, local);
     return refine(e);
+}
+
+/* The same for the guards alone, or for the arguments of sharp functions. A stepper that can glance has an ODE. */
+static int seek_for(Engine *e, double local, int at) {
+    if (!e->stepper->glance) return seek(e, local);
+    glance(e, local, at);
+    return FINE;
 }

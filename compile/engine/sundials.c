@@ -11,12 +11,7 @@
 
 enum { CV_ADAMS = 1, CV_BDF, CV_FUNCTIONAL = 1, CV_NEWTON, ONE_STEP = 2, FROM_LEFT = 1, FROM_RIGHT };
 enum { TOO_MUCH_ACCURACY = -2 };
-
-typedef struct {
-    long length;
-    int own_data;
-    double *data;
-} Content;
+enum { DESTROY = 2, SCALE = 10 }; /* in a vector's table of operations */
 
 /* A large model's vector operations are put off until their results are needed. */
 static void flush(const Host *host) {
@@ -47,19 +42,33 @@ static double weighted_norm(void *a, void *b) {
     return sqrt((s0 + s1 + (s2 + s3)) / (double)n);
 }
 
+/* They change only at a review or before a restart. */
+static void note_atols(const Engine *e) {
+    for (int k = 0; k < tested_count(e->m); k++) ((Host *)e->host)->atols[k] = atol_of(e, k);
+}
+
+/* As `load`. The copy is an operation of the vector's, so that it is done together with those that are put off. */
+static void load_vector(Engine *e, double local, void *y) {
+    Host *host = e->host;
+    ((void (*)(double, void *, void *))host->unknowns.operations[SCALE])(1, y, &host->unknowns);
+    flush(host);
+    complete(e, local);
+}
+
 /* The multipliers are of index two and zero in truth, and take no part in the error test. */
 static int give_weights(void *y, void *out, Engine *e) {
     const double *values = DATA(y);
     double *weights = DATA(out);
     const int tested = is_reduced(e) ? e->m->states : tested_count(e->m);
-    for (int k = 0; k < tested; k++) weights[k] = 1 / weight_of(e, k, values[k]);
+    const double rtol = step_rtol(e), *atols = ((Host *)e->host)->atols;
+    for (int k = 0; k < tested; k++) weights[k] = 1 / (atols[k] + rtol * fabs(values[k]));
     fill(weights + tested, 1e-30, e->m->size - tested);
     return 0;
 }
 
 /* A positive answer is a recoverable error: the integrator tries a shorter step. */
 static int give_rates(double local, void *y, void *out, Engine *e) {
-    load(e, local, DATA(y));
+    load_vector(e, local, y);
     return !find_rates(e, DATA(out));
 }
 
@@ -80,14 +89,17 @@ static int set_up_cvodes(double local, void *y, void *f, int reuse, int *fresh, 
     reuse = reuse && gamma < JACOBIAN_REACH * host->jacobian_gamma;
     if (!reuse) {
         host->jacobian_gamma = gamma;
-        load(e, local, DATA(y));
+        load_vector(e, local, y);
         find_slopes(e);
     }
     *fresh = !reuse;
     e->shift = 1 / gamma;
     host->wide.has_factors = has_wide_blocks(host) &&
         ((int (*)(const void *, const double *, double))host->wide.factorise_blocks)(host->wide.blocks, e->slopes, e->shift);
-    return !host->wide.has_factors && !factorise_at(e, e->shift);
+    if (host->wide.has_factors) return 0;
+    /* The matrix with pivoting is ordered only if the blocks in lanes ever fail. */
+    if (has_wide_blocks(host) && !host->provide(BLOCKS)) return -1;
+    return !factorise_at(e, e->shift);
 }
 
 /* This SUNDIALS takes a linear solver only as the preconditioner of GMRES. A whole factorisation needs no iteration, so
@@ -99,7 +111,7 @@ static int divide_for_cvodes(double t, void *y, void *f, void *r, void *z, doubl
     const double factor = host->in_round ? 1 : -e->shift * 2 / (1 + drift);
     double *out = DATA(z);
     if (host->wide.has_factors) {
-        ((void (*)(const void *, const double *, double, double *))host->wide.divide_blocks)(host->wide.blocks, right, factor, out);
+        ((double (*)(const void *, const double *, double, double *, const double *))host->wide.divide_blocks)(host->wide.blocks, right, factor, out, NULL);
         return 0;
     }
     for (int k = 0; k < e->m->size; k++) out[k] = factor * right[k];
@@ -117,7 +129,7 @@ static int multiply_for_cvodes(void *x, void *out, double t, void *y, void *f, E
 }
 
 static int set_up_idas(double local, void *y, void *slope, void *f, double shift, Engine *e) {
-    load(e, local, DATA(y));
+    load_vector(e, local, y);
     find_slopes(e);
     return !factorise_at(e, shift);
 }
@@ -152,10 +164,14 @@ static void find_first_slope(Engine *e, double *slope) {
     if (first_bad(e->step, m->algebraic) < 0) copy(slope + m->states, e->step, m->algebraic);
 }
 
+static void destroy_vector(SerialVector *vector) {
+    if (vector) ((void (*)(void *))vector->operations[DESTROY])(vector);
+}
+
 static void close_sundials(Host *host) {
     if (host->memory) ((void (*)(void **))host->sundials->Free)(&host->memory);
-    if (host->y) ((void (*)(void *))host->sundials->N_VDestroy_Serial)(host->y);
-    if (host->slope) ((void (*)(void *))host->sundials->N_VDestroy_Serial)(host->slope);
+    destroy_vector(host->y);
+    destroy_vector(host->slope);
     host->memory = host->y = host->slope = NULL;
 }
 
@@ -196,15 +212,27 @@ static int create_cvodes(Host *host) {
             !CALL(SpilsSetJacTimesVecFn, void *, Function)(memory, product));
 }
 
+/* In cvodes.c. */
+static void replace_gmres(Host *host), inherit_past(Engine *e, double longest), forget_first_step(Host *host);
+
 /* Returns whether there was memory for it. */
 static int open_sundials(Engine *e) {
     Host *host = e->host;
+    if (host->memory && host->opened_method == host->method && host->opened_solver == host->solver) return 1;
     close_sundials(host);
+    host->opened_method = host->method;
+    host->opened_solver = host->solver;
     host->y = new_vector(host, e->m->size);
     host->slope = new_vector(host, e->m->size);
     host->in_round = 0;
-    if (!host->y || !host->slope || !(is_dae(e) ? create_idas(host) : create_cvodes(host))) return 0;
+    if (!host->y || !host->slope) return 0;
+    host->content.length = e->m->size;
+    host->content.data = e->v + 1;
+    host->unknowns.content = &host->content;
+    host->unknowns.operations = ((SerialVector *)host->y)->operations;
+    if (!(is_dae(e) ? create_idas(host) : create_cvodes(host))) return 0;
     flush(host);
+    if (!is_dae(e) && host->method == BDF && has_wide_blocks(host)) replace_gmres(host);
     CALL(WFtolerances, void *, Function)(host->memory, (Function)give_weights);
     CALL(SetErrFile, void *, void *)(host->memory, NULL);
     CALL(SetMaxErrTestFails, void *, int)(host->memory, MOST_FAILURES);
@@ -214,6 +242,7 @@ static int open_sundials(Engine *e) {
 
 static void restart_sundials(Engine *e, double stretch) {
     Host *host = e->host;
+    note_atols(e);
     copy(DATA(host->y), e->v + 1, e->m->size);
     if (is_dae(e)) {
         find_first_slope(e, DATA(host->slope));
@@ -224,6 +253,7 @@ static void restart_sundials(Engine *e, double stretch) {
     flush(host);
     host->towards = stretch;
     host->longest = 0;
+    host->wide.newton.iterations = host->wide.unsolved = 0;
 }
 
 static long count_of(const Host *host, Function getter) {
@@ -243,24 +273,34 @@ static int step_sundials(Engine *e, double until, double longest) {
     /* A limit of zero means none, but does not lift an earlier one. */
     CALL(SetMaxStep, void *, double)(host->memory, smaller(longest, 1e300));
     const double towards = smaller(host->towards, until);
+    if (host->inherits) inherit_past(e, smaller(longest, until / 2));
     const int flag = is_dae(e)
         ? CALL(Solve, void *, double, double *, void *, void *, int)(host->memory, towards, &reached, host->y, host->slope, ONE_STEP)
         : CALL(Solve, void *, double, void *, double *, int)(host->memory, towards, host->y, &reached, ONE_STEP);
+    if (host->inherits) forget_first_step(host);
+    host->inherits = 0;
+    if (flag >= 0) load_vector(e, reached, host->y);
     flush(host);
     if (flag < 0) return flag == TOO_MUCH_ACCURACY ? FAULT_ACCURACY : FAULT_STEP_SIZE;
     /* CVODES may accept a step in which GMRES only reduced the residual. Its error is then unknown. */
-    if (host->method == BDF && host->solver == BLOCKS && count_of(host, host->sundials->SpilsGetNumConvFails))
+    if (host->method == BDF && host->solver == BLOCKS && host->wide.unsolved + count_of(host, host->sundials->SpilsGetNumConvFails))
         return FAULT_LINEAR_SOLVER;
     e->reached = reached;
-    load(e, reached, DATA(host->y));
     return FAULT_NONE;
 }
 
 /* The engine asks only for times within the last step, or within rounding of it. */
 static void interpolate_sundials(Engine *e, double local) {
     Host *host = e->host;
-    CALL(GetDky, void *, double, int, void *)(host->memory, smaller(local, e->reached), 0, host->y);
-    load(e, local, DATA(host->y));
+    CALL(GetDky, void *, double, int, void *)(host->memory, smaller(local, e->reached), 0, &host->unknowns);
+    flush(host);
+    complete(e, local);
+}
+
+static void glance_sundials(Engine *e, double local, int at) {
+    Host *host = e->host;
+    CALL(GetDky, void *, double, int, void *)(host->memory, smaller(local, e->reached), 0, &host->unknowns);
+    ((void (*)(const int *, int))host->wide.flush_lines)(host->glimpses[at].stretches, host->glimpses[at].count);
 }
 
 static void errors_of_sundials(Engine *e) {
@@ -269,4 +309,8 @@ static void errors_of_sundials(Engine *e) {
     copy(e->errors, DATA(host->slope), e->m->size);
 }
 
-static const Stepper sundials_stepper = {restart_sundials, step_sundials, interpolate_sundials, errors_of_sundials, 0};
+/* One for most models, and one for those with glimpses. */
+static const Stepper sundials_steppers[] = {
+    {restart_sundials, step_sundials, interpolate_sundials, NULL, errors_of_sundials, 0},
+    {restart_sundials, step_sundials, interpolate_sundials, glance_sundials, errors_of_sundials, 0},
+};

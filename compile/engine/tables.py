@@ -42,12 +42,26 @@ def matrix_struct(matrix: matrices.Matrix) -> Struct:
     return {name: getattr(matrix, name) for name in fields_of("Matrix")}
 
 
+def batches_in(tables: Any) -> Iterator[Struct]:
+    if isinstance(tables, dict) and "batches" in tables:
+        yield from tables["batches"]
+    elif isinstance(tables, dict):
+        for part in tables.values():
+            yield from batches_in(part)
+
+
 def kernels_in(tables: Any) -> Iterator[ca.Function]:
-    if isinstance(tables, ca.Function):
-        yield tables
-    elif isinstance(tables, dict | list):
-        for part in tables.values() if isinstance(tables, dict) else tables:
-            yield from kernels_in(part)
+    return (batch["run"] for batch in batches_in(tables))
+
+
+def jacobian_lists(rows: Indices, columns: Indices, row_of: Indices, size: int) -> Struct:
+    """`pattern` and `readers`, from the row and the unknown of each nonzero."""
+    inside, bounds = rows < len(row_of), np.arange(size + 1)
+    links = np.sort(columns[inside].astype(np.int64) << 32 | np.argsort(row_of)[rows[inside]])
+    return {
+        "pattern": {"starts": np.searchsorted(rows, bounds.astype(rows.dtype)), "entries": columns},
+        "readers": {"starts": np.searchsorted(links, bounds << 32), "entries": links.astype(np.int32)},
+    }
 
 
 def storage_for(model: Struct) -> int:
@@ -97,15 +111,10 @@ def _residuals(plan: Plan, rows: Indices, places: Indices, movable: Indices) -> 
 
 def _equations(plans: Plans, equations: Plan) -> Struct:
     system, layout = plans.system, equations.jacobian
-    tested = len(plans.row_of)
-    inside = np.flatnonzero(layout.rows < tested)
-    driven, drivers = np.argsort(plans.row_of)[layout.rows[inside]], layout.columns[inside] - 1
-    order = np.lexsort((driven, drivers))
     return {
         "equations": values_of(equations),
         "jacobian": _jacobian_of(equations),
-        "pattern": {"starts": layout.row_starts, "entries": layout.columns - 1},
-        "readers": {"starts": np.searchsorted(drivers[order], np.arange(system.size + 1)), "entries": driven[order]},
+        **jacobian_lists(layout.rows, layout.columns - 1, plans.row_of, system.size),
         "row_of": plans.row_of,
         "proportional": plans.proportional,
         "felt": plans.felt[: system.changing],

@@ -32,6 +32,8 @@ FOCUS = 0.01
 """Of `rtol`, from such a step until the feature is behind: a feature that is narrow is also steep."""
 KINK_UNDERRATING = 100.0
 """By how much the explicit pair's estimate of its error falls short at a kink."""
+LONE_ERROR = 30.0
+"""In tolerances. The most that one unknown may err in a step of that pair, however many others hide it in the mean."""
 FIRST_STRETCH = 0.01
 """Of the time since an event last occurred. The first step after it must not jump over its next occurrence."""
 
@@ -203,6 +205,13 @@ EXPLICIT_SAFETY = 0.8
 """Its next step aims this far below the one that would just meet the tolerance, so that few are rejected."""
 EXPLICIT_GROWTH = 5.0
 """The most that its step grows at once."""
+BRIDGE = 50.0
+"""In the model's fastest time constants. For so long after the start or an event, that pair stands in for BDF. Then
+the fast motions are over, and stiffness would hold it back."""
+SHORTEST_BRIDGE = 1e-4
+"""Of the run. A model that is stiffer than this makes a bridge may have no motion at all in so short a time."""
+FEWEST_BRIDGED = 500
+"""States. For fewer, a restart of BDF is over in a millisecond."""
 FIRST_NONSTIFF_TRIAL = 1000
 """A run that needed BDF keeps it for at least this many steps."""
 MOST_KRYLOV = 4.0

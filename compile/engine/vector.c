@@ -21,6 +21,21 @@ static int is_finite(double value) {
     return fabs(value) <= DBL_MAX;
 }
 
+/* Sums and maxima are taken in this many strands side by side, which a compiler can put in the lanes of one vector. */
+#define STRANDS 8
+
+/* The greatest of `least` and of the values that are not NaN. */
+static double greatest(const double *values, int count, double least) {
+    double strands[STRANDS];
+    int k = 0;
+    fill(strands, least, STRANDS);
+    for (; k + STRANDS <= count; k += STRANDS)
+        for (int j = 0; j < STRANDS; j++) strands[j] = larger(strands[j], values[k + j]);
+    for (; k < count; k++) least = larger(least, values[k]);
+    for (int j = 0; count >= STRANDS && j < STRANDS; j++) least = larger(least, strands[j]);
+    return least;
+}
+
 /* The first entry that is NaN or infinite, or -1. */
 static int first_bad(const double *values, int count) {
     long long bad = 0;
@@ -45,8 +60,10 @@ static double instant_at(const Engine *e, double t) {
 }
 
 /* Numbers of about 1 without any order, for a direction that no model is likely to be blind to. */
-static double irregular(int k) {
-    return cos(2.4 * k);
+static const double *irregular(Engine *e) {
+    if (e->irregular[0] == 0)
+        for (int k = 0; k < e->m->moving; k++) e->irregular[k] = cos(2.4 * k);
+    return e->irregular;
 }
 
 static int fail(Engine *e, int code, int subject) {
@@ -108,7 +125,7 @@ static double *lay_out(Engine *e, const Model *m) {
 }
 
 ENGINE Engine *shoal_attach(void *storage, const Model *m, int anew) {
-    static const Hooks none = {NULL, NULL, NULL, NULL, NULL, NULL};
+    static const Hooks none = {NULL, NULL, NULL, NULL, NULL, NULL, NULL};
     Engine *e = (Engine *)storage;
     if (anew || e->self != e) lay_out(e, m);
     if (anew) {
@@ -119,9 +136,8 @@ ENGINE Engine *shoal_attach(void *storage, const Model *m, int anew) {
     return e;
 }
 
-ENGINE Engine *shoal_reset(void *storage, const Model *m) {
-    const double *end = lay_out((Engine *)storage, m);
-    memset(storage, 0, sizeof(double) * (size_t)(end - (double *)storage));
+/* In storage that is all zero. */
+static Engine *take_defaults(void *storage, const Model *m) {
     Engine *e = shoal_attach(storage, m, 1);
     copy(e->v + m->changing, m->constants, m->leaves - m->changing);
     e->settings.stop = 1;
@@ -130,4 +146,10 @@ ENGINE Engine *shoal_reset(void *storage, const Model *m) {
     e->settings.max_events = e->settings.max_steps = INFINITY;
     e->next_time = INFINITY;
     return e;
+}
+
+ENGINE Engine *shoal_reset(void *storage, const Model *m) {
+    const double *end = lay_out((Engine *)storage, m);
+    memset(storage, 0, sizeof(double) * (size_t)(end - (double *)storage));
+    return take_defaults(storage, m);
 }

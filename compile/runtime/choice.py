@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -36,11 +37,18 @@ def first_choice(plans: Plans, settings: Settings) -> FirstChoice:
     return FirstChoice("bdf" if method == "auto" else method, solver, is_free, settings.linear_solver == "auto")
 
 
+def _bridge_length(radius: float) -> float:
+    return thresholds.BRIDGE / radius if radius else inf
+
+
 class Choice:
     """Owns the stepper. An ODE starts with the explicit one, unless its run is long against its fastest motion.
 
     Now and then the other kind gets a trial, and stays if its steps are worth more. Every choice rests on counts of
     steps and never on the clock, so a run repeats exactly.
+
+    BDF starts at order 1, and follows fast motions with short steps until they have died away. So in a large model the
+    explicit stepper, which has no history to lose, bridges that time: at the start, and after each event.
     """
 
     def __init__(self, equations: Equations) -> None:
@@ -52,8 +60,11 @@ class Choice:
         self._next_trial = {"explicit": thresholds.FIRST_NONSTIFF_TRIAL, "bdf": 0}
         self._trial: tuple[int, float] | None = None
         """The step count at which a method's trial ends, and the worth that it has to beat."""
-        if self._method_is_free and self._spectral_radius() * self._instance.settings.span > thresholds.FEW_STEPS:
-            self.method = "bdf"
+        self._bridge_start, self.bridge_end = 0.0, inf
+        """Times. The end is infinite unless the explicit stepper stands in for BDF."""
+        radius = self._spectral_radius() if self._method_is_free else 0.0
+        if radius * self._instance.settings.span > thresholds.FEW_STEPS:
+            self.method = "explicit" if self._may_bridge() and self._begin_bridge(radius) else "bdf"
         self.stepper = self._build()
 
     def _build(self) -> Stepper:
@@ -70,8 +81,35 @@ class Choice:
             return Idas(self._equations)
         return Cvodes(self._equations, self.method == "bdf", self.solver)
 
+    def _may_bridge(self) -> bool:
+        return self._method_is_free and not self._trial and self._instance.system.size >= thresholds.FEWEST_BRIDGED
+
+    def _begin_bridge(self, radius: float) -> bool:
+        """From here, if that pays for a model with this spectral radius."""
+        span = self._instance.settings.span
+        if not radius * span * thresholds.SHORTEST_BRIDGE < thresholds.BRIDGE:
+            return False
+        self._bridge_start = self._instance.time
+        self.bridge_end = self._bridge_start + min(_bridge_length(radius), span)
+        return True
+
+    def bridge_event(self) -> None:
+        """Before the stepper starts afresh at an event."""
+        is_stiff = self.method == "bdf" or self.bridge_end < inf
+        if is_stiff and self._may_bridge() and self._begin_bridge(self._spectral_radius()) and self.method == "bdf":
+            self._replace("explicit", self.solver)
+
+    def _end_bridge(self) -> bool:
+        """The model may have become stiffer on the way. True if BDF has taken over."""
+        t = self._instance.time
+        if t <= self.bridge_end:
+            self.bridge_end = min(self.bridge_end, self._bridge_start + _bridge_length(self._spectral_radius()))
+        return t > self.bridge_end and self._replace("bdf", self.solver)
+
     def _replace(self, method: str, solver: str) -> bool:
         self.method, self.solver = method, solver
+        if method == "bdf":
+            self.bridge_end = inf
         self.stepper.close()
         self.stepper = self._build()
         return True
@@ -91,6 +129,8 @@ class Choice:
 
     def reconsider(self, steps: int, pace: float) -> bool:
         """After this many steps, the last of them `pace` long. True if the stepper has been replaced."""
+        if self.bridge_end < inf:
+            return self._end_bridge()
         rival = "explicit" if self.method == "bdf" else "bdf"
         worth = pace * (1.0 if self.method == "bdf" else thresholds.EXPLICIT_WORTH)
         if self._trial:

@@ -55,7 +55,10 @@ class Explicit(Stepper):
         self._next_length = self._next_length or thresholds.FIRST_STRETCH * stretch
 
     def _try(self, t: float, end: float) -> float:
-        """Leaves the end of the step in the vector. Returns its error in tolerances, as a root mean square."""
+        """Leaves the end of the step in the vector. Returns its error in tolerances.
+
+        That is a root mean square, unless it hides a large error of one unknown.
+        """
         equations, slopes, h = self._equations, self._slopes, end - t
         for j in range(1, len(_TIMES)):
             point = self._old + (h * _STAGES[j]) @ slopes[:j]
@@ -66,7 +69,7 @@ class Explicit(Stepper):
             slopes[j] = rates
         self._errors = (h * _ERROR) @ slopes
         errors = self._errors / equations.scales.weights(np.maximum(np.abs(self._old), np.abs(point)))
-        return sqrt(errors.dot(errors) / len(errors))
+        return max(sqrt(errors.dot(errors) / len(errors)), float(np.abs(errors).max()) / thresholds.LONE_ERROR)
 
     def step(self, until: float, longest: float) -> float:
         t, left = self._reached, until - self._reached

@@ -146,15 +146,24 @@ class Explainer:
             if placeholder[1] == "number":
                 value = float(next(values))
                 return f"{value:,.0f}" if value.is_integer() and abs(value) < 1e12 else f"{value:.6g}"
-            choices = subject_names(self._plans, placeholder[1])
             if fault.code not in _HARDEST:
-                names.append(choices[next(subjects)])
+                names.append(self._name_of(placeholder[1], next(subjects)))
                 return names[-1]
-            places = [place for place in subjects if choices[place]]
-            names.extend(choices[place] for place in places)
-            return listed(f"{choices[place]} = {self._vector[place]:.6g}" for place in places)
+            named = {place: name for place in subjects if (name := self._name_of("variable", place))}
+            names.extend(named.values())
+            return listed(f"{name} = {self._vector[place]:.6g}" for place, name in named.items())
 
         return _PLACEHOLDER.sub(word, re.sub(r"[][]", "", WORDINGS[fault.code].text)), names
+
+    def _name_of(self, subject: str, number: int) -> str:
+        """A large model may warn of many variables and comparisons, and has too many to list them each time."""
+        if subject == "variable":
+            return self._names[self._system.leaves[number]]
+        if subject == "event":
+            return self._plans.events[number].name
+        if subject == "check":
+            return self._system.checks[number].message
+        return subject_names(self._plans, subject)[number]
 
     def _crowd(self) -> tuple[str, list[str]]:
         counts = Counter(self._plans.events[event].name for event in self._events)

@@ -67,11 +67,22 @@ def overridden(system: System, vector: Vector) -> set[int]:
     return {slot for slot in system.bindings if _bound_value(system, vector, slot) != vector[system.position[slot]]}
 
 
-def seeded_vector(plans: Plans, parameters: Mapping[str, ArrayLike], start: float = 0.0) -> Vector:
-    """The vector of a run before the initial equations are solved."""
-    system, vector = plans.system, plans.template.copy()
+def bare_vector(plans: Plans, parameters: Mapping[str, ArrayLike], start: float = 0.0) -> Vector:
+    """The vector of a run with its time and its parameters, and all else zero."""
+    vector = plans.template.copy()
     _assign(plans, vector, parameters)
     vector[0] = start
+    return vector
+
+
+def seeded_vector(plans: Plans, parameters: Mapping[str, ArrayLike], start: float = 0.0) -> Vector:
+    """The vector of a run before the initial equations are solved."""
+    return sown(plans, bare_vector(plans, parameters, start))
+
+
+def sown(plans: Plans, vector: Vector) -> Vector:
+    """Check the parameters in a bare vector, and give its unknowns their seeds."""
+    system = plans.system
     for k in np.flatnonzero(bind(plans.assertions.value_function, vector)() == 0):
         slot, message = system.assertions[k]
         given = (

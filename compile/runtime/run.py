@@ -169,7 +169,10 @@ class Run:
             equations.consistency.solve()
             raise undefined_equation(equations)
         stretch = min(equations.horizon - t, self._centre, thresholds.FIRST_STRETCH * self._pace.gap)
-        self.choice.stepper.restart(rates.copy(), min(stretch, self._past.shortest_lag()))
+        rates = rates.copy()
+        if self._at_instant and self.steps:
+            self.choice.bridge_event()
+        self.choice.stepper.restart(rates, min(stretch, self._past.shortest_lag()))
         self._restarting = False
 
     def _step_on(self) -> None:
@@ -203,6 +206,8 @@ class Run:
             return
         self._begun, self._reached = before, reached
         self.steps += 1
+        if self.instance.time > self.choice.bridge_end:
+            self._remedies.next_review = self.steps
         centre = self._scanner.skipped_feature(before, reached, self._centre < inf)
         if centre < inf:
             self._centre, self._restarting = centre, True

@@ -161,7 +161,9 @@ class Scales:
         """
         instance, states, layout = self._instance, self._instance.states, self._plans.equations.jacobian
         noise, weights = self._noise(), self.weights(instance.unknowns)[:states]
-        if not (noise * step > thresholds.NOISE_SHARE * weights).any():
+        # The error test takes the root mean square, in which a few noisy rates among very many are lost.
+        shares = noise * step / weights
+        if shares.dot(shares) <= thresholds.NOISE_SHARE**2 * states:
             return False
         responses = self._responses()[0][:states]
         asked = instance.settings.atol * instance.nominal[1 : 1 + states]

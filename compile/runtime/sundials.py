@@ -103,4 +103,5 @@ def is_available() -> bool:
 
 
 def address(function: Any) -> int:
-    return ctypes.cast(function, c_void_p).value or 0
+    """Of a C function. `ctypes.cast` would tie a callback to itself, and keep all that it refers to alive."""
+    return c_void_p.from_address(ctypes.addressof(function)).value or 0

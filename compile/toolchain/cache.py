@@ -20,13 +20,23 @@ from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
+from typing import NamedTuple
 
 from platformdirs import user_cache_path
 
 from .building import FLAGS, LOOK_SECONDS, SUFFIX, build_library
 from .compilers import Compiler, CompilerError, find_compiler, processor, required_compiler
 
-Source = tuple[str, str]
+
+class Recipe(NamedTuple):
+    """A text of C that is written only if its library is not cached."""
+
+    identity: str
+    """Differs wherever the text would."""
+    write: Callable[[], str]
+
+
+Source = tuple[str | Recipe, str]
 """A text of C, and the flags that it is built with, such as "-O1"."""
 
 _DIGITS = 32
@@ -56,11 +66,15 @@ def load_libraries(sources: Sequence[Source]) -> list[ctypes.CDLL]:
 
 
 def _provide_all(missing: dict[str, Source]) -> None:
+    from ...base.pools import cores
+
     cancelled = threading.Event()
-    longest_first = sorted(missing, key=lambda key: -len(missing[key][0]))
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    # CasADi, which writes most texts, is not for several threads at once.
+    texts = {key: text if isinstance(text, str) else text.write() for key, (text, _) in missing.items()}
+    longest_first = sorted(missing, key=lambda key: -len(texts[key]))
+    with ThreadPoolExecutor(cores()) as pool:
         try:
-            pending = {pool.submit(_provide, key, missing[key], cancelled) for key in longest_first}
+            pending = {pool.submit(_provide, key, missing[key], texts[key], cancelled) for key in longest_first}
             while pending:
                 done, pending = wait(pending, LOOK_SECONDS)
                 for job in done:
@@ -69,12 +83,12 @@ def _provide_all(missing: dict[str, Source]) -> None:
             cancelled.set()
 
 
-def _provide(key: str, source: Source, cancelled: threading.Event) -> None:
+def _provide(key: str, source: Source, text: str, cancelled: threading.Event) -> None:
     with _building.setdefault(key, threading.Lock()):
         if key in _loaded:
             return
         try:
-            _build(key, source, required_compiler(), cancelled)
+            _build(key, source, text, required_compiler(), cancelled)
         except CompilerError:
             # Without a compiler that works, the library of any compiler that had no flags of a user's will do.
             if cancelled.is_set() or not _load(_plain_key(source), cache_folder()):
@@ -82,9 +96,9 @@ def _provide(key: str, source: Source, cancelled: threading.Event) -> None:
             _loaded[key] = _loaded[_plain_key(source)]
 
 
-def _build(key: str, source: Source, compiler: Compiler, cancelled: threading.Event) -> None:
+def _build(key: str, source: Source, text: str, compiler: Compiler, cancelled: threading.Event) -> None:
     """In the cache; if that is full, read-only or barred from running code, in a folder that ends with the process."""
-    text, flags = source
+    flags = source[1]
     notes = [key, _plain_key(source)] if compiler.is_plain else [key]
     places: tuple[Callable[[], Path], ...] = (cache_folder, lambda: _temporary_folder(os.getpid()))
     library = None
@@ -152,7 +166,7 @@ def _hash(content: bytes) -> str:
 
 def _key(source: Source, compiler: object) -> str:
     text, flags = source
-    return _hash(repr((flags, FLAGS, compiler)).encode() + text.encode())
+    return _hash(repr((flags, FLAGS, compiler)).encode() + (text if isinstance(text, str) else text.identity).encode())
 
 
 def _plain_key(source: Source) -> str:

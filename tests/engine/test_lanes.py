@@ -16,6 +16,7 @@ from shoal.compile import compile_diagram
 from shoal.compile.engine.lanes import kernels, machine
 from shoal.compile.engine.lanes.blocks import block_tables
 from shoal.compile.engine.lanes.library import Blocks, wide_source
+from shoal.compile.engine.lanes.rounds import Rounds
 from shoal.compile.engine.layout import ctype
 from shoal.compile.runtime import sundials
 from shoal.compile.toolchain.cache import load_libraries
@@ -34,18 +35,17 @@ def every_operation():
     return ca.Function("value", [pair], [ca.vcat(values)])
 
 
-@pytest.mark.parametrize(("lanes", "exact"), [(None, True), (None, False), (2, False)])
-def test_every_operation_agrees_with_casadi_on_ordinary_and_special_numbers(lanes, exact, monkeypatch):
-    if lanes:
-        monkeypatch.setattr(kernels, "vector_unit", lambda: machine.VectorUnit(lanes, ""))
+@pytest.mark.parametrize(("lanes", "exact"), [(None, True), (None, False), (2, False)], indirect=["lanes"])
+def test_every_operation_agrees_with_casadi_on_ordinary_and_special_numbers(lanes, exact):
     function = every_operation()
     pairs = np.array([(x, y) for x in SPECIAL for y in SPECIAL])
     (library,) = load_libraries([kernels.lanes_source(function, exact)])
     (team,) = load_libraries([wide_source()])
     ctypes.c_void_p.in_dll(library, "shoal_share").value = sundials.address(team.shoal_share)
     out = np.zeros((len(pairs), function.nnz_out(0)))
-    gather, scatter = (np.arange(array.size, dtype=np.int32) for array in (pairs, out))
-    batch = ctype("Batch")(None, len(pairs), gather.ctypes.data, scatter.ctypes.data)
+    gather, scatter = (np.arange(array.size, dtype=np.int32).reshape(array.shape) for array in (pairs, out))
+    rounds = Rounds(team, gather, scatter, function.n_instructions(), None)
+    batch = ctype("Batch")(None, len(pairs), ctypes.addressof(rounds))
     library.shoal_run0(ctypes.byref(batch), pairs.ctypes, out.ctypes, None)
     expected = function.map(len(pairs))(pairs.T).full().T
     assert_allclose(out, expected, rtol=0 if exact else 1e-15, atol=0 if exact else 1e-320)
@@ -67,8 +67,10 @@ def test_blocks_of_several_patterns_are_solved_as_numpy_solves_them():
     (library,) = load_libraries([wide_source()])
     assert library.shoal_factorise_blocks(ctypes.byref(blocks), nonzeros.ctypes, ctypes.c_double(7))
     out = np.zeros(len(labels))
-    library.shoal_divide_blocks(ctypes.byref(blocks), right.ctypes, ctypes.c_double(3), out.ctypes)
-    assert_allclose(out, 3 * np.linalg.solve(matrix * within - 7 * np.eye(len(labels)), right), rtol=1e-10)
+    library.shoal_divide_blocks(ctypes.byref(blocks), right.ctypes, ctypes.c_double(3), out.ctypes, None)
+    # The factors are floats, each good to 6e-8 of itself.
+    expected = 3 * np.linalg.solve(matrix * within - 7 * np.eye(len(labels)), right)
+    assert_allclose(out, expected, rtol=0, atol=4 * np.finfo(np.float32).eps * np.abs(expected).max())
     assert not library.shoal_factorise_blocks(ctypes.byref(blocks), (0 * nonzeros).ctypes, ctypes.c_double(0))
 
 

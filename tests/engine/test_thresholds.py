@@ -409,6 +409,49 @@ def test_a_model_that_turns_stiff_is_left_to_bdf():
     assert run(stiffening, 1.0, {"max_steps": 1000}, x=0).stats["method"] == "bdf"
 
 
+def test_the_explicit_pair_bridges_the_start_of_a_large_stiff_model():
+    """BRIDGE SHORTEST_BRIDGE FEWEST_BRIDGED"""
+
+    def methods(count, rate):
+        """After five steps, and at the end."""
+        decay = model(lambda s: [Eq(der(s.x), -rate * s.x)], x=Variable(count, start=np.ones(count)))
+        with pytest.raises(SimulationError) as caught:
+            decay.simulate(1.0, times=[], max_steps=5)
+        return caught.value.result.stats["method"], decay.simulate(1.0, times=[]).stats["method"]
+
+    assert methods(600, 1e3) == ("explicit", "bdf")
+    assert methods(600, 1e7) == methods(2, 1e3) == ("bdf", "bdf")
+
+
+def test_a_crowd_at_rest_does_not_hide_the_error_of_one_that_moves():
+    """LONE_ERROR"""
+
+    def error(resting):
+        equations = lambda s: [Eq(der(der(s.x)), -s.x), Eq(der(s.crowd), 0)]  # noqa: E731
+        crowd = Variable(resting, start=np.ones(resting))
+        result = run(equations, 20.0, {"method": "explicit", "rtol": 1e-6, "atol": 1e-6}, x=1, crowd=crowd)
+        return abs(result.final["x"] - np.cos(20.0))
+
+    # Errors grow with the root of the number at rest until that is 30, and would be four times as large here.
+    assert error(16_000) < 1.5 * error(1000)
+
+
+def test_a_noisy_rate_that_a_crowd_hides_keeps_its_tolerance():
+    """NOISE_SHARE"""
+
+    def equations(s):
+        yield from (Eq(der(s.x), s.x / 10), Eq(der(s.twin), s.twin / 10), Eq(der(s.crowd), ca.cos(time)))
+        yield Eq(der(s.error), (s.x + s.twin / 3) - s.twin - s.x / 3)
+
+    def warned(count):
+        crowd = Variable(count, start=np.ones(count))
+        nominal = Variable(start=0.0, nominal=1.0)
+        return bool(run(equations, 10.0, {"method": "bdf"}, x=3e5, twin=3e5, error=nominal, crowd=crowd).warnings)
+
+    assert warned(1)
+    assert not warned(2000)
+
+
 def test_a_long_oscillation_is_taken_back_from_bdf():
     """EXPLICIT_WORTH STABLE MANY_STEPS FIRST_NONSTIFF_TRIAL TRIAL_STEPS"""
     error = failure(lambda s: [Eq(der(der(s.x)), -s.x)], 700.0, {"max_steps": 1600}, x=1)

@@ -32,8 +32,14 @@ class _Elimination(NamedTuple):
     """By a row and a column as they were."""
 
 
-def block_tables(labels: Indices, rows: Indices, columns: Indices, lanes: int) -> BlockTables | None:
-    """For a Jacobian's nonzeros and a block's number for each unknown. None if the blocks are large or all unlike."""
+def block_tables(
+    labels: Indices, rows: Indices, columns: Indices, lanes: int, places: Indices | None = None
+) -> BlockTables | None:
+    """For a Jacobian's nonzeros and a block's number for each unknown. None if the blocks are large or all unlike.
+
+    `places` says where the unknowns are in the vectors that are solved for, if they are not in order.
+    """
+    places = np.arange(len(labels), dtype=np.int32) if places is None else places
     sizes = np.bincount(labels)
     if sizes.max() > LARGEST_BLOCK:
         return None
@@ -48,7 +54,8 @@ def block_tables(labels: Indices, rows: Indices, columns: Indices, lanes: int) -
     cells = local[rows[within]] * LARGEST_BLOCK + local[columns[within]]
 
     alike: dict[tuple[int, bytes], list[int]] = {}
-    for block in np.flatnonzero(sizes).tolist():
+    present = np.flatnonzero(sizes)
+    for block in present[np.argsort(places[members[first_member[present]]])].tolist():
         pattern = cells[first_entry[block] : first_entry[block + 1]].tobytes()
         alike.setdefault((int(sizes[block]), pattern), []).append(block)
     if len(alike) > _MOST_PATTERNS:
@@ -67,9 +74,10 @@ def block_tables(labels: Indices, rows: Indices, columns: Indices, lanes: int) -
         entries = [elimination.entry_of[pair] for pair in pairs]
         sources[:, entries] = within[first_entry[padded] + np.arange(len(pairs))[:, None]]
         taken.append(sources.ravel())
-        unknowns.append(members[first_member[padded] + np.array(elimination.order)[:, None]].ravel())
-        for _ in padded:
-            bundles.append((len(patterns), entry_count, unknown_count))
+        solved = places[members[first_member[padded] + np.array(elimination.order)[:, None]]]
+        unknowns.append(solved.ravel())
+        for is_plain in (np.diff(solved) == 1).all(axis=(1, 2)).tolist():
+            bundles.append((len(patterns), entry_count, unknown_count, is_plain))
             entry_count += filled
             unknown_count += size
         patterns += elimination.numbers

@@ -5,34 +5,44 @@ from __future__ import annotations
 import ctypes
 import os
 from functools import cache, cached_property
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
 from ....base.errors import ModelError
+from ...ir.kernels import Indices
 from ...runtime import linear
 from ...runtime.plans import Plans
 from ...runtime.sundials import address
 from ...toolchain.cache import Source
+from ..arrangement import Arrangement
+from ..layout import text_of
+from ..tables import Struct
 from .blocks import LARGEST_BLOCK, BlockTables, block_tables
 from .machine import vector_unit
+from .packets import packets_for
 from .printing import prelude
+from .rounds import Rounds
 
 _CACHE_LINE = 64
 _MOST_THREADS = 64
-_DECLARATIONS = f"""#include <stdlib.h>
+MOST_DIRECTIONS = 10
+"""Of GMRES, as in sundials.c."""
+_DECLARATIONS = f"""#include <limits.h>
+#include <stdlib.h>
 #define CACHE_LINE {_CACHE_LINE}
 #define MOST_THREADS {_MOST_THREADS}
+#define MOST_DIRECTIONS {MOST_DIRECTIONS}
 #define LARGEST_BLOCK {LARGEST_BLOCK}
-typedef Lanes LooseLanes __attribute__((aligned(8), may_alias));
 """
 
 
 @cache
 def wide_source() -> Source:
     unit = vector_unit()
-    parts = (files(__package__).joinpath(name).read_text("utf-8") for name in ("threads.c", "vectors.c", "blocks.c"))
+    parts = (
+        text_of(f"lanes/{name}") for name in ("threads.c", "rounds.c", "vectors.c", "blocks.c", "newton.h", "krylov.c")
+    )
     return "\n".join([prelude(unit), _DECLARATIONS, *parts]), f"-O2 -pthread {unit.flags}"
 
 
@@ -42,7 +52,7 @@ class Blocks(ctypes.Structure):
     _fields_ = (("count", ctypes.c_int), *((name, ctypes.c_void_p) for name in (*BlockTables._fields, "factors")))
 
     def __init__(self, tables: BlockTables) -> None:
-        self._factors = np.zeros(len(tables.taken) + _CACHE_LINE)
+        self._factors = np.empty(len(tables.taken) + _CACHE_LINE, dtype=np.float32)
         aligned = self._factors.ctypes.data + -self._factors.ctypes.data % _CACHE_LINE
         super().__init__(len(tables.bundles), *(table.ctypes.data for table in tables), aligned)
 
@@ -50,17 +60,38 @@ class Blocks(ctypes.Structure):
 class Wide:
     """The loaded library, as one model uses it."""
 
-    def __init__(self, library: ctypes.CDLL, plans: Plans) -> None:
-        self._library, self._plans = library, plans
+    def __init__(self, library: ctypes.CDLL, plans: Plans, arrangement: Arrangement | None) -> None:
+        self.library, self._plans, self._arrangement = library, plans, arrangement
 
     def lend_threads(self, kernel: ctypes.CDLL) -> None:
-        ctypes.c_void_p.in_dll(kernel, "shoal_share").value = address(self._library.shoal_share)
+        ctypes.c_void_p.in_dll(kernel, "shoal_share").value = address(self.library.shoal_share)
 
     def serve(self, functions: Any) -> None:
         """Get ready for a run, and fill in its `Wide` of host.h."""
-        self._library.shoal_set_threads(min(thread_count(), _MOST_THREADS))
-        for name in ("adopt_vector", "flush", "factorise_blocks", "divide_blocks"):
-            setattr(functions, name, address(getattr(self._library, f"shoal_{name}")))
+        self.library.shoal_set_threads(min(thread_count(), _MOST_THREADS))
+        for name in (
+            "share",
+            "adopt_vector",
+            "flush",
+            "flush_lines",
+            "factorise_blocks",
+            "divide_blocks",
+            "solve_newton",
+        ):
+            setattr(functions, name, address(getattr(self.library, f"shoal_{name}")))
+
+    def rounds(self, batch: Struct) -> Rounds:
+        gather, lanes = batch["gather"], vector_unit().lanes
+        packets = packets_for(gather, self._owners, lanes) if self._arrangement and gather.shape[1] >= lanes else None
+        return Rounds(self.library, gather, batch["scatter"], batch["run"].n_instructions(), packets)
+
+    @cached_property
+    def _owners(self) -> Indices:
+        """The subsystem of each place of the run that is a state, and otherwise -1."""
+        assert self._arrangement
+        owners = np.full(len(self._arrangement.new), -1, dtype=np.int32)
+        owners[1 + self._arrangement.new_state] = self._plans.subsystems
+        return owners
 
     def new_blocks(self) -> Blocks | None:
         """None if the subsystems do not suit lanes."""
@@ -68,8 +99,12 @@ class Wide:
 
     @cached_property
     def _tables(self) -> BlockTables | None:
-        plans = self._plans
-        return block_tables(plans.subsystems, *linear.entries(plans.equations.jacobian), vector_unit().lanes)
+        plans, arrangement = self._plans, self._arrangement
+        places = arrangement.new_state if arrangement else None
+        tables = block_tables(plans.subsystems, *linear.entries(plans.equations.jacobian), vector_unit().lanes, places)
+        if tables and arrangement:
+            return tables._replace(taken=np.append(arrangement.new_nonzero, np.int32(-1))[tables.taken])
+        return tables
 
 
 def thread_count() -> int:

@@ -35,7 +35,7 @@ def vector_unit() -> VectorUnit:
 
 
 @cache
-def _vector_library() -> ctypes.CDLL | None:
+def vector_library() -> ctypes.CDLL | None:
     """Loaded for all to see, so that no compiler needs to know where it is."""
     if platform.system() != "Linux":
         return None
@@ -47,6 +47,6 @@ def _vector_library() -> ctypes.CDLL | None:
 
 def vector_function(name: str, arguments: int, unit: VectorUnit) -> str | None:
     """The symbol of glibc's function for all lanes at once, if it has one."""
-    library = _vector_library() if unit.letter else None
+    library = vector_library() if unit.letter else None
     symbol = f"_ZGV{unit.letter}N{unit.lanes}{'v' * arguments}_{name}"
     return symbol if library and hasattr(library, symbol) else None

@@ -46,27 +46,49 @@ _FUNCTIONS = {
 }
 
 _PRELUDE = """#include <math.h>
+#include <stddef.h>
 #define LANES {lanes}
 typedef double Lanes __attribute__((vector_size(8 * LANES)));
 typedef long long Bits __attribute__((vector_size(8 * LANES)));
+typedef Lanes LooseLanes __attribute__((aligned(8), may_alias));
 #define EACH(f) {each}
+#define EACH_PAIR(f) {pairs}
 #define ALL(x) ((Lanes){{{every}}})
+#ifdef __clang__
+#define SHUFFLE(x, y, ...) __builtin_shufflevector(x, y, __VA_ARGS__)
+#else
+#define SHUFFLE(x, y, ...) __builtin_shuffle(x, y, (Bits){{__VA_ARGS__}})
+#endif
+#define LOW_HALVES(x, y) SHUFFLE(x, y, {low})
+#define HIGH_HALVES(x, y) SHUFFLE(x, y, {high})
 #define SIGN ((Bits)ALL(-0.))
 #define WHERE(mask, x) ((Lanes)((Bits)(mask) & (Bits)(x)))
 #define TRUTH(mask) WHERE(mask, ALL(1.))
 #define CHOOSE(mask, x, y) ((Lanes)((Bits)WHERE(mask, x) | (Bits)WHERE(~(mask), y)))
 """
-_LANE_BY_LANE = """static inline Lanes {name}_lanes({parameters}) {{
-    for (int l = 0; l < LANES; l++) x[l] = {name}({arguments});
-    return x;
+# Lanes often agree, as in a function of time with the same parameters for all, and then one call serves them.
+_LANE_BY_LANE = """static Lanes {name}_lanes({parameters}) {{
+    Lanes values = x;
+    for (int l = 0; l < LANES; l++) values[l] = l && {is_same} ? values[l - 1] : {name}({arguments});
+    return values;
 }}
 """
+_SQUARE_ROOT = """static inline Lanes sqrt_lanes(Lanes x) {
+    __asm__("vsqrtpd %0, %0" : "+v"(x));
+    return x;
+}
+"""
+"""For AVX. It rounds as the scalar instruction does."""
 
 
 def prelude(unit: VectorUnit) -> str:
     """The types and macros. `EACH(f)` lists f(0), f(1) and so on, for every lane."""
     each = ", ".join(f"f({lane})" for lane in range(unit.lanes))
-    return _PRELUDE.format(lanes=unit.lanes, each=each, every=", ".join(["x"] * unit.lanes))
+    pairs = ", ".join(f"f({pair}, {2 * pair}, {2 * pair + 1})" for pair in range(unit.lanes // 2))
+    mixed = [f"{lane}, {unit.lanes + lane}" for lane in range(unit.lanes)]
+    low, high = ", ".join(mixed[: unit.lanes // 2]), ", ".join(mixed[unit.lanes // 2 :])
+    every = ", ".join(["x"] * unit.lanes)
+    return _PRELUDE.format(lanes=unit.lanes, each=each, pairs=pairs, every=every, low=low, high=high)
 
 
 def in_lanes(function: ca.Function, unit: VectorUnit, exact: bool) -> tuple[str, str] | None:
@@ -103,11 +125,14 @@ def in_lanes(function: ca.Function, unit: VectorUnit, exact: bool) -> tuple[str,
 def _declaration(name: str, count: int, unit: VectorUnit, exact: bool) -> str:
     letters = "xy"[:count]
     parameters = ", ".join(f"Lanes {letter}" for letter in letters)
+    if name == "sqrt" and unit.letter:
+        return _SQUARE_ROOT
     symbol = None if exact else vector_function(name, count, unit)
     if symbol:
         return f'Lanes {name}_lanes({parameters}) __asm__("{symbol}") __attribute__((const));\n'
     arguments = ", ".join(f"{letter}[l]" for letter in letters)
-    return _LANE_BY_LANE.format(name=name, parameters=parameters, arguments=arguments)
+    is_same = " && ".join(f"((Bits){letter})[l] == ((Bits){letter})[l - 1]" for letter in letters)
+    return _LANE_BY_LANE.format(name=name, parameters=parameters, arguments=arguments, is_same=is_same)
 
 
 def _literal(value: float) -> str:

@@ -7,9 +7,14 @@
 
 #define TILE 256
 #define MOST_QUEUED 48
+#define MOST_TERMS 6
+#define PAGE 4096
+/* Lines of the cache from one vector's place in a page to the next one's. Being odd, it comes to all places. */
+#define STAGGER 23
 /* A part is worth a thread from this length. Sums are taken part by part, so parts must not depend on the threads. */
 #define LEAST_PART (16 * TILE)
 #define MOST_PARTS 256
+#define STRETCHES_A_PART 32
 
 typedef struct {
     long length;
@@ -17,13 +22,15 @@ typedef struct {
     double *data;
 } Content;
 
-enum { LINEAR_SUM, SCALE, CONSTANT, PRODUCT, QUOTIENT, DOT, WEIGHTED_SQUARES };
+enum { LINEAR_SUM, PLAIN_SUM, SCALE, POLYNOMIAL, CONSTANT, PRODUCT, QUOTIENT, DOT, WEIGHTED_SQUARES };
 
+/* A polynomial in b has x as its highest coefficient, and then the `terms`. */
 typedef struct {
-    int kind;
+    int kind, term_count;
     double a, b;
     const double *x, *y;
     double *z;
+    const double *terms[MOST_TERMS];
 } Operation;
 
 typedef struct {
@@ -39,34 +46,54 @@ static __thread Queue queue;
 #define AT(vector) (*(LooseLanes *)((vector) + k))
 #define ONE(vector) ((vector)[k])
 #define SQUARE(value) ((value) * (value))
-#define OVER_TILE(STATEMENT)                                \
-    for (; k + LANES <= end; k += LANES) STATEMENT(AT, sums); \
-    for (; k < end; k++) STATEMENT(ONE, sum);               \
+#define OVER_TILE(STATEMENT)                                       \
+    for (; k + 2 * LANES <= end; k += LANES) {                     \
+        STATEMENT(AT, sums);                                       \
+        k += LANES;                                                \
+        STATEMENT(AT, other_sums);                                 \
+    }                                                              \
+    for (; k + LANES <= end; k += LANES) STATEMENT(AT, sums);      \
+    for (; k < end; k++) STATEMENT(ONE, sum);                      \
     break
 #define DO_LINEAR_SUM(GET, total) GET(z) = a * GET(x) + b * GET(y)
+#define DO_PLAIN_SUM(GET, total) GET(z) = GET(x) + GET(y)
 #define DO_SCALE(GET, total) GET(z) = a * GET(x)
+#define DO_POLYNOMIAL(GET, total)                                                            \
+    do {                                                                                     \
+        __typeof__(total) value = GET(x);                                                    \
+        for (int j = 0; j < term_count; j++) value = GET(operation->terms[j]) + b * value; \
+        GET(z) = value;                                                                      \
+    } while (0)
 #define DO_CONSTANT(GET, total) GET(z) = a + total
 #define DO_PRODUCT(GET, total) GET(z) = GET(x) * GET(y)
 #define DO_QUOTIENT(GET, total) GET(z) = GET(x) / GET(y)
 #define DO_DOT(GET, total) total += GET(x) * GET(y)
 #define DO_WEIGHTED_SQUARES(GET, total) total += SQUARE(GET(x) * GET(y))
 
+static double sum_of_lanes(Lanes values) {
+    double sum = 0;
+    for (int lane = 0; lane < LANES; lane++) sum += values[lane];
+    return sum;
+}
+
 /* Returns the sum, for an operation that has one. */
-static double on_tile(const Operation *operation, long k, long end) {
+static inline __attribute__((always_inline)) double on_tile(const Operation *operation, long k, long end) {
     const double a = operation->a, b = operation->b, *x = operation->x, *y = operation->y;
+    const int term_count = operation->term_count;
     double *z = operation->z, sum = 0;
-    Lanes sums = ALL(0.);
+    Lanes sums = ALL(0.), other_sums = ALL(0.);
     switch (operation->kind) {
     case LINEAR_SUM: OVER_TILE(DO_LINEAR_SUM);
+    case PLAIN_SUM: OVER_TILE(DO_PLAIN_SUM);
     case SCALE: OVER_TILE(DO_SCALE);
+    case POLYNOMIAL: OVER_TILE(DO_POLYNOMIAL);
     case CONSTANT: OVER_TILE(DO_CONSTANT);
     case PRODUCT: OVER_TILE(DO_PRODUCT);
     case QUOTIENT: OVER_TILE(DO_QUOTIENT);
     case DOT: OVER_TILE(DO_DOT);
     case WEIGHTED_SQUARES: OVER_TILE(DO_WEIGHTED_SQUARES);
     }
-    for (int lane = 0; !z && lane < LANES; lane++) sum += sums[lane];
-    return sum;
+    return z ? 0 : sum + sum_of_lanes(sums + other_sums);
 }
 
 static void on_part(void *context, int part) {
@@ -78,11 +105,15 @@ static void on_part(void *context, int part) {
     q->sums[part] = sum;
 }
 
+static long part_length_of(long length) {
+    const long tiles_a_part = length / (TILE * MOST_PARTS) + 1;
+    return tiles_a_part * TILE > LEAST_PART ? tiles_a_part * TILE : LEAST_PART;
+}
+
 /* Returns the sum of the last operation. */
 static double work_off(Queue *q) {
-    const long tiles_a_part = q->length / (TILE * MOST_PARTS) + 1;
     double sum = 0;
-    q->part_length = tiles_a_part * TILE > LEAST_PART ? tiles_a_part * TILE : LEAST_PART;
+    q->part_length = part_length_of(q->length);
     const int parts = (int)((q->length + q->part_length - 1) / q->part_length);
     shoal_share(on_part, q, parts);
     for (int part = 0; part < parts; part++) sum += q->sums[part];
@@ -92,6 +123,28 @@ static double work_off(Queue *q) {
 
 void shoal_flush(void) {
     if (queue.count) work_off(&queue);
+}
+
+/* Some stretches of a vector: each is its first entry and its end. */
+typedef struct {
+    const Queue *queue;
+    const int *stretches;
+    int count;
+} Lines;
+
+static void on_lines(void *context, int part) {
+    const Lines *lines = context;
+    const int end = (part + 1) * STRETCHES_A_PART < lines->count ? (part + 1) * STRETCHES_A_PART : lines->count;
+    for (int j = 0; j < lines->queue->count; j++)
+        for (int s = part * STRETCHES_A_PART; s < end; s++)
+            on_tile(lines->queue->operations + j, lines->stretches[2 * s], lines->stretches[2 * s + 1]);
+}
+
+/* Does what is queued on these stretches alone. The other entries of its results keep what they held. */
+void shoal_flush_lines(const int *stretches, int count) {
+    Lines lines = {&queue, stretches, count};
+    shoal_share(on_lines, &lines, (count + STRETCHES_A_PART - 1) / STRETCHES_A_PART);
+    queue.count = 0;
 }
 
 static Content *content_of(void *vector) {
@@ -104,6 +157,7 @@ static Queue *put_off(int kind, double a, void *x, double b, void *y, void *z) {
     if (q->count == MOST_QUEUED || (q->count && q->length != length)) work_off(q);
     Operation *operation = q->operations + q->count++;
     operation->kind = kind;
+    operation->term_count = 0;
     operation->a = a;
     operation->b = b;
     operation->x = x ? content_of(x)->data : NULL;
@@ -113,8 +167,21 @@ static Queue *put_off(int kind, double a, void *x, double b, void *y, void *z) {
     return q;
 }
 
+/* SUNDIALS interpolates by Horner's rule: a copy into z, and then z = x + b z for each term. That becomes one pass. */
+static int extends_polynomial(const double *x, double b, const double *z) {
+    Operation *last = queue.operations + (queue.count ? queue.count - 1 : 0);
+    if (!queue.count || last->z != z || x == z) return 0;
+    const int is_copy = last->kind == SCALE && last->a == 1;
+    if (!is_copy && !(last->kind == POLYNOMIAL && last->b == b && last->term_count < MOST_TERMS)) return 0;
+    last->kind = POLYNOMIAL;
+    last->b = b;
+    last->terms[last->term_count++] = x;
+    return 1;
+}
+
 static void linear_sum(double a, void *x, double b, void *y, void *z) {
-    put_off(LINEAR_SUM, a, x, b, y, z);
+    if (a == 1 && y == z && extends_polynomial(content_of(x)->data, b, content_of(z)->data)) return;
+    put_off(a == 1 && b == 1 ? PLAIN_SUM : LINEAR_SUM, a, x, b, y, z);
 }
 
 static void set_constant(double c, void *z) {
@@ -145,7 +212,6 @@ static double weighted_norm(void *x, void *weights) {
  * off. The others are rare, and stay SUNDIALS's own, after a flush. Making a vector touches no data. */
 typedef void (*Function)(void);
 #define KEPT(RETURNING, PLAIN)                                                                             \
-    PLAIN(2, (void *a), (a))                                               /* destroy */                   \
     RETURNING(4, double *, (void *a), (a))                                 /* the address of the data */   \
     PLAIN(5, (double *a, void *b), (a, b))                                 /* set that address */          \
     PLAIN(11, (void *a, void *b), (a, b))                                  /* magnitudes */                \
@@ -177,16 +243,27 @@ static Function originals[25];
     }
 KEPT(DEFINE_RETURNING, DEFINE_PLAIN)
 
-/* Data that start on a line of the cache are read twice as fast. SUNDIALS frees them as it does its own. */
+/* Data that start on a line of the cache are read twice as fast. Long vectors would all start at the same place in a
+ * page, and crowd each other out of the cache, so each gets another. What was allocated is noted before the data. */
 static void *aligned(void *vector) {
-#ifndef _WIN32
-    void *data;
-    if (vector && !posix_memalign(&data, CACHE_LINE, sizeof(double) * (size_t)content_of(vector)->length)) {
-        free(content_of(vector)->data);
-        content_of(vector)->data = data;
-    }
-#endif
+    static __thread size_t turn;
+    if (!vector) return NULL;
+    Content *content = content_of(vector);
+    char *block = malloc(sizeof(double) * (size_t)content->length + 2 * PAGE);
+    if (!block) return vector;
+    turn = (turn + STAGGER * CACHE_LINE) % PAGE;
+    char *data = block + CACHE_LINE + (turn - (size_t)(block + CACHE_LINE)) % PAGE;
+    ((char **)data)[-1] = block;
+    free(content->data);
+    content->data = (double *)data;
+    content->own_data = 0;
     return vector;
+}
+
+static void destroy(void *vector) {
+    shoal_flush();
+    if (!content_of(vector)->own_data) free(((char **)content_of(vector)->data)[-1]);
+    ((void (*)(void *))originals[2])(vector);
 }
 
 static void *clone_aligned(void *vector) {
@@ -198,6 +275,8 @@ void shoal_adopt_vector(void *vector) {
     Function *operations = ((Function **)aligned(vector))[1];
     originals[0] = operations[0];
     operations[0] = (Function)clone_aligned;
+    originals[2] = operations[2];
+    operations[2] = (Function)destroy;
 #define WRAP(k, ...)              \
     originals[k] = operations[k]; \
     operations[k] = (Function)flushed_##k;
