@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..base.errors import ModelError
 from .ir.arrays import ints
 from .ir.kernels import Indices
+from .ir.quantities import Quantity
 from .runtime.plans import Plans, bind
 from .values import Vector
 
@@ -112,8 +113,7 @@ class _Feed:
 class _Selection:
     """Some names, looked up."""
 
-    def __init__(self, plans: Plans, names: tuple[str, ...]) -> None:
-        quantities = list(map(plans.system.quantity, names))
+    def __init__(self, plans: Plans, names: tuple[str, ...], quantities: Sequence[Quantity]) -> None:
         self.names = names
         self._source = _Source(plans, list(chain.from_iterable([quantity.slots for quantity in quantities])))
         shapes = groupby([quantity.shape for quantity in quantities])
@@ -132,6 +132,9 @@ class _Selection:
             done += width
         return stacks
 
+    def read(self, samples: Samples, rows: Rows) -> dict[str, Vector]:
+        return dict(zip(self.names, chain.from_iterable(self.stacks(samples, rows)), strict=True))
+
 
 _last_selections: WeakKeyDictionary[Plans, _Selection] = WeakKeyDictionary()
 """A study reads the same names out of each of a model's runs."""
@@ -144,14 +147,27 @@ def _selection(plans: Plans, names: Iterable[str]) -> _Selection:
     last = _last_selections.get(plans)
     # Anything but text is left to the lookup, which refuses it: a symbol cannot even be compared with a name.
     if last is None or set(map(type, wanted)) != {str} or last.names != wanted:
-        last = _last_selections[plans] = _Selection(plans, wanted)
+        last = _last_selections[plans] = _Selection(plans, wanted, list(map(plans.system.quantity, wanted)))
     return last
 
 
 def read(plans: Plans, samples: Samples, names: Iterable[str], rows: Rows) -> dict[str, Vector]:
     """Quantities at some of the samples, with the rows along the first axis."""
-    selection = _selection(plans, names)
-    return dict(zip(selection.names, chain.from_iterable(selection.stacks(samples, rows)), strict=True))
+    return _selection(plans, names).read(samples, rows)
+
+
+def read_present(plans: Plans, samples: Samples, names: Iterable[str], rows: Rows) -> dict[str, Vector]:
+    """The same, for those of the names that the model has."""
+    found = {name: quantity for name in names if (quantity := plans.system.find(name)) is not None}
+    return _Selection(plans, tuple(found), list(found.values())).read(samples, rows)
+
+
+def has_name(plans: Plans, name: object) -> bool:
+    """Whether there is such a variable or parameter, element or derivative."""
+    if not isinstance(name, str):
+        return False
+    # Telling that a plain name is there takes half as long as finding its slots.
+    return plans.system.find(name) is not None if name.endswith(("]", ")")) else name in plans.system.quantities
 
 
 def read_point(plans: Plans, vector: Vector, names: Iterable[str]) -> dict[str, Any]:

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.errors import ModelError, listed
+from .reading import Rows, has_name, read, read_point, read_present, read_slots
 from .reading import Samples as Samples
-from .reading import read, read_point, read_slots
 from .runtime.plans import Plans
 from .values import Vector
 
@@ -115,7 +115,7 @@ class Point(Mapping[str, Any]):
         return read_point(self._plans, self._vector, names)
 
     def __contains__(self, name: object) -> bool:
-        return isinstance(name, str) and self._plans.system.find(name) is not None
+        return has_name(self._plans, name)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._plans.system.quantities)
@@ -209,7 +209,7 @@ class Result:
         return plot_result(self, names, file=file, width=width, height=height, time=time, log=log)
 
     def __contains__(self, name: str) -> bool:
-        return isinstance(name, str) and self._routines.system.find(name) is not None
+        return has_name(self._routines, name)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._routines.system.quantities)
@@ -237,6 +237,11 @@ class Result:
         from .display import result_html
 
         return result_html(self)
+
+
+def select_present(result: Result, names: Iterable[str], rows: Rows) -> dict[str, Vector]:
+    """`Result.select` for those of the names that the model has."""
+    return read_present(result._routines, result._samples, names, rows)
 
 
 def history(result: Result, slots: list[int], name: str) -> Vector:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...base.chart import Array
 from ...compile import Result
+from ...compile.result import select_present
 from .description import Fleet
 from .network import block_name
 
@@ -70,8 +71,8 @@ class Readout:
 
     def history(self, name: str, rows: Rows, agents: Iterable[str] | None = None) -> dict[str, Array]:
         """A variable at some rows, with a column for each entry, for those of the agents that have it."""
-        paths = self._paths(name, agents)
-        found = self.result.select(paths, rows) if paths else {}
+        paths = {f"{self._blocks[agent]}.{name}": agent for agent in self._chosen(agents)}
+        found = select_present(self.result, paths, rows)
         return {paths[path]: values[:, None] if values.ndim == 1 else values for path, values in found.items()}
 
     def finals(self, name: str) -> dict[str, Array]:
@@ -165,11 +166,6 @@ class Readout:
 
     def _chosen(self, agents: Iterable[str] | None) -> Iterable[str]:
         return self.fleet.names if agents is None else agents
-
-    def _paths(self, name: str, agents: Iterable[str] | None) -> dict[str, str]:
-        """The agents that have a variable, by its name in the model."""
-        paths = {f"{self._blocks[agent]}.{name}": agent for agent in self._chosen(agents)}
-        return {path: agent for path, agent in paths.items() if path in self.result}
 
 
 @np.errstate(over="ignore")

@@ -11,6 +11,7 @@ from warnings import catch_warnings, simplefilter
 
 import numpy as np
 
+from ...base.collector import collector_paused
 from ...base.errors import ModelError
 from ...base.progress import stage
 from ...base.signals import uninterrupted
@@ -105,7 +106,8 @@ class CompiledFleet:
         fleet = fleet or self.fleet
         check_room(fleet, duration, output_step or duration / _USUAL_ROWS)
         solver = with_budgets(solver, fleet, duration)
-        sampled = sampling(output, duration, len(self.model.states), (attack.start for attack in fleet.attacks))
+        # `Model.states` would spell out the name of each.
+        sampled = sampling(output, duration, len(self.model._system.states), (attack.start for attack in fleet.attacks))
         stage("starting the solver")
         warnings = fleet_warnings(fleet, duration)
         began, interrupted = time.perf_counter(), False
@@ -127,7 +129,7 @@ class CompiledFleet:
         stage("reading out")
         run = None
         try:
-            with uninterrupted():
+            with uninterrupted(), collector_paused():
                 run = gather_run(
                     fleet,
                     result,
