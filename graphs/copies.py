@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..base.errors import ModelError
-from ..blocks.language.block import PLACE
+from ..blocks.language.block import PLACE, Part, members_of
 from ..blocks.language.symbols import Parameter
 from .diagram import Diagram
 
@@ -37,6 +38,22 @@ class Original:
             name = next(name for name, value in numbers.items() if np.isnan(value).any())
             raise ModelError(f"The value of the parameter '{name}' is NaN. Give it a number.")
         return Copy(self, values)
+
+    def named(self, numbers: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+        """A copy's numbers by their names, each with the two dimensions of a `Parameter`'s value."""
+        return {name: numbers[span].reshape(size) for name, (span, size) in self._places.items()}
+
+    @cached_property
+    def _places(self) -> dict[str, tuple[slice, tuple[int, ...]]]:
+        places, first = {}, 0
+        for name, shape in self.shapes.items():
+            places[name] = (slice(first, first + math.prod(shape)), (*shape, 1, 1)[:2])
+            first += math.prod(shape)
+        return places
+
+    @cached_property
+    def defaults(self) -> dict[str, NDArray[np.float64]]:
+        return dict(defaults_in(self.diagram))
 
 
 class Copy(Diagram):
@@ -69,9 +86,8 @@ def _made(copy: Copy) -> Diagram:
         del attributes["_pending"]
         Diagram.__init__(copy)
         original.fill(copy)
-        ends = np.cumsum([math.prod(shape) for shape in original.shapes.values()], dtype=int)
-        for (name, shape), values in zip(original.shapes.items(), np.split(numbers, ends), strict=False):
-            copy[name].value = Parameter(values.reshape(shape)).value
+        for name, value in original.named(numbers).items():
+            copy[name].value = value
     except BaseException:
         # After Ctrl-C, for one, it would be left with some of the original's numbers.
         attributes.clear()
@@ -79,3 +95,16 @@ def _made(copy: Copy) -> Diagram:
         object.__setattr__(copy, "__class__", Copy)
         raise
     return copy
+
+
+def defaults_in(part: Part, prefix: str = "") -> Iterator[tuple[str, NDArray[np.float64]]]:
+    """Every parameter below a block that has a value of its own, by its name. No copy is made for that."""
+    if type(part) is Copy:
+        original, numbers = part._pending
+        yield from ((prefix + name, value) for name, value in (original.defaults | original.named(numbers)).items())
+        return
+    for label, member in members_of(part).items():
+        if isinstance(member, Part):
+            yield from defaults_in(member, f"{prefix}{label}.")
+        elif isinstance(member, Parameter) and isinstance(member.value, np.ndarray):
+            yield prefix + label, member.value

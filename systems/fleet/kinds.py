@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Container, Hashable, Iterator
+from collections.abc import Callable, Container, Hashable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...blocks.coordination import Cost
-from ...blocks.language.block import Part, members_of
-from ...blocks.language.symbols import Parameter
-from ...graphs.copies import Original
+from ...graphs.copies import Original, defaults_in
 from ...graphs.diagram import Diagram
 from ..attacks import SensorNoise
 from .agent import shared_numbers
@@ -48,15 +46,6 @@ def copied_agents(
     return copies
 
 
-def numbers_in(part: Part, prefix: str) -> Iterator[tuple[str, Any]]:
-    """Every parameter below a block that has a value of its own."""
-    for label, member in members_of(part).items():
-        if isinstance(member, Part):
-            yield from numbers_in(member, f"{prefix}{label}.")
-        elif isinstance(member, Parameter) and isinstance(member.value, np.ndarray):
-            yield prefix + label, member.value[:, 0] if member.value.shape[1] == 1 else member.value
-
-
 def _is_plain(fleet: Fleet, name: str) -> bool:
     """A user's own block or subclass may do anything with an agent's name and numbers."""
     agent = fleet.agents[name]
@@ -77,7 +66,7 @@ def _numbers(fleet: Fleet, name: str, storage: float | None) -> dict[str, Any]:
     if "limits" in numbers:
         del numbers["plant.limits"]
     if fleet.noise:
-        numbers.update(numbers_in(fleet.noise.block(agent.plant.dynamics, name), "channel.noise."))
+        numbers.update(defaults_in(fleet.noise.block(agent.plant.dynamics, name), "channel.noise."))
     return numbers
 
 

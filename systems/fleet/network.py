@@ -51,8 +51,8 @@ def build_diagram(fleet: Fleet) -> Diagram:
 
 
 @collector_paused()
-def assemble(fleet: Fleet, copying: bool = True) -> tuple[Diagram, dict[str, Station]]:
-    """The fleet's diagram, and each agent's part of it. Without `copying`, every agent's blocks are made at once."""
+def assemble(fleet: Fleet) -> tuple[Diagram, dict[str, Station]]:
+    """The fleet's diagram, and each agent's part of it."""
     instance(fleet, Fleet, "The fleet", "A Scenario gives a Fleet with to_fleet().")
     network, storage, tap_sizes = Diagram(), network_storage(fleet), _tap_sizes(fleet)
 
@@ -65,7 +65,7 @@ def assemble(fleet: Fleet, copying: bool = True) -> tuple[Diagram, dict[str, Sta
             add_detectability(diagram, setup, attackers.on_measurement)
         return Station(diagram, blocks, attackers.injections, attackers.jams)
 
-    copies = copied_agents(fleet, storage, with_link_blocks(fleet), fill) if copying else {}
+    copies = copied_agents(fleet, storage, with_link_blocks(fleet), fill)
     stations = {}
     for name in tracked(fleet.names, "building the agents"):
         diagram = network.add(block_name(name), copies[name] if name in copies else Diagram())

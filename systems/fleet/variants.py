@@ -9,9 +9,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ...graphs.copies import defaults_in
 from ..attacks import formula_of
 from .description import Fleet
-from .kinds import numbers_in
 from .network import assemble
 from .wiring import Station, directions, queue_room
 
@@ -43,8 +43,8 @@ def fits(variant: Fleet, compiled: Fleet) -> bool:
 def _outline(fleet: Fleet) -> _Outline:
     """The names and sizes of the parameters come from the diagram. They show which optional blocks it has."""
     if fleet not in _OUTLINES:
-        diagram, stations = assemble(fleet, copying=False)
-        values = dict(numbers_in(diagram, ""))
+        diagram, stations = assemble(fleet)
+        values = {name: value[:, 0] if value.shape[1] == 1 else value for name, value in defaults_in(diagram)}
         shapes = tuple((name, value.shape) for name, value in values.items())
         agents = tuple(_formulas(fleet, name, station) for name, station in stations.items())
         _OUTLINES[fleet] = _Outline(values, (shapes, agents, _links(fleet)))

@@ -15,7 +15,7 @@ from shoal.blocks import electrical as el
 from shoal.blocks.language.block import path
 from shoal.compile import compile_diagram
 from shoal.graphs import Diagram
-from shoal.graphs.copies import Copy, Original
+from shoal.graphs.copies import Copy, Original, defaults_in
 from shoal.systems import (
     Agent,
     Bias,
@@ -33,7 +33,7 @@ from shoal.systems import (
     strict_feedback,
     vehicle,
 )
-from shoal.systems.fleet.network import assemble
+from shoal.systems.fleet import network
 
 COUNT = 5
 
@@ -225,12 +225,16 @@ FLEETS = {
 
 
 @pytest.mark.parametrize("name", FLEETS)
-def test_a_fleet_of_copies_is_the_fleet_whose_agents_are_all_made(name):
+def test_a_fleet_of_copies_is_the_fleet_whose_agents_are_all_made(name, monkeypatch):
     fleet = FLEETS[name]()
     diagram = build_diagram(fleet)
     model = compile_diagram(diagram, "vm")
     assert unmade(diagram) >= 3
-    made = compile_diagram(assemble(fleet, copying=False)[0], "vm")
+    listed = [(label, value.tolist()) for label, value in defaults_in(diagram)]
+    monkeypatch.setattr(network, "copied_agents", lambda *_: {})
+    plain = build_diagram(fleet)
+    assert listed == [(label, value.tolist()) for label, value in defaults_in(plain)]
+    made = compile_diagram(plain, "vm")
     assert_same_model(model, made)
     rates = [f"der({state})" for state in made.states]
     ours, theirs = (each.evaluate(rates, time=2.0) for each in (model, made))
