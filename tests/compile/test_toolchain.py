@@ -14,7 +14,7 @@ import uuid
 import pytest
 
 from shoal.compile.toolchain import compilers
-from shoal.compile.toolchain.cache import load_libraries
+from shoal.compile.toolchain.cache import Recipe, load_libraries
 from shoal.compile.toolchain.compilers import CompilerError, find_compiler
 
 CC = shutil.which("cc")
@@ -49,6 +49,13 @@ def in_a_new_process(code, **environment):
     command = [sys.executable, "-c", preamble + code]
     done = subprocess.run(command, env={**os.environ, **environment}, capture_output=True, text=True, check=False)
     return done.stdout.strip() or done.stderr
+
+
+def test_a_recipe_is_written_only_if_its_library_is_not_cached():
+    identity = str(uuid.uuid4())
+    assert answer((Recipe(identity, lambda: "int answer(void) { return 7; }"), "-O1")) == 7
+    again = f"from shoal.compile.toolchain.cache import Recipe\nrecipe = Recipe('{identity}', None)\n"
+    assert in_a_new_process(again + "print(load_libraries([(recipe, '-O1')])[0].answer())") == "7"
 
 
 def test_other_flags_give_another_library(monkeypatch):
