@@ -7,6 +7,7 @@ their handlers run where it can.
 
 from __future__ import annotations
 
+import _signal  # type: ignore[import-not-found]
 import os
 import signal
 import sys
@@ -101,7 +102,8 @@ def stop_requested() -> bool:
 
 def deferred() -> AbstractContextManager[Held]:
     """Hold every signal that has a handler in Python, a user's own too, until `deliver` or the end of the block."""
-    handlers = {number: signal.getsignal(number) for number in _ALL}
+    # `signal.getsignal` only wraps this in a search of an enum, which for all signals is a share of a short run.
+    handlers = {number: _signal.getsignal(number) for number in _ALL}
     return _holding({number: handler for number, handler in handlers.items() if callable(handler)})
 
 

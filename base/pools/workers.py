@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import pickle
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import Generic, Self, TypeVar
 
+from ..processors import cores
 from ..registry import Registrations
 from ..signals import uninterrupted
 from ..values import number, whole
@@ -21,13 +21,6 @@ Answer = TypeVar("Answer")
 _WAIT_SECONDS = 0.5
 # One task waits behind each that runs, so that no process idles while the caller deals with an answer.
 _TASKS_A_PROCESS = 2
-
-
-def cores() -> int:
-    """How many cores this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def pickled_function(function: Callable[[Task], Answer]) -> bytes:
