@@ -26,6 +26,7 @@ from .passes.lower_roots import thaw_roots
 from .passes.pivots import reduce_and_sort
 from .passes.sharp import find_sharp_arguments
 from .passes.sliding import add_sliding
+from .passes.undefined import find_dropped_nans
 
 
 def build_system(root: Block, inputs: Mapping[str, ArrayLike], share: bool = True) -> System:
@@ -63,6 +64,7 @@ def _solve(model: FlatModel) -> System:
     kept = replace(solved.reduced.model, original=None, unsorted=replace(model, original=None))
     solved = replace(solved, reduced=replace(solved.reduced, model=kept))
     for complete in (
+        find_dropped_nans,
         thaw_roots,
         soften_directions,
         add_sliding,

@@ -145,6 +145,8 @@ class System:
     """By the side of a relation: its guard with the variables at their guesses."""
     sharp: list[int]
     """Arguments of functions with a narrow feature, scaled such that it lies between about -2 and 2."""
+    dropping: list[int]
+    """Each is 1 while a formula drops a NaN, and has the name of what that formula gives."""
     unblended: dict[int, Term]
     """The assignments and the guards, by their sides, as they were before sliding was added to them."""
     divisors: Terms

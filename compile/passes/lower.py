@@ -128,6 +128,7 @@ class _Lowering:
             nominals=source.nominals,
             first_guards=source.first_guards,
             sharp=source.sharp,
+            dropping=source.dropping,
             unblended=source.unblended,
             divisors=source.divisors,
             model=replace(model, slots=self.slots),

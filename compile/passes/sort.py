@@ -48,6 +48,8 @@ class Sorted:
     """What must not jump at an event, as that would need an impulse on a state."""
     sharp: list[int] = field(default_factory=list)
     """Arguments of functions with a narrow feature, scaled such that it lies between about -2 and 2."""
+    dropping: list[int] = field(default_factory=list)
+    """Each is 1 while a formula drops a NaN, and has the name of what that formula gives."""
     unblended: dict[int, Term] = field(default_factory=dict)
     """The assignments and the guards, by their sides, as they were before sliding was added to them."""
 
