@@ -13,6 +13,7 @@ from ..ir.system import System
 
 _AFFORDABLE = 60
 """A whole factorisation may cost this many operations for each nonzero of the Jacobian."""
+_MANY_BLOCKS = 1000
 
 
 class Pattern(NamedTuple):
@@ -77,7 +78,9 @@ def subsystems(system: System) -> Indices:
     slots = ints(system.leaves[1 : 1 + system.size])
     prefixes, holders = system.quantities.holders(slots)
     used, holder_of = Classes.of(holders + 1)
-    paths = [prefixes[number].split(".")[:-1] if number >= 0 else [] for number in holders[used].tolist()]
+    paths: list[list[str]] = [
+        prefixes[number].split(".")[:-1] if number >= 0 else [] for number in holders[used].tolist()
+    ]
 
     def blocks_at(depth: int) -> tuple[list[str], Ints]:
         """The part that declared an unknown mostly says enough. Names are slow to make, and are read only where not."""
@@ -107,7 +110,15 @@ def fills_in(jacobian: Sparse, blocks: Indices) -> bool:
     count = int(blocks.max()) + 1
     if count < 3 or not across.any():
         return False
-    factor, _ = symmetric(count, blocks[rows[across]], blocks[columns[across]]).ldl(True)
-    heights = np.diff(factor.T.colind()).astype(float)
     shared = np.count_nonzero(np.bincount(columns[across])) / count
-    return bool((heights**2).sum() * shared**3 > _AFFORDABLE * len(rows))
+    ends = blocks[rows[across]], blocks[columns[across]]
+    # A part fills in no more than the whole, and to order the whole of a large random graph takes seconds.
+    sizes = [count * eighths // 8 for eighths in range(3, 9)] if count > _MANY_BLOCKS else [count]
+    return any(_operations(size, *ends) * shared**3 > _AFFORDABLE * len(rows) for size in sizes)
+
+
+def _operations(size: int, tails: Indices, heads: Indices) -> float:
+    """Of a factorisation of a graph's first `size` vertices, in an order that fills in little."""
+    inside = (tails < size) & (heads < size)
+    factor, _ = symmetric(size, tails[inside], heads[inside]).ldl(True)
+    return float((np.diff(factor.T.colind()).astype(float) ** 2).sum())
