@@ -5,23 +5,40 @@
 
 import numpy as np
 
+LATEST_ATTACK = 40.0
+"""Seconds. After a later one the fleet has no time to settle, so its distance says nothing of the solver."""
+
 
 def reference(size):
     return np.zeros(3)
 
 
-def shoal():
+def _swarm(changes):
     from shoal.systems import Scenario, compile_fleet
 
     def build(size, tolerance):
-        scenario = Scenario.load("rov-swarm", {"agents.count": size, "attack.agent.random": size // 100})
-        compiled = compile_fleet(scenario.to_fleet())
+        sized = {"agents.count": size, "attack.agent.random": size // 100}
+        scenario = Scenario.load("rov-swarm", sized | changes(size))
+        fleet = scenario.to_fleet()
+        compiled = compile_fleet(fleet)
+        can_settle = all(attack.start <= LATEST_ATTACK for attack in fleet.attacks)
+        spared = {str(attack.agent) for attack in fleet.attacks if attack.start >= scenario.duration}
 
         def solve():
             summary = compiled.simulate(scenario.duration, output_step=scenario.output_step, rtol=tolerance).summary
-            distance = max(part["error"] for part in summary["parts"])
-            return np.array([distance, len(summary["undetected"]), len(summary["false_alarms"])])
+            distance = max(part["error"] for part in summary["parts"]) if can_settle else 0.0
+            return np.array([distance, len(set(summary["undetected"]) - spared), len(summary["false_alarms"])])
 
         return solve
 
     return build
+
+
+def shoal():
+    """One attack a second from 20 s on, as in the file. Of 10,000 vehicles' 100, the run ends before the last 40."""
+    return _swarm(lambda size: {})
+
+
+def shoal_close():
+    """All attacks begin between 20 and 30 s, whatever the size."""
+    return _swarm(lambda size: {"attack.stagger": 1000 / size})
