@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cached_property, partial
 from hashlib import sha256
 from typing import Any
@@ -296,7 +296,7 @@ class Model(Exports):
         """Raise what speaks against the initial values. The C engine is quicker to find that nothing does."""
         if self._compiled:
             job = Job(self._plans, bare_vector(self._plans, {}), Settings(1.0, linear_solver="direct"), np.zeros(0))
-            with closing(CRunner(job, self._compiled)) as runner:
+            with suppress(CompilerError), closing(CRunner(job, self._compiled)) as runner:
                 if runner.meets_starts():
                     return
         initialised(self._plans, {})

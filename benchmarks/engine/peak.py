@@ -2,7 +2,8 @@
 
 The peak is measured: independent additions and multiplications in full lanes, from registers. Shoal fuses none of
 them, so that C rounds as the virtual machine does; the peak of fused multiply-adds is shown beside it. A kernel's
-operations are its arithmetic instructions, with a division or a sine counted as one. Each time is the best of many.
+operations are its distinct arithmetic instructions, with a division or a sine counted as one. Each time is the
+best of many.
 """
 
 import ctypes
@@ -84,8 +85,10 @@ def kernel_figures(model, loops):
     runner = CRunner(Job(plans, bare_vector(plans, {}), Settings(1.0), np.zeros(0)), model._compiled)
     runner.meets_starts()
     arrays = [ctypes.c_void_p(address) for address in (runner._engine.v, runner._host.rk[0], runner._engine.work)]
-    for k, (function, gather, scatter) in enumerate(plans.equations.batches):
-        operations = sum(function.instruction_id(j) not in MOVES for j in range(function.n_instructions()))
+    for k, (function, gather, scatter) in enumerate(model._compiled.arrangement.rates):
+        x = function.sx_in(0)
+        shared = ca.Function("shared", [x], [ca.cse(function.call([x], True, False)[0])])
+        operations = sum(shared.instruction_id(j) not in MOVES for j in range(shared.n_instructions()))
         batch = ctypes.c_void_p(routine.batches + k * ctypes.sizeof(ctype("Batch")))
         count = 1 + 1_000_000 // (len(gather) * function.n_instructions())
         seconds = best_seconds(lambda count=count, batch=batch: loops.repeat(count, batch, *arrays)) / count

@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..ir.arrays import stable_order
 from ..ir.kernels import Batch, Indices
+from ..runtime import linear
 from ..runtime.plans import Plans
+from .fusion import by_kind_of_subsystem
 from .layout import fields_of
-from .tables import Struct, jacobian_lists
+from .tables import Struct, model_tables, routine
 
 _FEW_STATES = 8
 _LONG_TILE = 4096
 """Instances that lie together, if each has few states: a chain's neighbours then lie side by side too. Larger ones lie
 together one round at a time, so that a kernel goes through memory in order."""
-_UNPLACED = np.iinfo(np.int64).max
 
 _ASSIGNMENTS = ("seeds", "nominals", "sets", "settled", "on_entry", "after_round")
 _PLACES_IN_RECORDS = {"relations": ("Relation", ["side"]), "delays": ("Delay", ["behind", "ahead"])}
@@ -31,26 +33,34 @@ class Arrangement:
 
     def __init__(self, plans: Plans, lanes: int) -> None:
         system = plans.system
-        self._states = system.size
-        batches = _by_kind_of_subsystem(plans.equations.batches, plans.subsystems)
-        keys = _keys(batches, lanes, system.moving, len(system.leaves))
+        self._plans, self._states = plans, system.size
+        self.rates = by_kind_of_subsystem(plans.equations.batches, plans.subsystems)
+        """The batches of the equations, on the system's own places."""
+        keys = _keys(self.rates, lanes, system.moving, len(system.leaves))
         self.old: Indices = np.arange(len(keys), dtype=np.int32)
         """For each place of the run, the system's own."""
         for first, end in ((1, 1 + system.size), (system.moving, system.changing), (system.changing, len(keys))):
-            self.old[first:end] = first + np.argsort(keys[first:end], kind="stable")
+            self.old[first:end] = first + stable_order(keys[first:end])
         self.new: Indices = _inverse(self.old)
         """For each of the system's places, that of the run."""
         self.new_state: Indices = self.new[1 : 1 + system.size] - 1
-        jacobian = plans.equations.jacobian
-        rows, columns = self.new_state[jacobian.rows], self.new[jacobian.columns] - 1
-        order = np.argsort(rows.astype(np.int64) * system.size + columns)
-        self.entries: tuple[Indices, Indices] = rows[order], columns[order]
-        """The row and the column of each nonzero of the run's Jacobian."""
-        self.new_nonzero: Indices = _inverse(order)
+        rows, columns = self._renumbered_entries()
+        self.new_nonzero: Indices = _inverse(stable_order(rows.astype(np.intp) * system.size + columns))
+        """For each nonzero of the system's Jacobian, its number in that of the run."""
 
-    def routine(self, routine: Struct, outputs: Indices | None = None) -> Struct:
-        """One that reads the run's vector, and writes each of its outputs where `outputs` says."""
-        return routine | {"batches": [self._batch(batch, outputs) for batch in routine["batches"]]}
+    def _renumbered_entries(self) -> tuple[Indices, Indices]:
+        rows, columns = linear.entries(self._plans.equations.jacobian)
+        return self.new_state[rows], self.new_state[columns]
+
+    def _entries(self) -> tuple[Indices, Indices]:
+        """The row and the column of each nonzero of the run's Jacobian."""
+        rows, columns = np.empty((2, len(self.new_nonzero)), dtype=np.int32)
+        rows[self.new_nonzero], columns[self.new_nonzero] = self._renumbered_entries()
+        return rows, columns.copy()
+
+    def routine(self, tables: Struct, outputs: Indices | None = None) -> Struct:
+        """A routine that reads the run's vector, and writes each of its outputs where `outputs` says."""
+        return tables | {"batches": [self._batch(batch, outputs) for batch in tables["batches"]]}
 
     def _batch(self, batch: Struct, outputs: Indices | None) -> Struct:
         """Its instances are put in the order of their states."""
@@ -63,12 +73,13 @@ class Arrangement:
             order = np.argsort(self.new[gather[:, is_state.argmax()]], kind="stable")
         return batch | {"gather": self.new[gather[order]], "scatter": scatter[order]}
 
-    def tables(self, model: Struct) -> Struct:
+    def tables(self) -> Struct:
         """Those of `model_tables`, for the run's vector."""
+        model = model_tables(self._plans, self._plans.template, entries=self._entries())
         changing, old_state = model["changing"], self.old[1 : 1 + self._states] - 1
+        model = model | {"equations": routine(self.rates, self._states)}
         written = {"equations": self.new_state, "jacobian": self.new_nonzero}
         moved = {name: self._within(part, written.get(name)) for name, part in model.items()}
-        moved |= jacobian_lists(*self.entries, model["row_of"], self._states)
         moved["constants"] = model["constants"][self.old[changing:] - changing]
         moved["felt"] = model["felt"][self.old[:changing]]
         moved["proportional"] = model["proportional"][old_state]
@@ -99,36 +110,20 @@ def _inverse(order: NDArray[np.integer]) -> Indices:
     return inverse
 
 
-def _by_kind_of_subsystem(batches: Sequence[Batch], labels: Indices) -> list[Batch]:
-    """In each batch, first the instances in subsystems of the commonest kind, which is made of the same kernels.
-
-    One subsystem with a kernel of its own would otherwise put all that follow it out of step between two batches.
-    """
-    owners = [labels[batch.scatter[:, 0]] for batch in batches]
-    marks = np.zeros(int(labels.max()) + 1)
-    for number, owner in enumerate(owners):
-        marks += np.bincount(owner, minlength=len(marks)) * np.log(2.5 + number)
-    _, kinds, counts = np.unique(marks, return_inverse=True, return_counts=True)
-    orders = (
-        np.lexsort((batch.scatter[:, 0], kinds[owner], -counts[kinds[owner]]))
-        for batch, owner in zip(batches, owners, strict=True)
-    )
-    return [Batch(b.function, b.gather[order], b.scatter[order]) for b, order in zip(batches, orders, strict=True)]
-
-
 def _keys(batches: Sequence[Batch], lanes: int, moving: int, leaves: int) -> NDArray[np.int64]:
     """What places are sorted by. A state goes with the output that is its rate, and the others with an input."""
     most = max(len(batch.gather) for batch in batches)
     states_each = sum(batch.scatter.size for batch in batches) / most
     tile = _LONG_TILE if states_each <= _FEW_STATES else lanes
-    keys = np.full(leaves, _UNPLACED)
+    keys = np.full(leaves, -1)
     # Of the batches that read a constant, the one with the most instances is last, and decides.
     fewest_first = sorted(batches, key=lambda batch: len(batch.gather))
     still = [batch.gather[:, batch.gather[0] >= moving] for batch in fewest_first]
     for tables in (still, [batch.scatter + 1 for batch in batches]):
         for table, table_keys in zip(tables, _tiled(tables, lanes, tile, most), strict=True):
             keys[table] = table_keys
-    return keys
+    # What the equations do not read comes last.
+    return np.where(keys < 0, keys.max() + 1, keys)
 
 
 def _tiled(tables: Sequence[Indices], lanes: int, tile: int, most: int) -> Iterator[NDArray[np.int64]]:
@@ -136,6 +131,6 @@ def _tiled(tables: Sequence[Indices], lanes: int, tile: int, most: int) -> Itera
     columns, first = sum(table.shape[1] for table in tables), 0
     for table in tables:
         rows = np.arange(len(table), dtype=np.int64)
-        tiles = np.where(rows < len(table) - len(table) % lanes, rows // tile, most)
+        tiles = np.where(rows < len(table) - len(table) % lanes, rows // tile, most // tile + 1)
         yield ((tiles * columns)[:, None] + first + np.arange(table.shape[1])) * tile + (rows % tile)[:, None]
         first += table.shape[1]

@@ -109,7 +109,7 @@ class CRunner(Runner):
             plugin = "integrator_cvodes" if system.size == len(system.states) else "integrator_idas"
             host.sundials = ctypes.addressof(_sundials_table(plugin))
         if wide := self._compiled.wide:
-            wide.serve(host.wide)
+            wide.serve(host)
         if arrangement := self._compiled.arrangement:
             host.arranged, host.glimpses = arrangement.new.ctypes.data, self._compiled.glimpses
         vectors, apart = self._vectors("rk", len(host.rk) + 1)
@@ -125,7 +125,7 @@ class CRunner(Runner):
         for name, array in arrays.items():
             setattr(host, name, self._keep(name, array))
         host.grid_size, host.log_room = len(job.grid), _FIRST_LOG
-        host.peak_values, work = self._compiled.routine(job.peak_slots)
+        host.peak_values, work = self._compiled.routine(job.watched_slots)
         return work
 
     def _vectors(self, name: str, count: int) -> tuple[int, int]:

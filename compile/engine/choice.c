@@ -74,9 +74,9 @@ static int is_bridging(const Host *host) {
 static int begin_bridge(Engine *e, double radius) {
     Host *host = e->host;
     if (!(radius * e->span * SHORTEST_BRIDGE < BRIDGE)) return 0;
-    if (!is_bridging(host)) replace_method(e, EXPLICIT, host->solver);
-    host->bridge_start = e->v[0];
-    host->bridge_end = e->v[0] + smaller(BRIDGE / radius, e->span);
+    replace_method(e, EXPLICIT, host->solver);
+    host->bridge_length = smaller(BRIDGE / radius, e->span);
+    host->bridge_end = e->v[0] + host->bridge_length;
     return 1;
 }
 
@@ -89,13 +89,18 @@ static void bridge_event(Engine *e) {
     Host *host = e->host;
     /* At the start the choice has just been made. */
     if (!e->at_instant || !e->steps || !may_bridge(e)) return;
-    if (host->method == BDF || is_bridging(host)) begin_bridge(e, spectral_radius(e));
+    if (is_bridging(host)) host->bridge_end = e->v[0] + host->bridge_length;
+    else if (host->method == BDF) begin_bridge(e, spectral_radius(e));
 }
 
 /* The model may have become stiffer on the way. Returns whether BDF has taken over. */
 static int end_bridge(Engine *e) {
     Host *host = e->host;
-    if (e->v[0] <= host->bridge_end) host->bridge_end = smaller(host->bridge_end, host->bridge_start + BRIDGE / spectral_radius(e));
+    if (e->v[0] <= host->bridge_end) {
+        const double length = smaller(host->bridge_length, BRIDGE / spectral_radius(e));
+        host->bridge_end -= host->bridge_length - length;
+        host->bridge_length = length;
+    }
     if (e->v[0] <= host->bridge_end) return 0;
     replace_method(e, BDF, host->solver);
     /* After an event, or a step that is to be taken again, the last step is not the past. */

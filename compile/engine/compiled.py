@@ -106,12 +106,12 @@ class Compiled:
         self.arrangement: Arrangement | None = None
         self.glimpses: int | None = None
         """The address of those of host.h."""
-        tables = model_tables(plans, plans.template)
-        uses, lanes = _uses(tables), vector_unit().lanes
-        is_ode = system.size == len(system.states)
-        if is_ode and any("equations" in use.routines and self._wants_lanes(use) for use in uses.values()):
+        is_ode, lanes = system.size == len(system.states), vector_unit().lanes
+        rates = _uses({"equations": values_of(plans.equations)})
+        if is_ode and any(map(self._wants_lanes, rates.values())):
             self.arrangement = Arrangement(plans, lanes)
-            tables = self.arrangement.tables(tables)
+        tables = self.arrangement.tables() if self.arrangement else model_tables(plans, plans.template)
+        uses = _uses(tables)
         self.engine = self._load(uses, _STEPPED)
         self.engine.shoal_open.argtypes, self.engine.shoal_open.restype = [c_void_p, c_void_p, c_void_p], c_void_p
         self.engine.shoal_go_on.argtypes = [c_void_p, c_double]

@@ -27,7 +27,8 @@ static const double rk_bulge[] = {-12715105075.0 / 11282082432, 0, 87487479700.0
 /* What a pass works on. `u` has the weights of the slopes. */
 typedef struct {
     const Engine *e;
-    int part_length, stage;
+    int part_length;
+    double *out;
     double u[7], local;
     double sums[MOST_PARTS], largest[MOST_PARTS];
 } Pass;
@@ -67,34 +68,36 @@ static void weigh_slopes(Pass *pass, double h, const double *weights, int count)
 #define OVER_PART _Pragma("GCC ivdep") for (; k < end; k++)
 #define ALL_SLOPES(k) (ua * a[k] + uc * c[k] + ud * d[k] + uf * f[k] + ug * g[k] + uz * z[k])
 
-/* Puts the point of a stage into the vector. The last is the end of the step. Its second weight is zero, and is there
- * so that a slope which is not finite shows in that point. */
-static void to_stage(void *context, int part) {
-    TAKE_PART;
-    double *out = pass->e->v + 1, *last = rk[NEW];
-    switch (pass->stage) {
-    case 1: OVER_PART out[k] = old[k] + ua * a[k]; break;
-    case 2: OVER_PART out[k] = old[k] + (ua * a[k] + ub * b[k]); break;
-    case 3: OVER_PART out[k] = old[k] + (ua * a[k] + ub * b[k] + uc * c[k]); break;
-    case 4: OVER_PART out[k] = old[k] + (ua * a[k] + ub * b[k] + uc * c[k] + ud * d[k]); break;
-    case 5: OVER_PART out[k] = old[k] + (ua * a[k] + ub * b[k] + uc * c[k] + ud * d[k] + uf * f[k]); break;
-    default: OVER_PART out[k] = last[k] = old[k] + (ua * a[k] + ub * b[k] + uc * c[k] + ud * d[k] + uf * f[k] + ug * g[k]);
+/* Each puts the point of a stage into the vector. */
+#define TO_STAGE(name, SUM)                            \
+    static void name(void *context, int part) {        \
+        TAKE_PART;                                     \
+        double *out = pass->e->v + 1;                  \
+        OVER_PART out[k] = old[k] + (SUM);             \
     }
-}
+TO_STAGE(to_second, ua * a[k])
+TO_STAGE(to_third, ua * a[k] + ub * b[k])
+TO_STAGE(to_fourth, ua * a[k] + ub * b[k] + uc * c[k])
+TO_STAGE(to_fifth, ua * a[k] + ub * b[k] + uc * c[k] + ud * d[k])
+TO_STAGE(to_sixth, ua * a[k] + ub * b[k] + uc * c[k] + ud * d[k] + uf * f[k])
+TO_STAGE(to_end, ua * a[k] + ub * b[k] + uc * c[k] + ud * d[k] + uf * f[k] + ug * g[k])
+
+/* The weight of the second slope in the last is zero. It is there so that a slope which is not finite shows. */
+static const Job to_stages[] = {NULL, to_second, to_third, to_fourth, to_fifth, to_sixth, to_end};
 
 static void sum_slopes(void *context, int part) {
     TAKE_PART;
-    double *out = pass->stage == BULGE ? rk[BULGE] : pass->e->errors;
+    double *out = pass->out;
     OVER_PART out[k] = ALL_SLOPES(k);
 }
 
 /* The sum and the largest of the squares of the errors, in tolerances. The sum is not finite if any slope is not. */
 static void sum_errors(void *context, int part) {
     TAKE_PART;
-    const double rtol = step_rtol(pass->e), *atols = ((Host *)pass->e->host)->atols, *last = rk[NEW];
+    const double rtol = step_rtol(pass->e), *atols = ((Host *)pass->e->host)->atols, *point = pass->e->v + 1;
     double sums[STRANDS] = {0}, largest[STRANDS] = {0};
 #define ADD_ERROR(k, strand)                                                                           \
-    const double error = ALL_SLOPES(k) / (atols[k] + rtol * larger(fabs(last[k]), fabs(old[k]))); \
+    const double error = ALL_SLOPES(k) / (atols[k] + rtol * larger(fabs(point[k]), fabs(old[k]))); \
     sums[strand] += error * error;                                                                     \
     largest[strand] = larger(largest[strand], error * error)
     for (; k + STRANDS <= end; k += STRANDS)
@@ -119,9 +122,8 @@ static double try_explicit(Engine *e, double t, double end, int is_wary) {
     Pass pass;
     fill(pass.u, 0, 7);
     for (int j = 1; j < 7; j++) {
-        pass.stage = j;
         weigh_slopes(&pass, h, rk_stages[j], j);
-        go_over(e, to_stage, &pass);
+        go_over(e, to_stages[j], &pass);
         complete(e, rk_times[j] == 1 ? end : t + rk_times[j] * h);
         if (is_wary && !find_rates(e, host->rk[j])) return INFINITY;
         if (!is_wary) shoal_evaluate(e, &e->m->equations, host->rk[j]);
@@ -145,8 +147,10 @@ static int step_explicit(Engine *e, double until, double longest) {
     const double t = e->reached, left = until - t;
     /* Looking at every slope takes a pass. But a table, a called function or the past must not be read at NaN. */
     const int is_wary = e->m->kinked || e->m->delay_count;
-    swap_vectors(host, OLD, NEW);
     swap_vectors(host, 0, 6);
+    swap_vectors(host, OLD, NEW);
+    /* The second slope has no part in the error or the interpolant, and lies where the end of the step will. */
+    host->rk[1] = host->rk[NEW];
     for (int failures = 0; failures < MOST_FAILURES; failures++) {
         const double wanted = smaller(host->next_length, longest);
         const int last = wanted >= left * (1 - 1e-9);
@@ -163,6 +167,7 @@ static int step_explicit(Engine *e, double until, double longest) {
         const double next = h * smaller(factor, failures ? 1 : EXPLICIT_GROWTH);
         host->next_length = h < wanted && factor > 1 ? larger(next, wanted) : next;
         host->has_bulge = 0;
+        copy(host->rk[NEW], e->v + 1, e->m->size);
         if (e->v[0] > host->bridge_end) e->next_review = e->steps;
         e->reached = end;
         return FAULT_NONE;
@@ -198,7 +203,7 @@ static void find_bulge(Engine *e) {
     Pass pass;
     if (host->has_bulge) return;
     host->has_bulge = 1;
-    pass.stage = BULGE;
+    pass.out = host->rk[BULGE];
     weigh_slopes(&pass, host->length, rk_bulge, 7);
     go_over(e, sum_slopes, &pass);
 }
@@ -232,7 +237,7 @@ static void restart_explicit(Engine *e, double stretch) {
 
 static void errors_of_explicit(Engine *e) {
     Pass pass;
-    pass.stage = 0;
+    pass.out = e->errors;
     weigh_slopes(&pass, ((Host *)e->host)->length, rk_error, 7);
     go_over(e, sum_slopes, &pass);
 }

@@ -67,6 +67,11 @@ class Wording(NamedTuple):
 
 
 _DOMAIN = "Look for a division by zero, or a root, logarithm or inverse function outside its domain."
+DROPPED_NAN = (
+    "The formula of {names} reads NaN in fmin, fmax, no_event or a test for equality, which passes over it. "
+    + _DOMAIN
+    + " If that is meant, guard it: if_else(no_event(x > 0), sqrt(x), 0)."
+)
 _HARDEST = "The variables that are hardest to follow are {variable}"
 
 WORDINGS = {

@@ -44,7 +44,7 @@ static void take_row(Engine *e) {
 
 /* The storage must be all zero. What a run never touches then takes no memory. */
 EXPORTED Engine *shoal_open(void *storage, const Model *m, Host *host) {
-    Engine *e = take_defaults(storage, m);
+    Engine *e = set_up_zeroed(storage, m);
     e->host = host;
     host->engine = e;
     e->hooks.on_event = log_event;

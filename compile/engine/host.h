@@ -63,7 +63,7 @@ typedef struct {
     int retaken;
     long long trial_end, next_stiff_trial, next_nonstiff_trial;
     double rival_worth;
-    double bridge_start, bridge_end; /* times. The end is infinite unless the explicit stepper stands in for BDF */
+    double bridge_length, bridge_end; /* The end, a time, is infinite unless the explicit stepper stands in for BDF */
     double *direction;
 
     /* The integrator */

@@ -20,9 +20,13 @@ static double tolerance(const Engine *e, int place, double least) {
 
 /* Infinite if any entry is NaN. */
 static double largest_of(const double *values, int count) {
-    double largest = 0;
-    for (int k = 0; k < count; k++) largest = isnan(values[k]) ? INFINITY : larger(largest, fabs(values[k]));
-    return largest;
+    double strands[STRANDS] = {0};
+    int k = 0;
+    if (first_bad(values, count) >= 0) return INFINITY;
+    for (; k + STRANDS <= count; k += STRANDS)
+        for (int j = 0; j < STRANDS; j++) strands[j] = larger(strands[j], fabs(values[k + j]));
+    for (; k < count; k++) strands[0] = larger(strands[0], fabs(values[k]));
+    return greatest(strands, STRANDS, 0);
 }
 
 /* Marks the rows that no change within `slack` tolerances would satisfy, and returns the first, or -1. Where the sizes

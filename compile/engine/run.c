@@ -106,8 +106,8 @@ static int step_on(Engine *e, double target) {
     const double end = t < e->settings.stop ? e->settings.stop : larger(target, t + e->span);
     if (e->restarting || e->at_instant) e->horizon = end;
     e->horizon = smaller(e->horizon, smaller(e->next_time, e->careful_end));
-    /* A search that has got to the end of a step leaves the point that it keeps in the vector. */
-    if (e->restarting || e->local != e->checked || e->m->moving > 1 + e->m->states) go_back(e);
+    /* The stepper of an ODE has the last point itself, and a copy is dear in a large model. */
+    if (e->restarting || e->m->waves.size || e->m->moving > 1 + e->m->states) go_back(e);
     e->local = NAN;
     if (e->horizon - t <= SHORTEST_STRETCH * instant_at(e, e->horizon)) {
         e->kept[0] = e->horizon;

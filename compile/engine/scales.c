@@ -41,11 +41,18 @@ static double pull(const Engine *e, int on, int by) {
 static void find_responses(Engine *e) {
     const Model *m = e->m;
     differentiate(e, &m->jacobian, e->slopes);
+    double *steepest = e->saved;
     for (int i = 0; i < m->states; i++) {
-        double fastest = 1 / e->span;
+        steepest[i] = 0;
+        for (int k = m->pattern.starts[i]; k < m->pattern.starts[i + 1]; k++) steepest[i] = larger(steepest[i], fabs(e->slopes[k]));
+    }
+    for (int i = 0; i < m->states; i++) {
+        double fastest = larger(1 / e->span, pull(e, i, i));
         for (int k = m->pattern.starts[i]; k < m->pattern.starts[i + 1]; k++) {
             const int j = m->pattern.entries[k];
-            if (j < m->states) fastest = larger(fastest, sqrt(fabs(e->slopes[k]) * pull(e, j, i)));
+            /* The pull back takes a search, so it is looked up only if it can matter. */
+            if (j >= m->states || fabs(e->slopes[k]) * steepest[j] <= fastest * fastest) continue;
+            fastest = larger(fastest, sqrt(fabs(e->slopes[k]) * pull(e, j, i)));
         }
         e->response[i] = 1 / fastest;
     }
@@ -162,11 +169,12 @@ static void measure_noise(Engine *e, double *noise) {
 }
 
 /* Whether noise matters to the error test. That takes the largest error if the stepper is loose, and otherwise the root
- * mean square, in which a few noisy rates among very many are lost. */
+ * mean square, in which a few noisy rates among very many are lost, unless one is large by itself. */
 static int is_felt(const Engine *e, const double *noise, double step) {
     double sum = 0;
     for (int i = 0; i < e->m->states; i++) {
         const double share = noise[i] * step / weight_of(e, i, e->v[1 + i]);
+        if (fabs(share) > NOISE_SHARE * LONE_ERROR) return 1;
         sum += share * share;
     }
     return e->stepper->loose || !(sum <= NOISE_SHARE * NOISE_SHARE * e->m->states);

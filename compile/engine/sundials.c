@@ -292,6 +292,10 @@ static int step_sundials(Engine *e, double until, double longest) {
 /* The engine asks only for times within the last step, or within rounding of it. */
 static void interpolate_sundials(Engine *e, double local) {
     Host *host = e->host;
+    if (local == e->reached) {
+        load_vector(e, local, host->y);
+        return;
+    }
     CALL(GetDky, void *, double, int, void *)(host->memory, smaller(local, e->reached), 0, &host->unknowns);
     flush(host);
     complete(e, local);

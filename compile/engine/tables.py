@@ -14,7 +14,9 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..ir.arrays import stable_order
 from ..ir.kernels import Batch, Indices, Plan
+from ..runtime import linear
 from ..runtime.plans import Assignments, Plans
 from ..values import Vector
 from . import matrices
@@ -54,14 +56,19 @@ def kernels_in(tables: Any) -> Iterator[ca.Function]:
     return (batch["run"] for batch in batches_in(tables))
 
 
-def jacobian_lists(rows: Indices, columns: Indices, row_of: Indices, size: int) -> Struct:
+def _jacobian_lists(rows: Indices, columns: Indices, row_of: Indices, size: int) -> Struct:
     """`pattern` and `readers`, from the row and the unknown of each nonzero."""
-    inside, bounds = rows < len(row_of), np.arange(size + 1)
-    links = np.sort(columns[inside].astype(np.int64) << 32 | np.argsort(row_of)[rows[inside]])
+    tested = np.searchsorted(rows, np.int32(len(row_of)))
+    driven, drivers = np.argsort(row_of).astype(np.int32)[rows[:tested]], columns[:tested]
+    order = stable_order(drivers.astype(np.intp) * size + driven)
     return {
-        "pattern": {"starts": np.searchsorted(rows, bounds.astype(rows.dtype)), "entries": columns},
-        "readers": {"starts": np.searchsorted(links, bounds << 32), "entries": links.astype(np.int32)},
+        "pattern": {"starts": _starts(rows, size), "entries": columns},
+        "readers": {"starts": _starts(drivers, size), "entries": driven[order]},
     }
+
+
+def _starts(rows: Indices, size: int) -> Indices:
+    return np.concatenate([[0], np.bincount(rows, minlength=size).cumsum()]).astype(np.int32)
 
 
 def storage_for(model: Struct) -> int:
@@ -109,12 +116,13 @@ def _residuals(plan: Plan, rows: Indices, places: Indices, movable: Indices) -> 
     }
 
 
-def _equations(plans: Plans, equations: Plan) -> Struct:
-    system, layout = plans.system, equations.jacobian
+def _equations(plans: Plans, equations: Plan, entries: tuple[Indices, Indices] | None) -> Struct:
+    system = plans.system
+    rows, columns = entries or linear.entries(equations.jacobian)
     return {
         "equations": values_of(equations),
         "jacobian": _jacobian_of(equations),
-        **jacobian_lists(layout.rows, layout.columns - 1, plans.row_of, system.size),
+        **_jacobian_lists(rows, columns, plans.row_of, system.size),
         "row_of": plans.row_of,
         "proportional": plans.proportional,
         "felt": plans.felt[: system.changing],
@@ -231,9 +239,16 @@ def _room(model: Struct) -> Struct:
 
 
 def model_tables(
-    plans: Plans, vector: Vector, equations: Plan | None = None, watched: Sequence[int] | None = None
+    plans: Plans,
+    vector: Vector,
+    equations: Plan | None = None,
+    watched: Sequence[int] | None = None,
+    entries: tuple[Indices, Indices] | None = None,
 ) -> Struct:
-    """All but what depends on the kind of stepper. The constants have the defaults that they have in `vector`."""
+    """All but what depends on the kind of stepper. The constants have the defaults that they have in `vector`.
+
+    `entries` has the row and the unknown of each of the Jacobian's nonzeros, if these are not as `equations` has them.
+    """
     system = plans.system
     model = {
         "states": len(system.states),
@@ -244,7 +259,7 @@ def model_tables(
         "changing": system.changing,
         "leaves": len(system.leaves),
         "constants": vector[system.changing :],
-        **_equations(plans, equations or plans.equations),
+        **_equations(plans, equations or plans.equations, entries),
         **_consistency(plans),
         **_relations(plans, plans.watched if watched is None else watched),
         **_instants(plans),

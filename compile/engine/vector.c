@@ -137,7 +137,7 @@ ENGINE Engine *shoal_attach(void *storage, const Model *m, int anew) {
 }
 
 /* In storage that is all zero. */
-static Engine *take_defaults(void *storage, const Model *m) {
+static Engine *set_up_zeroed(void *storage, const Model *m) {
     Engine *e = shoal_attach(storage, m, 1);
     copy(e->v + m->changing, m->constants, m->leaves - m->changing);
     e->settings.stop = 1;
@@ -151,5 +151,5 @@ static Engine *take_defaults(void *storage, const Model *m) {
 ENGINE Engine *shoal_reset(void *storage, const Model *m) {
     const double *end = lay_out((Engine *)storage, m);
     memset(storage, 0, sizeof(double) * (size_t)(end - (double *)storage));
-    return take_defaults(storage, m);
+    return set_up_zeroed(storage, m);
 }

@@ -37,7 +37,7 @@ def first_choice(plans: Plans, settings: Settings) -> FirstChoice:
     return FirstChoice("bdf" if method == "auto" else method, solver, is_free, settings.linear_solver == "auto")
 
 
-def _bridge_length(radius: float) -> float:
+def _bridge_for(radius: float) -> float:
     return thresholds.BRIDGE / radius if radius else inf
 
 
@@ -60,8 +60,8 @@ class Choice:
         self._next_trial = {"explicit": thresholds.FIRST_NONSTIFF_TRIAL, "bdf": 0}
         self._trial: tuple[int, float] | None = None
         """The step count at which a method's trial ends, and the worth that it has to beat."""
-        self._bridge_start, self.bridge_end = 0.0, inf
-        """Times. The end is infinite unless the explicit stepper stands in for BDF."""
+        self._bridge_length, self.bridge_end = 0.0, inf
+        """The end, a time, is infinite unless the explicit stepper stands in for BDF."""
         radius = self._spectral_radius() if self._method_is_free else 0.0
         if radius * self._instance.settings.span > thresholds.FEW_STEPS:
             self.method = "explicit" if self._may_bridge() and self._begin_bridge(radius) else "bdf"
@@ -89,21 +89,24 @@ class Choice:
         span = self._instance.settings.span
         if not radius * span * thresholds.SHORTEST_BRIDGE < thresholds.BRIDGE:
             return False
-        self._bridge_start = self._instance.time
-        self.bridge_end = self._bridge_start + min(_bridge_length(radius), span)
+        self._bridge_length = min(_bridge_for(radius), span)
+        self.bridge_end = self._instance.time + self._bridge_length
         return True
 
     def bridge_event(self) -> None:
         """Before the stepper starts afresh at an event."""
-        is_stiff = self.method == "bdf" or self.bridge_end < inf
-        if is_stiff and self._may_bridge() and self._begin_bridge(self._spectral_radius()) and self.method == "bdf":
+        if self.bridge_end < inf:
+            self.bridge_end = self._instance.time + self._bridge_length
+        elif self.method == "bdf" and self._may_bridge() and self._begin_bridge(self._spectral_radius()):
             self._replace("explicit", self.solver)
 
     def _end_bridge(self) -> bool:
         """The model may have become stiffer on the way. True if BDF has taken over."""
         t = self._instance.time
         if t <= self.bridge_end:
-            self.bridge_end = min(self.bridge_end, self._bridge_start + _bridge_length(self._spectral_radius()))
+            length = min(self._bridge_length, _bridge_for(self._spectral_radius()))
+            self.bridge_end -= self._bridge_length - length
+            self._bridge_length = length
         return t > self.bridge_end and self._replace("bdf", self.solver)
 
     def _replace(self, method: str, solver: str) -> bool:

@@ -31,6 +31,11 @@ class Job:
     grid: Vector
     peak_slots: Sequence[int] = ()
 
+    @property
+    def watched_slots(self) -> list[int]:
+        """All whose peaks are kept: the user's, and then those that show a dropped NaN."""
+        return [*self.peak_slots, *self.plans.system.dropping]
+
 
 class Runner(ABC):
     """A run and its record. A `Stop` ends it as a `Failure` of the code STOP."""
@@ -43,8 +48,8 @@ class Runner(ABC):
         self.epochs = np.empty((len(job.grid) + 1, len(system.discretes)))
         """The discrete variables, stored only after they may have changed."""
         self.epoch_of = np.zeros(len(job.grid) + 1, dtype=np.int64)
-        self.peaks = np.zeros(len(job.peak_slots))
-        self.peak_times = np.full(len(job.peak_slots), job.settings.start)
+        self.peaks = np.zeros(len(job.watched_slots))
+        self.peak_times = np.full(len(job.watched_slots), job.settings.start)
         self.warnings: list[Warned] = []
 
     @abstractmethod
@@ -90,7 +95,7 @@ class PythonRunner(Runner):
         super().__init__(job)
         self._instance = Instance(job.plans, job.vector, job.settings)
         self.warnings = self._instance.warnings
-        self._peak_values = self._instance.bind(job.plans.plan(job.peak_slots))
+        self._peak_values = self._instance.bind(job.plans.plan(job.watched_slots))
         self._run = Run(self._instance, self._watch_peaks, make_events)
         self._taken, self._epoch, self._epoch_instant = 0, -1, -1
 

@@ -163,7 +163,8 @@ class Scales:
         noise, weights = self._noise(), self.weights(instance.unknowns)[:states]
         # The error test takes the root mean square, in which a few noisy rates among very many are lost.
         shares = noise * step / weights
-        if shares.dot(shares) <= thresholds.NOISE_SHARE**2 * states:
+        is_lone = (shares > thresholds.NOISE_SHARE * thresholds.LONE_ERROR).any()
+        if shares.dot(shares) <= thresholds.NOISE_SHARE**2 * states and not is_lone:
             return False
         responses = self._responses()[0][:states]
         asked = instance.settings.atol * instance.nominal[1 : 1 + states]

@@ -8,8 +8,9 @@ from time import perf_counter
 
 import numpy as np
 
+from ...base.errors import listed
 from ...base.signals import deferred
-from ..engine.faults import Code, Failure
+from ..engine.faults import DROPPED_NAN, Code, Failure
 from ..result import Cause, EventLog, InitialValueError, Interrupted, Result, SimulationError, SimulationWarning
 from ..values import Vector
 from .failures import Explainer
@@ -61,7 +62,19 @@ class Simulation:
             finally:
                 runner.close()
         self._report()
+        self._warn_of_dropped_nans()
         return failure
+
+    def _warn_of_dropped_nans(self) -> None:
+        system, first = self._plans.system, len(self._runner.job.peak_slots)
+        numbers = np.flatnonzero(self._runner.peaks[first:])
+        if not len(numbers):
+            return
+        times = self._runner.peak_times[first:][numbers]
+        names = tuple(system.slots.names[system.dropping[k]] for k in numbers[np.argsort(times, kind="stable")])
+        cause = Cause("nan_dropped", names, float(times.min()), DROPPED_NAN.format(names=listed(names)))
+        self._warnings.append(cause)
+        warnings.warn(SimulationWarning(cause), stacklevel=5)
 
     def _go_on(self) -> bool:
         with np.errstate(all="ignore"):

@@ -24,6 +24,7 @@ from typing import NamedTuple
 
 from platformdirs import user_cache_path
 
+from ...base.processors import cores
 from .building import FLAGS, LOOK_SECONDS, SUFFIX, build_library
 from .compilers import Compiler, CompilerError, find_compiler, processor, required_compiler
 
@@ -66,8 +67,6 @@ def load_libraries(sources: Sequence[Source]) -> list[ctypes.CDLL]:
 
 
 def _provide_all(missing: dict[str, Source]) -> None:
-    from ...base.pools import cores
-
     cancelled = threading.Event()
     # CasADi, which writes most texts, is not for several threads at once.
     texts = {key: text if isinstance(text, str) else text.write() for key, (text, _) in missing.items()}

@@ -87,20 +87,30 @@ def block_tables(
 
 def _eliminated(size: int, pairs: list[tuple[int, int]]) -> _Elimination:
     """Each pivot is the one on the diagonal that can cause the least fill (Markowitz, 1957)."""
-    filled = np.eye(size, dtype=bool)
-    for pair in pairs:
-        filled[pair] = True
-    left = np.ones(size, dtype=bool)
+    # What is left of each row and of each column.
+    in_row, in_column = [{k} for k in range(size)], [{k} for k in range(size)]
+    for row, column in pairs:
+        in_row[row].add(column)
+        in_column[column].add(row)
+    costs = {k: (len(in_row[k]) - 1) * (len(in_column[k]) - 1) for k in range(size)}
+    filled = np.zeros((size, size), dtype=bool)
     order = []
-    for _ in range(size):
-        rest = filled & left & left[:, None]
-        costs = (rest.sum(axis=0) - 1) * (rest.sum(axis=1) - 1)
-        pivot = int(np.argmin(np.where(left, costs, size * size)))
-        filled |= np.outer(rest[:, pivot], rest[pivot])
-        left[pivot] = False
-        order.append(pivot)
+    while costs:
+        order.append(pivot := min(costs, key=costs.__getitem__))
+        filled[pivot, list(in_row[pivot])] = filled[list(in_column[pivot]), pivot] = True
+        del costs[pivot]
+        across, down = in_row[pivot] - {pivot}, in_column[pivot] - {pivot}
+        for row in down:
+            in_row[row] = (in_row[row] | across) - {pivot}
+        for column in across:
+            in_column[column] = (in_column[column] | down) - {pivot}
+        for k in across | down:
+            costs[k] = (len(in_row[k]) - 1) * (len(in_column[k]) - 1)
     rows, columns = np.nonzero(filled[np.ix_(order, order)])
     starts = np.searchsorted(rows, np.arange(size + 1))
     numbers = [size, *starts.tolist(), *np.flatnonzero(rows == columns).tolist(), *columns.tolist()]
-    entry_of = {(order[row], order[column]): k for k, (row, column) in enumerate(zip(rows, columns, strict=True))}
+    entry_of = {
+        (order[row], order[column]): k
+        for k, (row, column) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True))
+    }
     return _Elimination(order, numbers, entry_of)

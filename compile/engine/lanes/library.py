@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from ....base.errors import ModelError
+from ....base.processors import cores
 from ...ir.kernels import Indices
 from ...runtime import linear
 from ...runtime.plans import Plans
 from ...runtime.sundials import address
 from ...toolchain.cache import Source
 from ..arrangement import Arrangement
-from ..layout import text_of
+from ..layout import ctype, text_of
 from ..tables import Struct
 from .blocks import LARGEST_BLOCK, BlockTables, block_tables
 from .machine import vector_unit
@@ -28,6 +29,7 @@ _CACHE_LINE = 64
 _MOST_THREADS = 64
 MOST_DIRECTIONS = 10
 """Of GMRES, as in sundials.c."""
+_FUNCTIONS = ("share", "adopt_vector", "flush", "flush_lines", "factorise_blocks", "divide_blocks", "solve_newton")
 _DECLARATIONS = f"""#include <limits.h>
 #include <stdlib.h>
 #define CACHE_LINE {_CACHE_LINE}
@@ -62,23 +64,15 @@ class Wide:
 
     def __init__(self, library: ctypes.CDLL, plans: Plans, arrangement: Arrangement | None) -> None:
         self.library, self._plans, self._arrangement = library, plans, arrangement
+        self._functions = ctype("Wide")(**{name: address(getattr(library, f"shoal_{name}")) for name in _FUNCTIONS})
 
     def lend_threads(self, kernel: ctypes.CDLL) -> None:
         ctypes.c_void_p.in_dll(kernel, "shoal_share").value = address(self.library.shoal_share)
 
-    def serve(self, functions: Any) -> None:
-        """Get ready for a run, and fill in its `Wide` of host.h."""
+    def serve(self, host: Any) -> None:
+        """Get ready for a run, and give its `Host` of host.h the library's functions."""
         self.library.shoal_set_threads(min(thread_count(), _MOST_THREADS))
-        for name in (
-            "share",
-            "adopt_vector",
-            "flush",
-            "flush_lines",
-            "factorise_blocks",
-            "divide_blocks",
-            "solve_newton",
-        ):
-            setattr(functions, name, address(getattr(self.library, f"shoal_{name}")))
+        host.wide = self._functions
 
     def rounds(self, batch: Struct) -> Rounds:
         gather, lanes = batch["gather"], vector_unit().lanes
@@ -111,8 +105,6 @@ def thread_count() -> int:
     """$SHOAL_THREADS, or else the cores that this process may use."""
     asked = os.environ.get("SHOAL_THREADS", "").strip()
     if not asked:
-        from ....base.pools import cores
-
         return cores()
     if not (asked.isascii() and asked.isdigit() and int(asked) > 0):
         raise ModelError(f"SHOAL_THREADS is '{asked}', but must be a whole number from 1. Correct it, or unset it.")

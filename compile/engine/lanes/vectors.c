@@ -5,10 +5,15 @@
  * done on one short tile after the other. Whoever reads or writes a vector's data must call shoal_flush first.
  */
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 #define TILE 256
 #define MOST_QUEUED 48
 #define MOST_TERMS 6
 #define PAGE 4096
+#define HUGE_PAGE (2 << 20)
 /* Lines of the cache from one vector's place in a page to the next one's. Being odd, it comes to all places. */
 #define STAGGER 23
 /* A part is worth a thread from this length. Sums are taken part by part, so parts must not depend on the threads. */
@@ -243,13 +248,26 @@ static Function originals[25];
     }
 KEPT(DEFINE_RETURNING, DEFINE_PLAIN)
 
+/* In huge pages where it fills most of one, as finding small pages takes long, above all in a virtual machine. */
+static char *allocated(size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    void *block;
+    const size_t whole = (bytes + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
+    if (4 * bytes > 3 * whole && !posix_memalign(&block, HUGE_PAGE, whole)) {
+        madvise(block, whole, MADV_HUGEPAGE);
+        return block;
+    }
+#endif
+    return malloc(bytes);
+}
+
 /* Data that start on a line of the cache are read twice as fast. Long vectors would all start at the same place in a
  * page, and crowd each other out of the cache, so each gets another. What was allocated is noted before the data. */
 static void *aligned(void *vector) {
     static __thread size_t turn;
     if (!vector) return NULL;
     Content *content = content_of(vector);
-    char *block = malloc(sizeof(double) * (size_t)content->length + 2 * PAGE);
+    char *block = allocated(sizeof(double) * (size_t)content->length + 2 * PAGE);
     if (!block) return vector;
     turn = (turn + STAGGER * CACHE_LINE) % PAGE;
     char *data = block + CACHE_LINE + (turn - (size_t)(block + CACHE_LINE)) % PAGE;
