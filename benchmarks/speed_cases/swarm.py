@@ -1,6 +1,7 @@
 """The scenario rov-swarm with one vehicle in a hundred attacked, from its file to its summary.
 
 `solve` returns the survivors' distance from the optimum of a central solve, the missed attacks and the false alarms.
+An attack that never began is not missed.
 """
 
 import numpy as np
@@ -22,12 +23,11 @@ def _swarm(changes):
         fleet = scenario.to_fleet()
         compiled = compile_fleet(fleet)
         can_settle = all(attack.start <= LATEST_ATTACK for attack in fleet.attacks)
-        spared = {str(attack.agent) for attack in fleet.attacks if attack.start >= scenario.duration}
 
         def solve():
             summary = compiled.simulate(scenario.duration, output_step=scenario.output_step, rtol=tolerance).summary
             distance = max(part["error"] for part in summary["parts"]) if can_settle else 0.0
-            return np.array([distance, len(set(summary["undetected"]) - spared), len(summary["false_alarms"])])
+            return np.array([distance, len(summary["undetected"]), len(summary["false_alarms"])])
 
         return solve
 
