@@ -87,9 +87,9 @@ def _figure(
     view: View, name: str, width: float | None = None, height: float | None = None, *, final: bool = False
 ) -> Figure | None:
     if name == "graph":
-        return graph_figure(view, width, height)
+        return graph_figure(view, width, height, final=final)
     if name == "routes" and len(view.run.coordinates) > 1:
-        return route_figure(view, width, height)
+        return route_figure(view, width, height, final=final)
     # The route along one coordinate is its position against time.
     make = positions if name == "routes" else PANELS.get(name)
     panel = None if make is None else make(view)
@@ -121,15 +121,17 @@ def plot_files(run: Run, *, formats: Sequence[str] = FORMATS) -> Iterator[tuple[
 
 
 def files_of(view: View, names: Iterable[str], formats: Sequence[str]) -> Iterator[tuple[str, bytes]]:
+    # In the other formats a viewer or LaTeX sets the text, and so has to be told how each is aligned.
+    final = set(formats) <= set(FORMATS)
     for name in names:
-        if (made := _figure(view, name, final=True)) is not None:
+        if (made := _figure(view, name, final=final)) is not None:
             for format in formats:
                 yield f"{name}.{format}", figure_bytes(made, format)
 
 
 def warm_up() -> None:
     """Load matplotlib, its fonts and its writers, so that the first real figure is as quick as the others."""
-    made = sheet([Chart("warm")], [Key("up", GREY)], columns=1, width=COLUMN_WIDTH)
+    made = sheet([Chart("warm")], [Key("up", GREY)], columns=1, width=COLUMN_WIDTH, final=True)
     for format in FORMATS:
         figure_bytes(made, format, dpi=20)
 

@@ -21,7 +21,7 @@ _STYLES: dict[str, Any] = {"solid": "-", "dashed": (0, (4, 2)), "dotted": (0, (1
 _CROSS = 0.44 * np.array([[[-1, -1], [1, 1]], [[-1, 1], [1, -1]]])
 
 
-def graph_figure(view: View, width: float | None, height: float | None) -> Figure:
+def graph_figure(view: View, width: float | None, height: float | None, *, final: bool = False) -> Figure:
     drawn = network(view)
     is_small = len(drawn.places) <= MOST_LABELS
     width = width or (COLUMN_WIDTH if is_small else _WIDTH_OF_MANY)
@@ -39,7 +39,7 @@ def graph_figure(view: View, width: float | None, height: float | None) -> Figur
         _names(axes, drawn, view.run.agents)
         if drawn.caption:
             axes.text(0, 1.24, drawn.caption, ha="center", va="top")
-        add_legend(figure, entries)
+        add_legend(figure, entries, final=final)
     return figure
 
 

@@ -26,7 +26,7 @@ _SIGNS: dict[str, dict[str, Any]] = {
 }
 
 
-def route_figure(view: View, width: float | None, height: float | None) -> Figure | None:
+def route_figure(view: View, width: float | None, height: float | None, *, final: bool = False) -> Figure | None:
     """For a run of two coordinates or more. The first three are drawn."""
     t, paths = routes(view, frames=5 * BUCKETS)
     if not np.isfinite(paths).any():
@@ -59,7 +59,7 @@ def route_figure(view: View, width: float | None, height: float | None) -> Figur
             )
         for name, points, colour in signs:
             axes.plot(*points.T, linestyle="none", color=colour, zorder=5, **_SIGNS[name])
-        add_legend(figure, entries)
+        add_legend(figure, entries, final=final)
     return figure
 
 

@@ -14,6 +14,7 @@ from .style import GRID_COLOUR, GRID_WIDTH, TICK_LENGTH, TICK_PAD, TICK_SIZE, TI
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 
 def fix_scales(axes: Axes, *, timed: bool) -> None:
@@ -21,6 +22,8 @@ def fix_scales(axes: Axes, *, timed: bool) -> None:
     from matplotlib.lines import Line2D
     from matplotlib.markers import TICKDOWN
     from matplotlib.transforms import offset_copy
+
+    from .lettering import Numbers
 
     figure: Any = axes.figure
     times, values = (np.asarray(axis.get_major_locator()()) for axis in (axes.xaxis, axes.yaxis))
@@ -32,16 +35,20 @@ def fix_scales(axes: Axes, *, timed: bool) -> None:
 
     away = TICK_LENGTH + TICK_PAD
     beside = offset_copy(axes.get_yaxis_transform(), figure, x=-away, units="points")
-    for value, label in zip(values, axes.yaxis.get_major_formatter().format_ticks(list(values)), strict=True):
-        axes.text(0, value, label, transform=beside, size=TICK_SIZE, ha="right", va="center_baseline")
+    labels = [((0.0, value), label) for value, label in _labelled(axes.yaxis, values)]
+    axes.add_artist(Numbers(labels, beside, size=TICK_SIZE, ha="right", va="center_baseline"))
     if timed:
         along = axes.get_xaxis_transform()
         marks: dict[str, Any] = {"marker": TICKDOWN, "markersize": TICK_LENGTH, "markeredgewidth": TICK_WIDTH}
         axes.add_artist(Line2D(times, 0 * times, color="black", linestyle="", transform=along, clip_on=False, **marks))
         below = offset_copy(along, figure, y=-away, units="points")
-        for time, label in zip(times, axes.xaxis.get_major_formatter().format_ticks(list(times)), strict=True):
-            axes.text(time, 0, label, transform=below, size=TICK_SIZE, ha="center", va="top")
+        labels = [((time, 0.0), label) for time, label in _labelled(axes.xaxis, times)]
+        axes.add_artist(Numbers(labels, below, size=TICK_SIZE, ha="center", va="top"))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_visible(False)
         axis.label.set_clip_on(False)
         axes.add_artist(axis.label)
+
+
+def _labelled(axis: Axis, ticks: Any) -> list[tuple[float, str]]:
+    return list(zip(ticks, axis.get_major_formatter().format_ticks(list(ticks)), strict=True))

@@ -122,7 +122,9 @@ def _legend_rows(entries: Sequence[Entry], width: float) -> int:
     return len(widths)
 
 
-def add_legend(figure: Figure, entries: Sequence[Entry]) -> None:
+def add_legend(figure: Figure, entries: Sequence[Entry], *, final: bool = False) -> None:
+    from .lettering import measure_once
+
     if not entries:
         return
     legend = figure.legend(
@@ -141,6 +143,8 @@ def add_legend(figure: Figure, entries: Sequence[Entry]) -> None:
     # Set afterwards, since older releases of matplotlib drop a label that starts with an underscore.
     for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
         text.set_text(plain(label))
+    if final:
+        measure_once(legend)
 
 
 def sheet(
@@ -154,7 +158,7 @@ def sheet(
 ) -> Figure:
     """Charts in at most so many columns, on a figure of a size in inches. The height follows from them by default.
 
-    A `final` figure is quicker to draw, and its limits cannot be changed.
+    A `final` figure is quicker to draw, as a PNG or a PDF, and its limits and texts cannot be changed.
     """
     while columns > 1 and width / columns < _NARROWEST_CHART:
         columns = math.ceil(columns / 2) if columns > 3 else columns - 1
@@ -195,7 +199,7 @@ def sheet(
                 # The grid stands for the marks of the vertical scale.
                 axes.tick_params(left=False, bottom=timed, labelbottom=timed)
             _draw(axes, chart)
-        add_legend(figure, entries)
+        add_legend(figure, entries, final=final)
     return figure
 
 
