@@ -2,7 +2,7 @@
 
 Every measurement has a process of its own. Its first solution is held against an independent one, and no time is
 reported for a contender that misses the case's accuracy. Imports are not timed. "Cold" is with an empty cache of
-compiled C, and "warm" the next process with the cache that that one left. `--tune` tries each contender's options and
+compiled C, and "warm" a later process with the cache that that one left. `--tune` tries each contender's options and
 tolerances, which is how those in ROWS were chosen.
 """
 
@@ -27,16 +27,16 @@ FIRST_RELEASE = "dfd7b68"
 EARLIER = " 0.1"
 """Ends the name of a contender that runs on the first release."""
 LATE_IMPORTS = ("networkx", "scipy.sparse.csgraph")
-MOST_ROUNDS = 5
-ENOUGH_SECONDS = 3
+MOST_ROUNDS = 7
+ENOUGH_SECONDS = 20
 
 # Case, size, largest error allowed, and for each contender the loosest power of ten that meets it.
 ROWS = [
     ("fleet", 4, 1e-6, {"shoal": 1e-8, "casadi_flat": 1e-8}),
-    ("fleet", 64, 1e-6, {"shoal": 1e-7, "casadi_flat": 1e-7, "casadi_mapped": 1e-7}),
-    ("fleet", 256, 1e-6, {"shoal": 1e-7, "casadi_flat": 1e-7, "casadi_mapped": 1e-7}),
+    ("fleet", 64, 1e-6, {"shoal": 1e-7, "casadi_flat": 1e-6, "casadi_mapped": 1e-6}),
+    ("fleet", 256, 1e-6, {"shoal": 1e-7, "casadi_flat": 1e-6, "casadi_mapped": 1e-6}),
     ("swarm", 1000, 1e-3, {"shoal": 1e-8, "shoal 0.1": 1e-8}),
-    ("swarm", 10000, 1e-3, {"shoal": 1e-8}),
+    ("swarm", 10000, 1e-3, {"shoal": 1e-8, "shoal_close": 1e-8}),
     ("ring", 256, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "diffrax": 1e-7, "numba": 1e-7}),
     ("ring", 256, 1e-5, {"rumoca": 1e-6, "python_control": 1e-6, "pathsim": 1e-5}),
     ("ring", 4096, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "diffrax": 1e-7, "numba": 1e-7}),
@@ -121,17 +121,24 @@ def child(trial, cache):
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def contest(trial):
-    """The cells of a row: medians of a few rounds, each a cold process and, for Shoal, a warm one."""
-    cold, warm = [], []
-    while len(cold) < MOST_ROUNDS and sum(run["total"] for run in cold) < ENOUGH_SECONDS:
-        with tempfile.TemporaryDirectory() as cache:
-            cold.append(child(trial, cache))
-            if "skipped" in cold[-1]:
-                return f"not timed: {cold[-1]['skipped']} | | | | |"
-            warm.append(child(trial, cache) if trial.is_cached else cold[-1])
-    figures = {key: median(run[key] for run in warm) for key in warm[0]}
-    figures["cold"] = median(run["build"] for run in cold)
+def contest(trials):
+    """The cells of each trial's row. They take turns, so that a machine whose speed drifts treats all alike."""
+    with tempfile.TemporaryDirectory() as folder:
+        caches = {trial: str(Path(folder, f"cache{number}")) for number, trial in enumerate(trials)}
+        cold = {trial: child(trial, caches[trial]) for trial in trials}
+        warm = {trial: [] for trial in trials if "skipped" not in cold[trial]}
+        for _ in range(MOST_ROUNDS):
+            for trial, runs in warm.items():
+                if sum(run["total"] for run in runs) < ENOUGH_SECONDS:
+                    runs.append(child(trial, caches[trial]))
+    return [cells(cold[trial], warm.get(trial), trial.is_cached) for trial in trials]
+
+
+def cells(cold, warm, is_cached):
+    if "skipped" in cold:
+        return f"not timed: {cold['skipped']} | | | | |"
+    figures = {key: median(run[key] for run in warm) for key in cold}
+    figures["cold"] = cold["build"] if is_cached else figures["build"]
     return "{error:.0e} | {cold:.3g} | {build:.3g} | {solve:.3g} | {total:.3g} | {memory:.0f}".format(**figures)
 
 
@@ -147,16 +154,16 @@ def tune(trial):
         print(trial.case, trial.size, trial.contender, way or "", f"{tolerance:.0e}", figures, flush=True)
 
 
-def trials(options, folder):
+def rows(options, folder):
+    """The trials of each of ROWS that the options ask for."""
     for case, size, allowed, contenders in ROWS:
         if case not in (options.cases or [case]) or size not in (options.size or [size]):
             continue
         reference = Path(folder, f"{case}{size}.npy")
         if not reference.exists():
             np.save(reference, case_named(case).reference(size))
-        for contender, tolerance in contenders.items():
-            if contender in (options.only or [contender]):
-                yield Trial(case, size, contender, tolerance, allowed, str(reference))
+        chosen = [contender for contender in contenders if contender in (options.only or [contender])]
+        yield [Trial(case, size, name, contenders[name], allowed, str(reference)) for name in chosen]
 
 
 def main():
@@ -174,11 +181,13 @@ def main():
         print("| case | size | contender | error | build, cold (s) | build, warm (s) | solve (s) | in all (s) | MB |")
         print("|---|--:|---|--:|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
-        for trial in trials(options, folder):
+        for trials in rows(options, folder):
             if options.tune:
-                tune(trial)
-            else:
-                print(f"| {trial.case} | {trial.size:,} | {trial.contender} | {contest(trial)} |", flush=True)
+                for trial in trials:
+                    tune(trial)
+                continue
+            for trial, figures in zip(trials, contest(trials), strict=True):
+                print(f"| {trial.case} | {trial.size:,} | {trial.contender} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":
