@@ -11,6 +11,7 @@ from ...base.errors import UnknownName, nearest
 from ..language.symbols import Expression
 from .cost import CostForm
 from .dynamics import Dynamics
+from .values import solved_by_blocks
 
 
 class Law(Mapping[str, ca.SX]):
@@ -76,7 +77,7 @@ class Law(Mapping[str, ca.SX]):
         Returns:
             The input u.
         """
-        return ca.solve(self.beta, wanted - self.drift)
+        return solved_by_blocks(self.beta, wanted - self.drift)
 
     def differentiate(self, name: str, by: Sequence[str]) -> None:
         """Add the partials of a term with respect to some symbols, such as "dalpha_1/dx_1".

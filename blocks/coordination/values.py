@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import casadi as ca
@@ -30,6 +31,22 @@ def parameter(value: Expression, size: int | None = None, what: str = "A paramet
             raise ModelError(f"{what} has {value.numel()} entries, but needs {size}.")
         return value if isinstance(value, Parameter) else Parameter(value)
     return Parameter(numbers(value, what) if size is None else vector(value, size, what))
+
+
+def solved_by_blocks(matrix: ca.SX, column: Expression) -> ca.SX:
+    """As `casadi.solve`, which takes the QR factors of any matrix of four rows, with a root for each of them.
+
+    A β is mostly made of small blocks, and those have shorter formulas.
+    """
+    count, rows, columns, row_starts, column_starts, *_ = matrix.sparsity().btf()
+    if count == 1 or row_starts != column_starts:
+        return ca.SX(ca.solve(matrix, column))
+    column, solution = ca.SX(column), ca.SX(matrix.size2(), 1)
+    for first, end in pairwise(row_starts):
+        own_rows, own_columns = rows[first:end], columns[first:end]
+        rest = column[own_rows, 0] - matrix[own_rows, :] @ solution
+        solution[own_columns, 0] = ca.solve(matrix[own_rows, own_columns], rest)
+    return ca.SX(ca.densify(solution))
 
 
 def traced(formula: Callable[..., Any], what: str, /, *arguments: Any, **named: Any) -> ca.SX:

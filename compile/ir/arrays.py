@@ -117,6 +117,10 @@ class Lists:
         return Lists(ints(map(len, rows)), ints(chain.from_iterable(rows)))
 
     @staticmethod
+    def joined(parts: Sequence[Lists]) -> Lists:
+        return Lists(np.concatenate([part.counts for part in parts]), np.concatenate([part.entries for part in parts]))
+
+    @staticmethod
     def grouped(keys: Ints, size: int, values: Ints | None = None) -> Lists:
         """A row for each of `size` keys, with the values that have it. By default those are the keys' places."""
         order = stable_order(keys)
@@ -166,8 +170,9 @@ class Lists:
 
     def take(self, rows: Ints) -> Lists:
         taken = Lists(self.counts[rows], NONE)
-        shifts = taken.spread(self.starts[rows] - taken.starts[:-1])
-        taken.entries = self.entries[shifts + np.arange(len(shifts))]
+        places = taken.spread(self.starts[rows] - taken.starts[:-1])
+        places += np.arange(len(places))
+        taken.entries = self.entries[places]
         return taken
 
     def kept(self, wanted: Mask) -> Lists:

@@ -23,8 +23,18 @@ class Table(Column[Term]):
     @cached_property
     def links(self) -> Lists:
         """For each row, the rows that it reads."""
-        rows = self.terms.args.holding(self.rows_of(self.terms.args.entries))
+        return self._links_of(self.terms)
+
+    def _links_of(self, terms: Terms) -> Lists:
+        rows = terms.args.holding(self.rows_of(terms.args.entries))
         return rows.kept(rows.entries >= 0)
+
+    def extended(self, slots: Ints, terms: Terms) -> Table:
+        """With further rows. Those of new slots, which no earlier row reads, leave the earlier links as they are."""
+        table = Table(np.concatenate([self.slots, slots]), Terms.joined([self.terms, terms]))
+        if "links" in vars(self) and len(slots) and slots.min() > self.terms.args.entries.max(initial=0):
+            table.links = Lists.joined([self.links, table._links_of(terms)])
+        return table
 
     @cached_property
     def readers(self) -> Lists:
@@ -77,8 +87,9 @@ class Formulas(BySlot[Term]):
             old, slots, terms = self._column, ints(self._later), Terms.of(self._later.values())
             rows = old.rows_of(slots)
             changed, added = np.flatnonzero(rows >= 0), np.flatnonzero(rows < 0)
-            kept = old.terms.replaced(rows[changed], terms.take(changed))
-            self._column = Table(np.concatenate([old.slots, slots[added]]), Terms.joined([kept, terms.take(added)]))
+            if len(changed):
+                old = Table(old.slots, old.terms.replaced(rows[changed], terms.take(changed)))
+            self._column = old.extended(slots[added], terms.take(added))
             self._later = {}
         return self
 

@@ -20,7 +20,7 @@ class Lazy(Sequence[T]):
 
     @abstractmethod
     def item(self, index: int) -> T:
-        """`index` is within the sequence, and counts from its start."""
+        """`index` is not negative. Beyond the end it raises IndexError."""
 
     @overload
     def __getitem__(self, index: int) -> T: ...
@@ -29,7 +29,7 @@ class Lazy(Sequence[T]):
     def __getitem__(self, index: slice) -> list[T]: ...
 
     def __getitem__(self, index: int | slice) -> T | list[T]:
-        if type(index) is int and 0 <= index < len(self):
+        if isinstance(index, int) and index >= 0:
             return self.item(index)
         chosen = range(len(self))[index]
         return self.item(chosen) if isinstance(chosen, int) else [self.item(k) for k in chosen]

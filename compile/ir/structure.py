@@ -55,7 +55,7 @@ class Slots:
         return range(first, len(self.roles))
 
     def role_numbers(self) -> NDArray[np.uint8]:
-        return np.frombuffer(bytes(self.roles), dtype=np.uint8)
+        return np.frombuffer(bytearray(self.roles), dtype=np.uint8)
 
     def having(self, *roles: Role) -> Mask:
         """Whether each slot has one of these roles."""

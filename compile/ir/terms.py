@@ -41,9 +41,7 @@ class Terms(Lazy[Term]):
             return filled[0] if filled else NO_TERMS
         kind_of: dict[Form, int] = {}
         kinds = [ints([kind_of.setdefault(form, len(kind_of)) for form in part.forms])[part.kinds] for part in filled]
-        counts = np.concatenate([part.args.counts for part in filled])
-        entries = np.concatenate([part.args.entries for part in filled])
-        return Terms(list(kind_of), np.concatenate(kinds), Lists(counts, entries))
+        return Terms(list(kind_of), np.concatenate(kinds), Lists.joined([part.args for part in filled]))
 
     def __len__(self) -> int:
         return len(self.kinds)
@@ -87,7 +85,8 @@ class Terms(Lazy[Term]):
 
     def on(self, slots: Lists) -> Terms:
         """As `Term.on`, for each row on its own row of slots."""
-        places = self.args.spread(slots.starts[:-1]) + self.args.entries
+        places = self.args.spread(slots.starts[:-1])
+        places += self.args.entries
         return Terms(self.forms, self.kinds, self.args.holding(slots.entries[places]))
 
     def tiled(self, slots: Ints) -> Terms:

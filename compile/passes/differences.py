@@ -80,8 +80,8 @@ class _Search:
             varies = ~self.is_parameter[args.entries]
             owners, slots = args.spread(owners[rows >= 0])[varies], args.entries[varies]
             steps += np.bincount(owners, minlength=count)
-            is_short = steps[owners] <= _LONGEST_RATE
-            owners, slots = owners[is_short], slots[is_short]
+            is_hopeful = ((steps <= _LONGEST_RATE) & (most <= least))[owners]
+            owners, slots = owners[is_hopeful], slots[is_hopeful]
         reads_another = (least == most) & is_state[most] & (most != self.states)
         are_positions: Mask = (steps <= _LONGEST_RATE) & ((most < 0) | reads_another)
         return are_positions

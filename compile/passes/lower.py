@@ -34,16 +34,17 @@ class _Variation(dict[int, int]):
     def __init__(self, slots: Slots, assignments: Formulas) -> None:
         self._roles, self._assignments = slots.roles, assignments
         table = assignments.table
-        by_role = np.array([_BY_ROLE.get(role, _CONTINUOUS) for role in Role])
+        by_role = np.array([_BY_ROLE.get(role, _CONTINUOUS) for role in Role], dtype=np.uint8)
         of_leaves = by_role[slots.role_numbers()] * table.leaves(len(slots))
-        self.at_first = np.zeros(len(slots), dtype=np.intp)
+        self.at_first = np.zeros(len(slots), dtype=np.uint8)
         """Of the slots that there were at first."""
         for level in (_DISCRETE, _TIMED, _CONTINUOUS):
             self.at_first[table.following(of_leaves == level)] = level
+        self._at_first = self.at_first.tobytes()
 
     def __missing__(self, slot: int) -> int:
-        if slot < len(self.at_first):
-            return int(self.at_first[slot])
+        if slot < len(self._at_first):
+            return self._at_first[slot]
         term = self._assignments.get(slot)
         if term is None:
             return _BY_ROLE.get(self._roles[slot], _CONTINUOUS)

@@ -63,13 +63,13 @@ def assemble(fleet: Fleet) -> tuple[Diagram, dict[str, Station]]:
         blocks = populate(diagram, fleet, setup, ROLES, attackers.blocks)
         if fleet.diagnosis.detectability and attackers.on_measurement:
             add_detectability(diagram, setup, attackers.on_measurement)
-        return Station(diagram, blocks, attackers.injections, attackers.jams)
+        return Station(block_name(name), diagram, blocks, attackers.injections, attackers.jams)
 
     copies = copied_agents(fleet, storage, with_link_blocks(fleet), fill)
     stations = {}
     for name in tracked(fleet.names, "building the agents"):
         diagram = network.add(block_name(name), copies[name] if name in copies else Diagram())
-        stations[name] = Station(diagram) if name in copies else fill(name, diagram)
+        stations[name] = Station(block_name(name), diagram) if name in copies else fill(name, diagram)
     Wiring(fleet, network, stations).connect_all()
     _connect_taps(network, stations)
     return network, stations

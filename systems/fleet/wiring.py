@@ -10,7 +10,7 @@ from ...base.errors import ModelError
 from ...blocks.coordination import Injection
 from ...blocks.coordination.links import RANDOM_MODULUS, Carrier, ContinuousLink, Jammer, PacketLink
 from ...blocks.coordination.optimizers.law import MessageLayout
-from ...blocks.language.block import Block, label_of
+from ...blocks.language.block import Block
 from ...blocks.language.symbols import Input
 from ...graphs.diagram import Diagram
 from ..attacks import Attack
@@ -30,6 +30,8 @@ _MOST_SPARE_ROOM = 16
 class Station:
     """One agent's diagram, with its blocks and those of the attacks on it. A copy lists none, as they are not made."""
 
+    name: str
+    """That of the diagram within the fleet's."""
     diagram: Diagram
     blocks: Mapping[str, Block] = field(default_factory=dict)
     injections: Sequence[tuple[Attack, Injection]] = ()
@@ -157,12 +159,11 @@ class Wiring:
             sink.station.diagram.add(label, carrier)
             sink.station.diagram.connect(carrier.heard, sink.name)
             sink = _End(sink.station, f"{label}.message")
-        tail, head = source.station.diagram, sink.station.diagram
         if source.station.blocks and sink.station.blocks:
-            self.network.connect(tail[source.name], head[sink.name])
+            self.network.connect(source.station.diagram[source.name], sink.station.diagram[sink.name])
         else:
             # Asking a copy for its port would make its blocks. The compiler checks this wire like any other.
-            self.network.graph.add_edge(label_of(tail), label_of(head), ports=(source.name, sink.name))
+            self.network.graph.add_edge(source.station.name, sink.station.name, ports=(source.name, sink.name))
         if carrier is not None:
             for jammer, jammed in zip(self.jammers.get(edge, ()), carrier.jammed, strict=True):
                 self.network.connect(jammer.on, jammed)
