@@ -87,6 +87,7 @@ static int may_bridge(const Engine *e) {
 
 static void bridge_event(Engine *e) {
     Host *host = e->host;
+    host->inherits &= !e->at_instant;
     /* At the start the choice has just been made. */
     if (!e->at_instant || !e->steps || !may_bridge(e)) return;
     if (is_bridging(host)) host->bridge_end = e->v[0] + host->bridge_length;
@@ -103,8 +104,8 @@ static int end_bridge(Engine *e) {
     }
     if (e->v[0] <= host->bridge_end) return 0;
     replace_method(e, BDF, host->solver);
-    /* After an event, or a step that is to be taken again, the last step is not the past. */
-    host->inherits = !e->restarting && !e->at_instant;
+    /* After an event, or if it is to be taken again, the last step is not the past. */
+    host->inherits = !e->restarting;
     return 1;
 }
 
