@@ -15,7 +15,7 @@ from ..ir.arrays import stable_order
 from ..ir.kernels import Batch, Indices
 from ..runtime import linear
 from ..runtime.plans import Plans
-from .fusion import by_kind_of_subsystem
+from .fusion import by_kind_of_subsystem, with_commonest_fused
 from .layout import fields_of
 from .tables import Struct, model_tables, routine
 
@@ -77,7 +77,9 @@ class Arrangement:
         """Those of `model_tables`, for the run's vector."""
         model = model_tables(self._plans, self._plans.template, entries=self._entries())
         changing, old_state = model["changing"], self.old[1 : 1 + self._states] - 1
-        model = model | {"equations": routine(self.rates, self._states)}
+        sharp = self._plans.sharp
+        model["equations"] = routine(self.rates, self._states)
+        model["sharp"] = routine(with_commonest_fused(sharp.batches), sharp.size)
         written = {"equations": self.new_state, "jacobian": self.new_nonzero}
         moved = {name: self._within(part, written.get(name)) for name, part in model.items()}
         moved["constants"] = model["constants"][self.old[changing:] - changing]

@@ -44,6 +44,14 @@ def by_kind_of_subsystem(batches: Sequence[Batch], labels: Indices) -> list[Batc
     return [fused, *(batch for batch in left if len(batch.gather))]
 
 
+def with_commonest_fused(batches: Sequence[Batch]) -> list[Batch]:
+    """Batches for the same values, with one in place of those that have the most instances, if they share inputs."""
+    most = max((len(batch.gather) for batch in batches), default=0)
+    joined = [batch for batch in batches if len(batch.gather) == most]
+    fused = _fused(joined) if len(joined) > 1 and most >= FEWEST_INSTANCES else None
+    return [fused, *(batch for batch in batches if len(batch.gather) < most)] if fused else list(batches)
+
+
 def _instances(batch: Batch, chosen: np.typing.NDArray[np.integer] | slice) -> Batch:
     return Batch(batch.function, batch.gather[chosen], batch.scatter[chosen])
 
