@@ -63,7 +63,8 @@ static int solve_for_cvodes(void *memory, void *b, void *weights, void *y, void 
     newton->rates = STORED(rates);
     newton->weights = STORED(weights);
     newton->shift = host->engine->shift;
-    const int outcome = host->wide.has_factors ? ((int (*)(Newton *, double *))host->wide.solve_newton)(newton, STORED(b)) : NOT_FINITE;
+    int (*const solve)(Newton *, double *) = (int (*)(Newton *, double *))host->wide.solve_newton;
+    const int outcome = host->wide.has_factors ? solve(newton, STORED(b)) : NOT_FINITE;
     if (outcome == NOT_FINITE) return ((LinearSolve)host->wide.own_solver)(memory, b, weights, y, rates);
     if (outcome == NEGLIGIBLE && cvodes->newton_round) fill(STORED(b), 0, host->engine->m->size);
     host->wide.unsolved += outcome == UNSOLVED;
@@ -98,7 +99,8 @@ static void inherit_past(Engine *e, double longest) {
     double *second = DATA(cvodes->history[2]), *third = DATA(cvodes->history[3]), *fourth = DATA(cvodes->history[4]);
     find_bulge(e);
     for (int k = 0; k < e->m->size; k++) {
-        const double rise = last[k] - old[k], first_bend = length * host->rk[0][k] - rise, last_bend = length * host->rk[6][k] - rise;
+        const double rise = last[k] - old[k];
+        const double first_bend = length * host->rk[0][k] - rise, last_bend = length * host->rk[6][k] - rise;
         second[k] = back * back * (first_bend + 2 * last_bend + bulge[k]);
         third[k] = back * back * back * -(first_bend + last_bend + 2 * bulge[k]);
         fourth[k] = back * back * back * back * bulge[k];

@@ -56,7 +56,7 @@ static void weigh_slopes(Pass *pass, double h, const double *weights, int count)
     for (int j = 0; j < count; j++) pass->u[j] = h * weights[j];
 }
 
-/* The slopes and their weights under short names, and the stretch from k to `end`. No two vectors overlap. */
+/* The slopes and their weights under short names, and the stretch from k to `end`. No two vectors overlap in part. */
 #define TAKE_PART                                                                                                  \
     Pass *pass = context;                                                                                          \
     double *const *rk = ((Host *)pass->e->host)->rk;                                                               \
@@ -80,9 +80,15 @@ TO_STAGE(to_third, ua * a[k] + ub * b[k])
 TO_STAGE(to_fourth, ua * a[k] + ub * b[k] + uc * c[k])
 TO_STAGE(to_fifth, ua * a[k] + ub * b[k] + uc * c[k] + ud * d[k])
 TO_STAGE(to_sixth, ua * a[k] + ub * b[k] + uc * c[k] + ud * d[k] + uf * f[k])
-TO_STAGE(to_end, ua * a[k] + ub * b[k] + uc * c[k] + ud * d[k] + uf * f[k] + ug * g[k])
 
-/* The weight of the second slope in the last is zero. It is there so that a slope which is not finite shows. */
+/* The end of the step is put by too. The weight of the second slope is zero, and is there so that the point shows if
+ * that slope is not finite. */
+static void to_end(void *context, int part) {
+    TAKE_PART;
+    double *out = pass->e->v + 1, *last = rk[NEW];
+    OVER_PART out[k] = last[k] = old[k] + (ua * a[k] + ub * last[k] + uc * c[k] + ud * d[k] + uf * f[k] + ug * g[k]);
+}
+
 static const Job to_stages[] = {NULL, to_second, to_third, to_fourth, to_fifth, to_sixth, to_end};
 
 static void sum_slopes(void *context, int part) {
@@ -97,7 +103,7 @@ static void sum_errors(void *context, int part) {
     const double rtol = step_rtol(pass->e), *atols = ((Host *)pass->e->host)->atols, *point = pass->e->v + 1;
     double sums[STRANDS] = {0}, largest[STRANDS] = {0};
 #define ADD_ERROR(k, strand)                                                                           \
-    const double error = ALL_SLOPES(k) / (atols[k] + rtol * larger(fabs(point[k]), fabs(old[k]))); \
+    const double error = ALL_SLOPES(k) / (atols[k] + rtol * larger(fabs(point[k]), fabs(old[k])));     \
     sums[strand] += error * error;                                                                     \
     largest[strand] = larger(largest[strand], error * error)
     for (; k + STRANDS <= end; k += STRANDS)
@@ -112,9 +118,8 @@ static void sum_errors(void *context, int part) {
     pass->largest[part] = greatest(largest, STRANDS, 0);
 }
 
-/* Tries a step, and leaves its end in the vector. Returns its error in tolerances, as a root mean square, unless
- * that hides a large one.
- * With `is_wary`, it stops at the first slope that is not finite, and notes where that was. */
+/* Tries a step, and leaves its end in the vector. Returns its error in tolerances, as a root mean square, unless that
+ * hides a large one. With `is_wary`, it stops at the first slope that is not finite, and notes where that was. */
 static double try_explicit(Engine *e, double t, double end, int is_wary) {
     Host *host = e->host;
     const double h = end - t;
@@ -167,7 +172,6 @@ static int step_explicit(Engine *e, double until, double longest) {
         const double next = h * smaller(factor, failures ? 1 : EXPLICIT_GROWTH);
         host->next_length = h < wanted && factor > 1 ? larger(next, wanted) : next;
         host->has_bulge = 0;
-        copy(host->rk[NEW], e->v + 1, e->m->size);
         if (e->v[0] > host->bridge_end) e->next_review = e->steps;
         e->reached = end;
         return FAULT_NONE;
@@ -223,7 +227,8 @@ static void interpolate_explicit(Engine *e, double local) {
 static void glance_explicit(Engine *e, double local, int at) {
     const Glimpse *glimpse = ((Host *)e->host)->glimpses + at;
     find_bulge(e);
-    for (int k = 0; k < glimpse->count; k++) interpolate_stretch(e, local, glimpse->stretches[2 * k], glimpse->stretches[2 * k + 1]);
+    for (int k = 0; k < glimpse->count; k++)
+        interpolate_stretch(e, local, glimpse->stretches[2 * k], glimpse->stretches[2 * k + 1]);
 }
 
 /* The step from before an event is the best guess for the one after it. */

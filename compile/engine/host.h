@@ -45,7 +45,8 @@ typedef struct {
 enum { ADAMS, BDF, EXPLICIT };
 enum { DIRECT, BLOCKS, WIDE_BLOCKS, LONGER_LOG };
 
-/* Sets e->stepping and its storage for a linear solver, or `blocks` of Wide if the model suits them, or lengthens the log. Returns whether it could. */
+/* Sets e->stepping and its storage for a linear solver, or `blocks` of Wide if the model suits them, or lengthens the
+ * log. Returns whether it could. */
 typedef int (*Provide)(int what);
 
 typedef struct {

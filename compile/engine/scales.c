@@ -44,7 +44,8 @@ static void find_responses(Engine *e) {
     double *steepest = e->saved;
     for (int i = 0; i < m->states; i++) {
         steepest[i] = 0;
-        for (int k = m->pattern.starts[i]; k < m->pattern.starts[i + 1]; k++) steepest[i] = larger(steepest[i], fabs(e->slopes[k]));
+        for (int k = m->pattern.starts[i]; k < m->pattern.starts[i + 1]; k++)
+            steepest[i] = larger(steepest[i], fabs(e->slopes[k]));
     }
     for (int i = 0; i < m->states; i++) {
         double fastest = larger(1 / e->span, pull(e, i, i));

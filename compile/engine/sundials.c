@@ -111,7 +111,8 @@ static int divide_for_cvodes(double t, void *y, void *f, void *r, void *z, doubl
     const double factor = host->in_round ? 1 : -e->shift * 2 / (1 + drift);
     double *out = DATA(z);
     if (host->wide.has_factors) {
-        ((double (*)(const void *, const double *, double, double *, const double *))host->wide.divide_blocks)(host->wide.blocks, right, factor, out, NULL);
+        typedef double (*Divide)(const void *, const double *, double, double *, const double *);
+        ((Divide)host->wide.divide_blocks)(host->wide.blocks, right, factor, out, NULL);
         return 0;
     }
     for (int k = 0; k < e->m->size; k++) out[k] = factor * right[k];
@@ -283,8 +284,8 @@ static int step_sundials(Engine *e, double until, double longest) {
     flush(host);
     if (flag < 0) return flag == TOO_MUCH_ACCURACY ? FAULT_ACCURACY : FAULT_STEP_SIZE;
     /* CVODES may accept a step in which GMRES only reduced the residual. Its error is then unknown. */
-    if (host->method == BDF && host->solver == BLOCKS && host->wide.unsolved + count_of(host, host->sundials->SpilsGetNumConvFails))
-        return FAULT_LINEAR_SOLVER;
+    const int iterates = host->method == BDF && host->solver == BLOCKS;
+    if (iterates && (host->wide.unsolved || count_of(host, host->sundials->SpilsGetNumConvFails))) return FAULT_LINEAR_SOLVER;
     e->reached = reached;
     return FAULT_NONE;
 }

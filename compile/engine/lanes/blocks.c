@@ -146,8 +146,10 @@ static void divide_part(void *context, int part) {
     Lanes squares = ALL(0.);
     while (bundle < end) {
         int alike = 0;
-        while (alike < ABREAST && bundle + alike < end && bundle[alike].is_plain && bundle[alike].pattern == bundle->pattern) alike++;
-        squares += alike == ABREAST ? divide_abreast(task, bundle, ABREAST, 1) : divide_abreast(task, bundle, 1, bundle->is_plain);
+        for (; alike < ABREAST && bundle + alike < end; alike++)
+            if (!bundle[alike].is_plain || bundle[alike].pattern != bundle->pattern) break;
+        if (alike == ABREAST) squares += divide_abreast(task, bundle, ABREAST, 1);
+        else squares += divide_abreast(task, bundle, 1, bundle->is_plain);
         bundle += alike == ABREAST ? ABREAST : 1;
     }
     task->sums[part] = sum_of_lanes(squares);

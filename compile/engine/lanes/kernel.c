@@ -142,7 +142,8 @@ static void run_part(void *context, int part) {
 void shoal_run0(const Batch *batch, const double *vector, double *out, double *work) {
     const Rounds *rounds = (const Rounds *)(const void *)batch->gather;
     Call call = {rounds, vector, out, (Lanes *)((char *)work + -(size_t)work % sizeof(Lanes))};
-    if (INPUTS >= LANES && rounds->sets) shoal_share(pack_part, &call, (rounds->packings + PACKINGS_A_PART - 1) / PACKINGS_A_PART);
+    if (INPUTS >= LANES && rounds->sets)
+        shoal_share(pack_part, &call, (rounds->packings + PACKINGS_A_PART - 1) / PACKINGS_A_PART);
     if (rounds->parts == 1) run_part(&call, 0);
     else shoal_share(run_part, &call, rounds->parts);
 }

@@ -83,7 +83,8 @@ static int *write_columns(const Table *table, int round, int *codes, int *next) 
 
 /* Writes the rounds, and where each part of `rounds_a_part` starts in them and the last one ends. A round needs room
  * for at most 3 numbers, and LANES + 3 for each column. */
-void shoal_write_rounds(const Table *gather, const Table *packets, const Table *scatter, int rounds_a_part, int *rounds, int *starts) {
+void shoal_write_rounds(const Table *gather, const Table *packets, const Table *scatter, int rounds_a_part,
+                        int *rounds, int *starts) {
     int *next = rounds, *last = rounds;
     for (int round = 0; round * LANES < gather->rows; round++) {
         if (round % rounds_a_part == 0) {
