@@ -57,23 +57,23 @@ static void weigh_slopes(Pass *pass, double h, const double *weights, int count)
 }
 
 /* The slopes and their weights under short names, and the stretch from k to `end`. No two vectors overlap in part. */
-#define TAKE_PART                                                                                                  \
-    Pass *pass = context;                                                                                          \
-    double *const *rk = ((Host *)pass->e->host)->rk;                                                               \
+#define TAKE_PART                                                                                                    \
+    Pass *pass = context;                                                                                            \
+    double *const *rk = ((Host *)pass->e->host)->rk;                                                                 \
     const double *a = rk[0], *b = rk[1], *c = rk[2], *d = rk[3], *f = rk[4], *g = rk[5], *z = rk[6], *old = rk[OLD]; \
-    const double ua = pass->u[0], ub = pass->u[1], uc = pass->u[2], ud = pass->u[3];                               \
-    const double uf = pass->u[4], ug = pass->u[5], uz = pass->u[6];                                                \
-    const long end = start_of(pass, part + 1);                                                                     \
+    const double ua = pass->u[0], ub = pass->u[1], uc = pass->u[2], ud = pass->u[3];                                 \
+    const double uf = pass->u[4], ug = pass->u[5], uz = pass->u[6];                                                  \
+    const long end = start_of(pass, part + 1);                                                                       \
     long k = start_of(pass, part)
 #define OVER_PART _Pragma("GCC ivdep") for (; k < end; k++)
 #define ALL_SLOPES(k) (ua * a[k] + uc * c[k] + ud * d[k] + uf * f[k] + ug * g[k] + uz * z[k])
 
 /* Each puts the point of a stage into the vector. */
-#define TO_STAGE(name, SUM)                            \
-    static void name(void *context, int part) {        \
-        TAKE_PART;                                     \
-        double *out = pass->e->v + 1;                  \
-        OVER_PART out[k] = old[k] + (SUM);             \
+#define TO_STAGE(name, SUM)                     \
+    static void name(void *context, int part) { \
+        TAKE_PART;                              \
+        double *out = pass->e->v + 1;           \
+        OVER_PART out[k] = old[k] + (SUM);      \
     }
 TO_STAGE(to_second, ua * a[k])
 TO_STAGE(to_third, ua * a[k] + ub * b[k])
@@ -102,9 +102,9 @@ static void sum_errors(void *context, int part) {
     TAKE_PART;
     const double rtol = step_rtol(pass->e), *atols = ((Host *)pass->e->host)->atols, *point = pass->e->v + 1;
     double sums[STRANDS] = {0}, largest[STRANDS] = {0};
-#define ADD_ERROR(k, strand)                                                                           \
-    const double error = ALL_SLOPES(k) / (atols[k] + rtol * larger(fabs(point[k]), fabs(old[k])));     \
-    sums[strand] += error * error;                                                                     \
+#define ADD_ERROR(k, strand)                                                                       \
+    const double error = ALL_SLOPES(k) / (atols[k] + rtol * larger(fabs(point[k]), fabs(old[k]))); \
+    sums[strand] += error * error;                                                                 \
     largest[strand] = larger(largest[strand], error * error)
     for (; k + STRANDS <= end; k += STRANDS)
         for (int j = 0; j < STRANDS; j++) {

@@ -98,12 +98,12 @@ static __attribute__((noinline)) const int *unpack(const int *read, int sets, co
 
 #if INPUTS + OUTPUTS <= MOST_IN_REGISTERS
 /* A small kernel has a pointer for each column, which moves on from round to round. */
-#define SET_OUT                                                                                          \
-    const double *from[INPUTS];                                                                          \
-    double *to[OUTPUTS];                                                                                 \
-    long strides[INPUTS + OUTPUTS];                                                                      \
-    UNROLLED for (int k = 0; k < INPUTS + OUTPUTS; k++) strides[k] = codes[k] < 0 ? 0 : LANES;           \
-    UNROLLED for (int k = 0; k < INPUTS; k++) from[k] = sources[codes[k] < 0] + codes[k];                \
+#define SET_OUT                                                                                \
+    const double *from[INPUTS];                                                                \
+    double *to[OUTPUTS];                                                                       \
+    long strides[INPUTS + OUTPUTS];                                                            \
+    UNROLLED for (int k = 0; k < INPUTS + OUTPUTS; k++) strides[k] = codes[k] < 0 ? 0 : LANES; \
+    UNROLLED for (int k = 0; k < INPUTS; k++) from[k] = sources[codes[k] < 0] + codes[k];      \
     UNROLLED for (int k = 0; k < OUTPUTS; k++) to[k] = targets[codes[INPUTS + k] < 0] + codes[INPUTS + k]
 #define MOVE_ON                                                      \
     UNROLLED for (int k = 0; k < INPUTS; k++) from[k] += strides[k]; \

@@ -32,20 +32,33 @@ INLINE void put(double *to, Lanes value, long count) {
     else for (int lane = 0; lane < count; lane++) to[lane] = value[lane];
 }
 
-/* A pass does `STEP` on each vector of lanes of its part. That adds to the first `sum_count` of the sums. */
-#define PASS(name, STEP, sum_count)                                                                       \
-    static void name(void *context, int part) {                                                           \
-        Search *search = context;                                                                         \
-        const Newton newton = *search->newton;                                                            \
-        const int newest = search->newest;                                                                \
+/* A pass does `STEP` on each vector of lanes of its part. That adds to the first `sum_count` of the sums. The first few
+ * directions, which are all that most solves need, each get a loop of their own with the sums in registers. */
+#define PASS(name, STEP, sum_count)                                                                        \
+    INLINE void name##_with(Search *search, int part, int newest) {                                        \
+        const Newton newton = *search->newton;                                                             \
         const long last = (part + 1) * search->part_length, end = last < newton.size ? last : newton.size; \
-        Lanes sums[MOST_DIRECTIONS + 1];                                                                  \
-        long k = part * search->part_length;                                                              \
-        for (int j = 0; j < (sum_count); j++) sums[j] = ALL(0.);                                          \
-        for (; k + LANES <= end; k += LANES) STEP(search, &newton, newest, k, LANES, sums);               \
-        if (k < end) STEP(search, &newton, newest, k, end - k, sums);                                     \
-        for (int j = 0; j < (sum_count); j++) search->sums[part][j] = sum_of_lanes(sums[j]);              \
+        Lanes sums[MOST_DIRECTIONS + 1];                                                                   \
+        long k = part * search->part_length;                                                               \
+        EACH_OF(sum_count) sums[j] = ALL(0.);                                                              \
+        for (; k + LANES <= end; k += LANES) STEP(search, &newton, newest, k, LANES, sums);                \
+        if (k < end) STEP(search, &newton, newest, k, end - k, sums);                                      \
+        EACH_OF(sum_count) search->sums[part][j] = sum_of_lanes(sums[j]);                                  \
     }
+#define FOR_ANY(name)                                            \
+    static void name(void *context, int part) {                  \
+        name##_with(context, part, ((Search *)context)->newest); \
+    }
+#define FOR_EACH_OF_FEW(name)                                             \
+    static void name(void *context, int part) {                           \
+        switch (((Search *)context)->newest) {                            \
+        case 1: name##_with(context, part, 1); break;                     \
+        case 2: name##_with(context, part, 2); break;                     \
+        case 3: name##_with(context, part, 3); break;                     \
+        default: name##_with(context, part, ((Search *)context)->newest); \
+        }                                                                 \
+    }
+#define EACH_OF(count) _Pragma("GCC unroll 4") for (int j = 0; j < (count); j++)
 #define STEP_OF(name) INLINE void name(const Search *search, const Newton *newton, int newest, long k, long count, Lanes *sums)
 #define AT_K(vector) get((vector) + k, count)
 
@@ -63,13 +76,13 @@ STEP_OF(multiply_step) {
     const Lanes next = AT_K(search->z[newest - 1]) - search->factor * (AT_K(search->v[newest]) - AT_K(newton->rates));
     const Lanes weights = AT_K(newton->weights), weighted = next * weights * weights;
     put(search->v[newest] + k, next, count);
-    for (int j = 0; j < newest; j++) sums[j] += weighted * AT_K(search->v[j]);
+    EACH_OF(newest) sums[j] += weighted * AT_K(search->v[j]);
     sums[newest] += weighted * next;
 }
 
 STEP_OF(straighten_step) {
     Lanes next = AT_K(search->v[newest]);
-    for (int j = 0; j < newest; j++) next -= search->shares[j] * AT_K(search->v[j]);
+    EACH_OF(newest) next -= search->shares[j] * AT_K(search->v[j]);
     put(search->v[newest] + k, next, count);
     next *= AT_K(newton->weights);
     sums[0] += next * next;
@@ -86,6 +99,11 @@ PASS(move, move_step, 0)
 PASS(multiply, multiply_step, newest + 1)
 PASS(straighten, straighten_step, 1)
 PASS(combine, combine_step, 0)
+FOR_ANY(measure)
+FOR_ANY(move)
+FOR_EACH_OF_FEW(multiply)
+FOR_EACH_OF_FEW(straighten)
+FOR_ANY(combine)
 
 /* Leaves the first `sum_count` sums over all parts in those of the first. */
 static const double *go_over(Search *search, Job pass, int sum_count) {

@@ -27,7 +27,7 @@ typedef struct {
     double *data;
 } Content;
 
-enum { LINEAR_SUM, PLAIN_SUM, SCALE, POLYNOMIAL, CONSTANT, PRODUCT, QUOTIENT, DOT, WEIGHTED_SQUARES };
+enum { LINEAR_SUM, PLAIN_SUM, PREDICTION, SCALE, POLYNOMIAL, CONSTANT, PRODUCT, QUOTIENT, DOT, WEIGHTED_SQUARES };
 
 /* A polynomial in b has x as its highest coefficient, and then the `terms`. */
 typedef struct {
@@ -48,26 +48,35 @@ typedef struct {
 /* A run stays on its thread, and leaves nothing queued when it returns. */
 static __thread Queue queue;
 
+#define UNROLLED _Pragma("GCC unroll 8")
 #define AT(vector) (*(LooseLanes *)((vector) + k))
 #define ONE(vector) ((vector)[k])
 #define SQUARE(value) ((value) * (value))
-#define OVER_TILE(STATEMENT)                                       \
-    for (; k + 2 * LANES <= end; k += LANES) {                     \
-        STATEMENT(AT, sums);                                       \
-        k += LANES;                                                \
-        STATEMENT(AT, other_sums);                                 \
-    }                                                              \
-    for (; k + LANES <= end; k += LANES) STATEMENT(AT, sums);      \
-    for (; k < end; k++) STATEMENT(ONE, sum);                      \
+#define OVER_TILE(STATEMENT)                                  \
+    for (; k + 2 * LANES <= end; k += LANES) {                \
+        STATEMENT(AT, sums);                                  \
+        k += LANES;                                           \
+        STATEMENT(AT, other_sums);                            \
+    }                                                         \
+    for (; k + LANES <= end; k += LANES) STATEMENT(AT, sums); \
+    for (; k < end; k++) STATEMENT(ONE, sum);                 \
     break
 #define DO_LINEAR_SUM(GET, total) GET(z) = a * GET(x) + b * GET(y)
 #define DO_PLAIN_SUM(GET, total) GET(z) = GET(x) + GET(y)
+#define DO_PREDICTION(GET, total)                                                                       \
+    do {                                                                                                \
+        __typeof__(total) rows[MOST_TERMS];                                                             \
+        UNROLLED for (int j = 0; j < MOST_TERMS; j++) rows[j] = GET(operation->terms[j]);               \
+        UNROLLED for (int pass = 1; pass < MOST_TERMS; pass++)                                          \
+            UNROLLED for (int j = MOST_TERMS - 1; j >= pass; j--) rows[j - 1] += rows[j];               \
+        UNROLLED for (int j = 0; j < MOST_TERMS - 1; j++) GET((double *)operation->terms[j]) = rows[j]; \
+    } while (0)
 #define DO_SCALE(GET, total) GET(z) = a * GET(x)
-#define DO_POLYNOMIAL(GET, total)                                                            \
-    do {                                                                                     \
-        __typeof__(total) value = GET(x);                                                    \
+#define DO_POLYNOMIAL(GET, total)                                                          \
+    do {                                                                                   \
+        __typeof__(total) value = GET(x);                                                  \
         for (int j = 0; j < term_count; j++) value = GET(operation->terms[j]) + b * value; \
-        GET(z) = value;                                                                      \
+        GET(z) = value;                                                                    \
     } while (0)
 #define DO_CONSTANT(GET, total) GET(z) = a + total
 #define DO_PRODUCT(GET, total) GET(z) = GET(x) * GET(y)
@@ -90,6 +99,7 @@ static inline __attribute__((always_inline)) double on_tile(const Operation *ope
     switch (operation->kind) {
     case LINEAR_SUM: OVER_TILE(DO_LINEAR_SUM);
     case PLAIN_SUM: OVER_TILE(DO_PLAIN_SUM);
+    case PREDICTION: OVER_TILE(DO_PREDICTION);
     case SCALE: OVER_TILE(DO_SCALE);
     case POLYNOMIAL: OVER_TILE(DO_POLYNOMIAL);
     case CONSTANT: OVER_TILE(DO_CONSTANT);
@@ -184,9 +194,31 @@ static int extends_polynomial(const double *x, double b, const double *z) {
     return 1;
 }
 
+/* At its highest order, 5, BDF predicts by 15 sums of the rows of its history, as in Pascal's triangle. If the queue ends
+ * in those, they become one pass. */
+static void join_prediction(Queue *q) {
+    const int order = MOST_TERMS - 1, count = order * MOST_TERMS / 2;
+    const double *rows[MOST_TERMS];
+    if (q->count < count) return;
+    Operation *first = q->operations + q->count - count;
+    const Operation *next = first;
+    rows[order] = first->y;
+    for (int j = 0; j < order; j++) rows[order - 1 - j] = first[j].z;
+    for (int pass = 1; pass <= order; pass++)
+        for (int j = order; j >= pass; j--, next++)
+            if (next->kind != PLAIN_SUM || next->x != rows[j - 1] || next->y != rows[j] || next->z != rows[j - 1]) return;
+    for (int j = 0; j < MOST_TERMS; j++)
+        for (int other = 0; other < j; other++)
+            if (rows[other] == rows[j]) return;
+    first->kind = PREDICTION;
+    for (int j = 0; j < MOST_TERMS; j++) first->terms[j] = rows[j];
+    q->count -= count - 1;
+}
+
 static void linear_sum(double a, void *x, double b, void *y, void *z) {
     if (a == 1 && y == z && extends_polynomial(content_of(x)->data, b, content_of(z)->data)) return;
-    put_off(a == 1 && b == 1 ? PLAIN_SUM : LINEAR_SUM, a, x, b, y, z);
+    if (a == 1 && b == 1) join_prediction(put_off(PLAIN_SUM, a, x, b, y, z));
+    else put_off(LINEAR_SUM, a, x, b, y, z);
 }
 
 static void set_constant(double c, void *z) {
@@ -236,14 +268,14 @@ typedef void (*Function)(void);
 
 static Function originals[25];
 
-#define DEFINE_RETURNING(k, type, parameters, arguments) \
-    static type flushed_##k parameters {                 \
-        shoal_flush();                                   \
+#define DEFINE_RETURNING(k, type, parameters, arguments)    \
+    static type flushed_##k parameters {                    \
+        shoal_flush();                                      \
         return ((type(*) parameters)originals[k])arguments; \
     }
-#define DEFINE_PLAIN(k, parameters, arguments)       \
-    static void flushed_##k parameters {             \
-        shoal_flush();                               \
+#define DEFINE_PLAIN(k, parameters, arguments)        \
+    static void flushed_##k parameters {              \
+        shoal_flush();                                \
         ((void(*) parameters)originals[k]) arguments; \
     }
 KEPT(DEFINE_RETURNING, DEFINE_PLAIN)
