@@ -12,6 +12,7 @@ import numpy as np
 
 from ...base.errors import listed
 from ..engine.faults import SUBJECTS, UNMET, WORDINGS, Code, Failure, Fault
+from ..ir.lazy import Mapped
 from ..ir.printing import equation_lines
 from ..ir.structure import Role
 from ..ir.system import System
@@ -78,12 +79,13 @@ def _advice(system: System, culprit: int, values: dict[int, float]) -> str:
     return "Look for a division by zero, or a root, logarithm or inverse function outside its domain."
 
 
-def subject_names(plans: Plans, subject: str) -> list[str]:
+def subject_names(plans: Plans, subject: str) -> Sequence[str]:
     """What each subject of one of the kinds in `SUBJECTS` is called."""
     system, names = plans.system, plans.system.slots.names
     match subject:
         case "variable":
-            return [names[slot] for slot in system.leaves]
+            # A message needs a few names, and a large model may warn hundreds of times.
+            return Mapped(names.__getitem__, system.leaves)
         case "event":
             return [event.name for event in plans.events]
         case "equation":
