@@ -28,7 +28,7 @@ from .description import Fleet
 from .network import block_name, build_diagram
 from .variants import fits, parameter_values
 
-_PEAKS = ("inner.u", "inner.funnel_use")
+_PEAKS = ("inner.u", "actuator.y", "inner.funnel_use")
 _USUAL_ROWS = 401
 _MOST_ROWS = 1e7
 
@@ -150,7 +150,7 @@ class CompiledFleet:
 
     @cached_property
     def _peaks(self) -> list[str]:
-        # A swapped block may lack one. `Model.variables` would list every name of a large fleet to tell.
+        # An agent may lack one. `Model.variables` would list every name of a large fleet to tell.
         paths = (f"{block_name(name)}.{peak}" for name in self.fleet.names for peak in _PEAKS)
         return [path for path in paths if self.model._system.find(path) is not None]
 

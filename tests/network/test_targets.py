@@ -138,6 +138,14 @@ def test_an_actuator_is_attacked_ahead_of_its_limits():
     agents = [Agent(strict_feedback([0], 0, limits=0.5), 0)] * 2
     run = run_of(Fleet(nx.path_graph(2), agents, attacks=[Bias(0, size=1e3, target="actuator")]), 1)
     np.testing.assert_allclose(run.signal(0, "position")[:, 0], 0.5 * run.t, atol=1e-8)
+    assert (run.summary["peak_input"], run.summary["limits_hit"]) == (0.5, ["0"])
+
+
+def test_the_peak_input_is_what_the_plant_was_given():
+    # Both agents rest at the optimum, so the controller asks for nothing until the bias has moved one.
+    agents = [Agent(strict_feedback([0], 0), 0)] * 2
+    run = run_of(Fleet(nx.path_graph(2), agents, attacks=[Bias(0, size=0.3, target="actuator")]), 1e-4)
+    assert run.summary["peak_input"] == pytest.approx(0.3)
 
 
 def test_a_swapped_controller_needs_no_ports_for_the_wall_or_for_hedging():
