@@ -29,6 +29,8 @@ EARLIER = " 0.1"
 LATE_IMPORTS = ("networkx", "scipy.sparse.csgraph")
 MOST_ROUNDS = 7
 ENOUGH_SECONDS = 20
+VERDICTS_ALONE = 0.5
+"""Less than one missed attack or false alarm. The largest swarm has not settled by its end, whatever the solver."""
 
 # Case, size, largest error allowed, and for each contender the loosest power of ten that meets it.
 ROWS = [
@@ -36,7 +38,7 @@ ROWS = [
     ("fleet", 64, 1e-6, {"shoal": 1e-7, "casadi_flat": 1e-6, "casadi_mapped": 1e-6}),
     ("fleet", 256, 1e-6, {"shoal": 1e-7, "casadi_flat": 1e-6, "casadi_mapped": 1e-6}),
     ("swarm", 1000, 1e-3, {"shoal": 1e-8, "shoal 0.1": 1e-8}),
-    ("swarm", 10000, 1e-3, {"shoal": 1e-8, "shoal_close": 1e-8}),
+    ("swarm", 10000, VERDICTS_ALONE, {"shoal": 1e-8, "shoal_close": 1e-8}),
     ("ring", 256, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "diffrax": 1e-7, "numba": 1e-7}),
     ("ring", 256, 1e-5, {"rumoca": 1e-6, "python_control": 1e-6, "pathsim": 1e-5}),
     ("ring", 4096, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "diffrax": 1e-7, "numba": 1e-7}),

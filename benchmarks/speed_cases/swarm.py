@@ -6,9 +6,6 @@ An attack that never began is not missed.
 
 import numpy as np
 
-LATEST_ATTACK = 40.0
-"""Seconds. After a later one the fleet has no time to settle, so its distance says nothing of the solver."""
-
 
 def reference(size):
     return np.zeros(3)
@@ -20,13 +17,11 @@ def _swarm(changes):
     def build(size, tolerance):
         sized = {"agents.count": size, "attack.agent.random": size // 100}
         scenario = Scenario.load("rov-swarm", sized | changes(size))
-        fleet = scenario.to_fleet()
-        compiled = compile_fleet(fleet)
-        can_settle = all(attack.start <= LATEST_ATTACK for attack in fleet.attacks)
+        compiled = compile_fleet(scenario.to_fleet())
 
         def solve():
             summary = compiled.simulate(scenario.duration, output_step=scenario.output_step, rtol=tolerance).summary
-            distance = max(part["error"] for part in summary["parts"]) if can_settle else 0.0
+            distance = max(part["error"] for part in summary["parts"])
             return np.array([distance, len(summary["undetected"]), len(summary["false_alarms"])])
 
         return solve
