@@ -18,6 +18,8 @@ from .runner import Runner
 
 _BETWEEN_PAUSES = 0.02
 """Seconds. Signals and progress wait no longer."""
+_USERS_FRAME = 6
+"""Counted from `_warn`: the caller of `Model.simulate`."""
 
 
 class Simulation:
@@ -29,6 +31,7 @@ class Simulation:
         self._runner, self._peaks, self._progress = runner, peaks, progress
         self._plans = runner.job.plans
         self._warnings: list[Cause] = []
+        self._reported_time = runner.job.settings.start
 
     def run(self, close_at_end: bool) -> Result:
         """`close_at_end` adds the time of a `Stop` to the grid."""
@@ -36,6 +39,7 @@ class Simulation:
         try:
             failure = self._to_the_end()
         except KeyboardInterrupt:
+            runner.vector[0] = self._latest_time()
             reason = f"The run was interrupted at t = {runner.vector[0]:.6g}."
             raise Interrupted(reason, self._result("interrupted", reason, started)) from None
         if failure is None:
@@ -46,6 +50,13 @@ class Simulation:
         reason = f"The run failed at t = {cause.time:.6g}. {cause.message}"
         error = InitialValueError if failure.fault.code is Code.CONFLICTING_STARTS else SimulationError
         raise error(reason, self._result("failed", reason, started, cause))
+
+    def _latest_time(self) -> float:
+        """A row and an event whose times differ by rounding are one instant, and a pause may show either time."""
+        runner = self._runner
+        event_times, _ = runner.log()
+        row_times = runner.job.grid[: runner.taken]
+        return float(max(runner.vector[0], self._reported_time, *event_times[-1:], *row_times[-1:]))
 
     def _to_the_end(self) -> Failure | None:
         """No exception can pass through C intact, so signals are held, and their handlers run in the pauses."""
@@ -72,9 +83,11 @@ class Simulation:
             return
         times = self._runner.peak_times[first:][numbers]
         names = tuple(system.slots.names[system.dropping[k]] for k in numbers[np.argsort(times, kind="stable")])
-        cause = Cause("nan_dropped", names, float(times.min()), DROPPED_NAN.format(names=listed(names)))
+        self._warn(Cause("nan_dropped", names, float(times.min()), DROPPED_NAN.format(names=listed(names))))
+
+    def _warn(self, cause: Cause) -> None:
         self._warnings.append(cause)
-        warnings.warn(SimulationWarning(cause), stacklevel=5)
+        warnings.warn(SimulationWarning(cause), stacklevel=_USERS_FRAME)
 
     def _go_on(self) -> bool:
         with np.errstate(all="ignore"):
@@ -86,11 +99,10 @@ class Simulation:
 
     def _report(self) -> None:
         for time, fault in self._runner.warnings[len(self._warnings) :]:
-            cause = self._explainer().cause(Failure(fault), time)
-            self._warnings.append(cause)
-            warnings.warn(SimulationWarning(cause), stacklevel=5)
+            self._warn(self._explainer().cause(Failure(fault), time))
+        self._reported_time = max(self._reported_time, float(self._runner.vector[0]))
         if self._progress:
-            self._progress(float(self._runner.vector[0]))
+            self._progress(self._reported_time)
 
     def _by_name(self, values: Vector) -> dict[str, Vector]:
         found, done = {}, 0
