@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
 from functools import cached_property, partial
 from hashlib import sha256
 from typing import Any
@@ -14,6 +12,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.collector import collector_paused
 from ..base.errors import ModelError, nearest
 from ..base.progress import stage
 from ..blocks.language.block import Block
@@ -23,14 +22,14 @@ from .analysis.linearization import Linearization, linearize
 from .analysis.listing import listing
 from .analysis.operating import held_by_name
 from .analysis.sensitivity import Extended, SensitiveEvents, Sensitivities, extend, extended_plans
-from .engine.binding import CRunner
 from .engine.compiled import Compiled, hot_batches, prepare_engine
 from .engine.faults import Code
 from .export.methods import Exports
 from .ir.system import System
-from .pipeline import build_system, collector_paused, sorted_again, suits
+from .pipeline import build_system, sorted_again, suits
 from .result import Point, Result
 from .runtime import sundials
+from .runtime.engines import check_starts, log_that_c_is_missed, runner_for
 from .runtime.plans import Plans
 from .runtime.point import (
     bare_vector,
@@ -40,7 +39,6 @@ from .runtime.point import (
     parameter_values,
     placed,
     seeded_vector,
-    sown,
 )
 from .runtime.runner import Job, PythonRunner, Runner
 from .runtime.settings import Settings, SettingsFrom
@@ -56,9 +54,6 @@ _MOST_CODE = 150_000
 
 _MANY_BLOCKS = 50
 """A diagram this large will want C, and its passes take long enough to compile the engine beside them."""
-
-_log = logging.getLogger("shoal")
-_SLOWER = "Running on CasADi's virtual machine, which is slower than C: %s."
 
 
 def compile_diagram(
@@ -96,7 +91,7 @@ def compile_diagram(
         model = Model(system, backend, tuned)
         stage("finding the initial values")
         try:
-            model._check_starts()
+            check_starts(model._plans, model._compiled)
         except ModelError as error:
             # A search that merely failed may succeed with the parameters of a run.
             if error.cause not in _SEARCHES:
@@ -144,7 +139,7 @@ class Model(Exports):
         except CompilerError as error:
             if backend == "c":
                 raise ModelError(f"backend='c' is not possible: {error}. backend='vm' needs no compiler.") from None
-            _log.warning(_SLOWER, error)
+            log_that_c_is_missed(error)
             return None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -285,21 +280,10 @@ class Model(Exports):
         model = self._suited(parameters)
         watched = {name: model._system.quantity(name).slots for name in _names(peaks)}
         vector = bare_vector(model._plans, parameters or {}, settings.start)
-        if not model._compiled:
-            sown(model._plans, vector)
         job = Job(
             model._plans, vector, settings, settings.grid(times), [s for slots in watched.values() for s in slots]
         )
         return Simulation(model._runner(job), watched, progress).run(close_at_end=times is None)
-
-    def _check_starts(self) -> None:
-        """Raise what speaks against the initial values. The C engine is quicker to find that nothing does."""
-        if self._compiled:
-            job = Job(self._plans, bare_vector(self._plans, {}), Settings(1.0, linear_solver="direct"), np.zeros(0))
-            with suppress(CompilerError), closing(CRunner(job, self._compiled)) as runner:
-                if runner.meets_starts():
-                    return
-        initialised(self._plans, {})
 
     def _suited(self, parameters: Mapping[str, ArrayLike] | None, point: object = None) -> Model:
         """This model, or one that is sorted for these parameters if they change its structure, as R = 0 does."""
@@ -321,18 +305,7 @@ class Model(Exports):
         return self._variants[-1]
 
     def _runner(self, job: Job) -> Runner:
-        """On "c" the job's vector may be bare. That engine finds the seeds, and Python only says what is wrong."""
-        if not self._compiled:
-            return PythonRunner(job)
-        try:
-            runner = CRunner(job, self._compiled)
-        except CompilerError as error:  # The peaks of a run may need kernels of their own.
-            _log.warning(_SLOWER, error)
-            sown(job.plans, job.vector)
-            return PythonRunner(job)
-        if not runner.sow():
-            sown(job.plans, job.vector)
-        return runner
+        return runner_for(job, self._compiled)
 
     def check_parameter(self, name: str) -> None:
         """Make sure that a run can change something.

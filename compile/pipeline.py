@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from ..base.collector import collector_paused as collector_paused
+from ..base.collector import collector_paused
 from ..base.progress import stage
 from ..blocks.language.block import Block
 from .ir.algebra import KnownValues

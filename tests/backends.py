@@ -25,7 +25,7 @@ from shoal.compile.export import ExportError
 from shoal.compile.export.interface import Interface
 from shoal.compile.export.program import write_program
 from shoal.compile.runtime.instance import Warned
-from shoal.compile.runtime.point import overridden
+from shoal.compile.runtime.point import overridden, sown
 from shoal.compile.runtime.runner import Runner
 from shoal.compile.runtime.settings import Settings
 from shoal.compile.toolchain.cache import cache_folder, load_libraries
@@ -170,6 +170,7 @@ def install(monkeypatch):
         if job.peak_slots or job.settings.method not in ("auto", "bdf"):
             pytest.skip("an exported program has one method, and keeps no peaks")
         system = job.plans.system
+        sown(job.plans, job.vector)
         own = frozenset(overridden(system, job.vector))
         if (system_key := (id(job.plans), own)) not in self._exports:
             values = {system.slots.names[slot]: job.vector[system.position[slot]] for slot in own}

@@ -61,7 +61,7 @@ class Picked(Lazy[T]):
 
 
 class Mapped(Lazy[T]):
-    """A function of each item of a sequence. It is pickled with the model, so it cannot be a closure."""
+    """A function of each item of a sequence. Where a model keeps one, it is pickled, and cannot be a closure."""
 
     def __init__(self, function: Callable[[Any], T], items: Sequence[Any]) -> None:
         self._function, self._items = function, items

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from ...base.collector import collector_paused
 from ...base.errors import ModelError, concerning
 from ...base.progress import tracked
 from ...base.values import instance
 from ...blocks.language.block import Block, Part
 from ...blocks.language.equations import Eq
 from ...blocks.language.symbols import Discrete, Input, Output, Symbol
-from ...compile.pipeline import collector_paused
 from ...graphs.diagram import Diagram
 from ..theory.detectability import add_detectability
 from ..theory.lyapunov import network_storage
