@@ -79,7 +79,7 @@ class _Source:
             # Making a map costs more than evaluating it, so a small one is made once, and used for all rows in turn.
             together = max(1, min(len(rows), _MAPPED // len(gather)))
             inputs, outputs = np.zeros((together, gather.size)), np.zeros((together, scatter.size))
-            evaluate = bind(function.map(together * len(gather)), inputs.ravel(), outputs.ravel())
+            evaluate = bind(function.made.map(together * len(gather)), inputs.ravel(), outputs.ravel())
             feed = _Feed(samples, gather.ravel(), inputs)
             for start in range(0, len(rows), together):
                 block = rows[start : start + together]

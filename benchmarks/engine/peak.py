@@ -86,8 +86,8 @@ def kernel_figures(model, loops):
     runner.meets_starts()
     arrays = [ctypes.c_void_p(address) for address in (runner._engine.v, runner._host.rk[0], runner._engine.work)]
     for k, (function, gather, scatter) in enumerate(model._compiled.arrangement.rates):
-        x = function.sx_in(0)
-        shared = ca.Function("shared", [x], [ca.cse(function.call([x], True, False)[0])])
+        x = function.made.sx_in(0)
+        shared = ca.Function("shared", [x], [ca.cse(function.made.call([x], True, False)[0])])
         operations = sum(shared.instruction_id(j) not in MOVES for j in range(shared.n_instructions()))
         batch = ctypes.c_void_p(routine.batches + k * ctypes.sizeof(ctype("Batch")))
         count = 1 + 1_000_000 // (len(gather) * function.n_instructions())

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
+from ..ir.derived import Derived
 from ..ir.kernels import Batch
 from ..runtime import sundials
 from ..runtime.plans import Plans
@@ -55,7 +55,7 @@ def prepare_engine() -> None:
         load_libraries([_engine_source()])
 
 
-def _source(functions: Sequence[ca.Function], largest_optimised: int) -> Source:
+def _source(functions: Sequence[Derived], largest_optimised: int) -> Source:
     instructions = sum(function.n_instructions() for function in functions)
     recipe = recipe_for(functions, "plain", partial(library_source, functions))
     return recipe, "-O1" if instructions <= largest_optimised else "-O0"
@@ -65,7 +65,7 @@ def _source(functions: Sequence[ca.Function], largest_optimised: int) -> Source:
 class _Use:
     """What the tables do with a kernel."""
 
-    function: ca.Function
+    function: Derived
     routines: set[str] = field(default_factory=set)
     most_instances: int = 0
 
@@ -133,7 +133,7 @@ class Compiled:
 
     def _work_for(self, uses: dict[int, _Use]) -> int:
         """The working storage of some kernels, once their tables are in memory."""
-        return max(work_for([use.function for use in uses.values()]), self._packet_work)
+        return max(work_for(use.function.sizes for use in uses.values()), self._packet_work)
 
     def _wants_lanes(self, use: _Use) -> bool:
         is_frequent = not use.routines.isdisjoint((*_STEPPED, *_ROUNDED_FREELY))
@@ -168,6 +168,7 @@ class Compiled:
                     self._in_lanes.add(hash(use.function))
         for group, library in zip(groups, libraries, strict=True):
             for k, function in enumerate(group):
+                function.keep()
                 self._addresses[hash(function)] = sundials.address(getattr(library, f"shoal_run{k}"))
         self._alive += groups
         return engine
@@ -183,7 +184,7 @@ class Compiled:
             member = fields[name]
             if isinstance(value, dict):
                 value = self.struct(member.kind, value)
-            elif isinstance(value, ca.Function):
+            elif isinstance(value, Derived):
                 value = self._addresses[hash(value)]
             elif isinstance(value, list):
                 value = self._structs(member.kind, value)

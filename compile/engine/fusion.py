@@ -6,10 +6,12 @@ Those kernels read much the same inputs, which are then fetched once, in one pas
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
+from ..ir.derived import Derived
 from ..ir.kernels import Batch, Indices
 from .lanes.kernels import FEWEST_INSTANCES, suits_lanes
 
@@ -56,21 +58,36 @@ def _instances(batch: Batch, chosen: np.typing.NDArray[np.integer] | slice) -> B
     return Batch(batch.function, batch.gather[chosen], batch.scatter[chosen])
 
 
+class _Fused(Derived):
+    """`taken` has its own input for each input of the functions, counted through."""
+
+    def __init__(self, functions: Sequence[Derived], taken: list[int]) -> None:
+        self._functions, self._taken = functions, taken
+        super().__init__(("fused", [function.fingerprint for function in functions], taken))
+
+    @cached_property
+    def made(self) -> ca.Function:
+        inputs, outputs, done = ca.SX.sym("x", max(self._taken) + 1), [], 0
+        for function in self._functions:
+            outputs += function.made.call([inputs[self._taken[done : done + function.sizes.inputs]]], True, False)
+            done += function.sizes.inputs
+        return ca.Function("fused", [inputs], [ca.vcat(outputs)])
+
+
 def _fused(batches: Sequence[Batch]) -> Batch | None:
     """Of batches with as many instances. None if they share no input, or would not run in lanes together."""
     functions = [batch.function for batch in batches]
-    if sum(f.n_instructions() for f in functions) > _MOST_INSTRUCTIONS or any(f.find_functions() for f in functions):
+    for function in functions:
+        function.keep()
+    if sum(f.n_instructions() for f in functions) > _MOST_INSTRUCTIONS or not all(f.fingerprint for f in functions):
         return None
     columns = np.concatenate([batch.gather.T for batch in batches])
     numbers: dict[bytes, int] = {}
     taken = [numbers.setdefault(column.tobytes(), len(numbers)) for column in columns]
     if len(numbers) == len(columns):
         return None
-    inputs, outputs, done = ca.SX.sym("x", len(numbers)), [], 0
-    for function in functions:
-        outputs += function.call([inputs[taken[done : done + function.nnz_in(0)]]], True, False)
-        done += function.nnz_in(0)
-    fused = ca.Function("fused", [inputs], [ca.vcat(outputs)])
+    fused = _Fused(functions, taken)
+    fused.keep()
     gather = np.empty((columns.shape[1], len(numbers)), dtype=np.int32)
     gather[:, taken] = columns.T
     return Batch(fused, gather, np.hstack([batch.scatter for batch in batches])) if suits_lanes(fused) else None

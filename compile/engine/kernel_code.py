@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from hashlib import sha256
 
 import casadi as ca
 
+from ..ir.derived import Derived, Sizes, sizes_of
 from ..toolchain.cache import Recipe
 from ..toolchain.compilers import CompilerError
 from .layout import text_of
@@ -58,24 +59,24 @@ def with_missing_functions(text: str) -> str:
     return _ERFINV + text if "erfinv(" in text else text
 
 
-def _arrays(function: ca.Function) -> list[tuple[str, str, int]]:
+def _arrays(sizes: Sizes) -> list[tuple[str, str, int]]:
     """The type, name and length of each array of a call. Both types are as large as a double."""
-    lengths = {"x": function.nnz_in(0), "y": function.nnz_out(0), "reals": function.sz_w()}
+    lengths = {"x": sizes.inputs, "y": sizes.outputs, "reals": sizes.reals}
     return [
         *(("double", name, length) for name, length in lengths.items()),
-        ("casadi_int", "integers", function.sz_iw()),
+        ("casadi_int", "integers", sizes.integers),
     ]
 
 
-def work_for(functions: Sequence[ca.Function]) -> int:
+def work_for(functions: Iterable[Sizes]) -> int:
     """The doubles of working storage that any of these needs."""
-    return max((sum(n for *_, n in _arrays(function) if n > _LARGEST_ON_STACK) for function in functions), default=0)
+    return max((sum(n for *_, n in _arrays(sizes) if n > _LARGEST_ON_STACK) for sizes in functions), default=0)
 
 
 def loop(name: str, function: ca.Function, called: str, portable: bool) -> str:
     """A `Kernel` of model.h, around the C function `called`. A `portable` one is static, and plain C99."""
     declarations, used = [], 0
-    for kind, array, length in _arrays(function):
+    for kind, array, length in _arrays(sizes_of(function)):
         if length > _LARGEST_ON_STACK:
             declarations.append(f"{kind} *{array} = ({kind} *)(void *)(work + {used});")
             used += length
@@ -95,11 +96,11 @@ def loop(name: str, function: ca.Function, called: str, portable: bool) -> str:
     )
 
 
-def library_source(functions: Sequence[ca.Function]) -> str:
+def library_source(functions: Sequence[Derived]) -> str:
     """A library in which shoal_run0, shoal_run1 and so on run these functions."""
     generator, loops = ca.CodeGenerator("kernel"), []
     try:
-        for k, function in enumerate(functions):
+        for k, function in enumerate(each.made for each in functions):
             # Kernels share a few names, and the functions of one file cannot.
             if len(functions) > 1:
                 x = function.sx_in(0)
@@ -111,12 +112,10 @@ def library_source(functions: Sequence[ca.Function]) -> str:
     return "\n".join([_PREFIX, with_missing_functions(generator.dump()), batch_declaration(), *loops])
 
 
-def recipe_for(functions: Sequence[ca.Function], purpose: object, write: Callable[[], str]) -> Recipe | str:
+def recipe_for(functions: Sequence[Derived], purpose: object, write: Callable[[], str]) -> Recipe | str:
     """What `write` makes of some functions, which depends on nothing else but `purpose`."""
-    # What CasADi stores of a function that is called need not tell it from another.
-    if any(function.find_functions() for function in functions):
-        return write()
-    return Recipe(" ".join([_writers(), repr(purpose), *(function.serialize() for function in functions)]), write)
+    fingerprints = [function.fingerprint for function in functions]
+    return write() if None in fingerprints else Recipe(repr((_writers(), purpose, fingerprints)), write)
 
 
 @cache

@@ -1,7 +1,7 @@
 """A system as the tables of model.h: plain data, which binding.py puts in memory and an export writes as C.
 
 A struct is a dict of its fields, and a field that is left out is zero. An array of structs is a list of dicts, or if
-they hold only integers, a matrix with a row for each. A kernel is its CasADi function.
+they hold only integers, a matrix with a row for each. A kernel is a `Derived`.
 """
 
 from __future__ import annotations
@@ -10,11 +10,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate, chain
 from typing import Any, TypeAlias
 
-import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..ir.arrays import stable_order
+from ..ir.derived import Derived
 from ..ir.kernels import Batch, Indices, Plan
 from ..runtime import linear
 from ..runtime.plans import Assignments, Plans
@@ -52,7 +52,7 @@ def batches_in(tables: Any) -> Iterator[Struct]:
             yield from batches_in(part)
 
 
-def kernels_in(tables: Any) -> Iterator[ca.Function]:
+def kernels_in(tables: Any) -> Iterator[Derived]:
     return (batch["run"] for batch in batches_in(tables))
 
 

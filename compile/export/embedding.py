@@ -7,7 +7,6 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from ..engine import sources
@@ -15,6 +14,7 @@ from ..engine.faults import SUBJECTS, WORDINGS, Code
 from ..engine.kernel_code import loop, work_for
 from ..engine.layout import fields_of
 from ..engine.tables import Struct, kernels_in, model_tables, routine, storage_for
+from ..ir.derived import Derived, sizes_of
 from ..ir.kernels import Batch, Plan
 from ..runtime.failures import subject_names
 from .generated import check_calls, generate
@@ -55,7 +55,7 @@ class Embedded:
         """Those in capitals become macros. All are known to the templates."""
         self._lines: list[str] = []
         self._arrays: dict[tuple[str, bytes], str] = {}
-        self._kernels: dict[int, tuple[int, ca.Function]] = {}
+        self._kernels: dict[int, tuple[int, Derived]] = {}
         relations, moving = self.system.relations, set(self.plans.watched)
         # A caller may move an input between events, and with it a guard that would otherwise be timed or still.
         watched = [k for k, relation in enumerate(relations) if k in moving or relation.guard in interface.flow.fed]
@@ -85,8 +85,8 @@ class Embedded:
         self._words()
         for function in kernels_in(self.model):
             self._value("Kernel", function)
-        generated = generate([function for _, function in self._kernels.values()])
-        self.model["kernel_work"] = work_for(generated.functions)
+        generated = generate([function.made for _, function in self._kernels.values()])
+        self.model["kernel_work"] = work_for(map(sizes_of, generated.functions))
         self._declare("Model", "model", self.model)
         self.sizes["STORAGE"] = storage_for(self.model)
         loops = (loop(f"run{k}", f, f.name(), portable=True) for k, f in enumerate(generated.functions))
@@ -158,7 +158,7 @@ class Embedded:
     def _value(self, kind: str, value: Any) -> str:
         if isinstance(value, dict):
             return self._struct(kind, value)
-        if isinstance(value, ca.Function):
+        if isinstance(value, Derived):
             return f"run{self._kernels.setdefault(hash(value), (len(self._kernels), value))[0]}"
         if isinstance(value, list):
             return self._shared(kind, [self._struct(kind, item) for item in value])

@@ -135,7 +135,7 @@ def vanishes(form: Form, zero_holes: tuple[int, ...]) -> bool:
 @_remembered
 def angles(form: Form) -> list[Term]:
     """The argument of each sine and cosine."""
-    if not any(node[0] in (ca.OP_SIN, ca.OP_COS) for node in form.nodes):
+    if form.operations.isdisjoint((ca.OP_SIN, ca.OP_COS)):
         return []
     graph, _ = _opened(form)
     return [graph.term(a) for op, a, _ in graph.nodes if op in (ca.OP_SIN, ca.OP_COS)]
@@ -144,7 +144,7 @@ def angles(form: Form) -> list[Term]:
 @_remembered
 def rooted_magnitudes(form: Form) -> list[Term]:
     """Each d of which a root or a power of |d| is taken."""
-    if not any(node[0] in ROOTS for node in form.nodes):
+    if form.operations.isdisjoint(ROOTS):
         return []
     graph, _ = _opened(form)
     bases = (graph.nodes[a] for op, a, _ in graph.nodes if op in ROOTS)
@@ -206,7 +206,7 @@ def tangent(term: Term, rates: Mapping[int, int], unit: int = -1) -> Term:
 
 def safe_tangent(term: Term, rates: Mapping[int, int]) -> Term:
     """Like `tangent`, but a root that rests at zero has the derivative zero and not 0/0, as in a drag |v| v at rest."""
-    if not any(node[0] in ROOTS for node in term.form.nodes):
+    if term.form.operations.isdisjoint(ROOTS):
         return tangent(term, rates)
     graph = Graph()
     made: list[int] = []

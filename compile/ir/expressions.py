@@ -51,17 +51,20 @@ def apply(op: int, a: Any, b: Any = None) -> Any:
 class Form:
     """An expression in holes 0 to `arity` - 1. Equal forms are one object, so they compare by identity."""
 
-    __slots__ = ("__weakref__", "arity", "memo", "nodes")
+    __slots__ = ("__weakref__", "arity", "memo", "nodes", "operations")
     _known: ClassVar[WeakValueDictionary[tuple[Node, ...], Form]] = WeakValueDictionary()
     nodes: tuple[Node, ...]
     arity: int
+    operations: frozenset[int]
     memo: dict[Any, Any]
 
     def __new__(cls, nodes: tuple[Node, ...]) -> Form:
         form = cls._known.get(nodes)
         if form is None:
             form = cls._known[nodes] = super().__new__(cls)
-            form.nodes, form.arity, form.memo = nodes, sum(node[0] == LEAF for node in nodes), {}
+            operations = [node[0] for node in nodes]
+            form.nodes, form.arity, form.operations = nodes, operations.count(LEAF), frozenset(operations)
+            form.memo = {}
         return form
 
     def __repr__(self) -> str:

@@ -8,13 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple, TypeAlias
+from itertools import count
+from typing import Any, NamedTuple, TypeAlias
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Ints, Lists, ints, mask_of, stable_order
+from .derived import Derived
 from .descriptions import Describer, Description, Found
 from .expressions import Graph
 from .system import System
@@ -23,36 +25,86 @@ Indices: TypeAlias = NDArray[np.int32]
 
 _SMALL = 300
 """Clusters below this count of operations that occur only once are put in one kernel."""
+_KINKS = (ca.OP_FMIN, ca.OP_FMAX, ca.OP_CALL)
 
 
-class Kernel:
-    """The functions for one description. Both map a dense vector of inputs to a dense vector."""
+class Kernel(Derived):
+    """The function for one description."""
 
     def __init__(self, description: Description) -> None:
-        graph = Graph()
-        nodes: list[int] = []
-        self.varying: list[bool] = []
-        for step in description.steps:
-            if isinstance(step, bool):
-                nodes.append(graph.leaf(len(self.varying)))
-                self.varying.append(step)
-            else:
-                nodes.append(graph.splice(step[0], [nodes[k] for k in step[1]]))
-        self.kinked = any(node[0] in (ca.OP_FMIN, ca.OP_FMAX, ca.OP_CALL) for node in graph.nodes)
-        self._input = ca.SX.sym("x", len(self.varying))
-        self._symbols = ca.vertsplit(self._input)
-        self._output = graph.to_casadi([nodes[k] for k in description.outputs], self._symbols.__getitem__)
-        self.value = ca.Function("value", [self._input], [self._output])
+        self._description = description
+        steps = [step if isinstance(step, bool) else (step[0].nodes, step[1]) for step in description.steps]
+        super().__init__((steps, description.outputs))
 
     @cached_property
-    def jacobian(self) -> tuple[ca.Function, Indices, Indices]:
-        """The function for the nonzeros, and for each the output and the input that it belongs to."""
-        inputs = np.flatnonzero(self.varying).astype(np.int32)
-        wrt = ca.vcat([self._symbols[k] for k in inputs]) if len(inputs) else ca.SX(0, 1)
-        matrix = ca.jacobian(self._output, wrt)
-        rows, columns = (np.array(part, dtype=np.int32) for part in matrix.sparsity().get_triplet())
-        nonzeros = ca.cse(ca.vec(matrix.nz[:])) if len(rows) else ca.SX(0, 1)
-        return ca.Function("jacobian", [self._input], [nonzeros]), rows, inputs[columns]
+    def symbolic(self) -> tuple[ca.SX, ca.SX]:
+        """Its inputs, and its outputs in terms of those."""
+        graph, loads = Graph(), count()
+        nodes: list[int] = []
+        for step in self._description.steps:
+            if isinstance(step, bool):
+                nodes.append(graph.leaf(next(loads)))
+            else:
+                nodes.append(graph.splice(step[0], [nodes[k] for k in step[1]]))
+        inputs = ca.SX.sym("x", len(self.varying))
+        outputs = graph.to_casadi([nodes[k] for k in self._description.outputs], ca.vertsplit(inputs).__getitem__)
+        return inputs, outputs
+
+    @cached_property
+    def made(self) -> ca.Function:
+        inputs, outputs = self.symbolic
+        return ca.Function("value", [inputs], [outputs])
+
+    @property
+    def varying(self) -> list[bool]:
+        """For each input, whether the Jacobian has a column for it."""
+        return [step for step in self._description.steps if isinstance(step, bool)]
+
+    @cached_property
+    def kinked(self) -> bool:
+        forms = {step[0] for step in self._description.steps if not isinstance(step, bool)}
+        return any(not form.operations.isdisjoint(_KINKS) for form in forms)
+
+    @cached_property
+    def jacobian(self) -> Jacobian:
+        return Jacobian(self)
+
+    def keep(self) -> None:
+        super().keep()
+        # A Jacobian without nonzeros is in no batch, so nothing else would note that.
+        if "jacobian" in vars(self):
+            self.jacobian.keep()
+
+
+class Jacobian(Derived):
+    """The function for the nonzeros of a kernel's Jacobian."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self._kernel = kernel
+        super().__init__(("jacobian", kernel._subject) if kernel._subject else None)
+
+    @cached_property
+    def _derived(self) -> tuple[ca.Function, Indices]:
+        (inputs, outputs), varying = self._kernel.symbolic, np.flatnonzero(self._kernel.varying)
+        matrix = ca.jacobian(outputs, inputs[varying.tolist(), 0] if len(varying) else ca.SX(0, 1))
+        entries = np.array(matrix.sparsity().get_triplet(), dtype=np.int32)
+        entries[1] = varying[entries[1]]
+        nonzeros = ca.cse(ca.vec(matrix.nz[:])) if entries.size else ca.SX(0, 1)
+        return ca.Function("jacobian", [inputs], [nonzeros]), entries
+
+    @property
+    def made(self) -> ca.Function:
+        function, entries = self._derived
+        assert np.array_equal(entries, self.entries), "CasADi gives another pattern than it gave before."
+        return function
+
+    @cached_property
+    def entries(self) -> Indices:
+        """Two rows, with the output and the input that each nonzero belongs to."""
+        return np.array(self._noted["entries"], dtype=np.int32) if self._noted else self._derived[1]
+
+    def _facts(self) -> dict[str, Any]:
+        return super()._facts() | {"entries": self.entries.tolist()}
 
 
 _kernel = lru_cache(maxsize=512)(Kernel)
@@ -61,7 +113,7 @@ _kernel = lru_cache(maxsize=512)(Kernel)
 class Batch(NamedTuple):
     """All instances of a function: a row of `gather` has one's inputs, and that of `scatter` where its outputs go."""
 
-    function: ca.Function
+    function: Derived
     gather: Indices
     scatter: Indices
 
@@ -87,25 +139,26 @@ class Plan:
         self.batches: list[Batch] = []
         for description, leaves, rows in _instances(system, ints(outputs), wrt, share) if len(outputs) else ():
             self.kernels.append(kernel := _kernel(description))
-            self.batches.append(Batch(kernel.value, system.places[leaves].astype(np.int32), rows.astype(np.int32)))
+            self.batches.append(Batch(kernel, system.places[leaves].astype(np.int32), rows.astype(np.int32)))
 
     @cached_property
     def jacobian(self) -> Sparse:
-        derived = [kernel.jacobian for kernel in self.kernels]
+        derived = [(kernel.jacobian, batch) for kernel, batch in zip(self.kernels, self.batches, strict=True)]
         none = [np.zeros(0, dtype=np.int32)]
-        rows = np.concatenate(none + [b.scatter[:, d[1]].ravel() for b, d in zip(self.batches, derived, strict=True)])
-        columns = np.concatenate(none + [b.gather[:, d[2]].ravel() for b, d in zip(self.batches, derived, strict=True)])
+        rows = np.concatenate(none + [batch.scatter[:, each.entries[0]].ravel() for each, batch in derived])
+        columns = np.concatenate(none + [batch.gather[:, each.entries[1]].ravel() for each, batch in derived])
         order = np.argsort(rows.astype(np.int64) * self.leaves + columns, kind="stable")
         place = np.empty(len(order), dtype=np.int32)
         place[order] = np.arange(len(order))
         batches, done = [], 0
-        for batch, (function, entries, _) in zip(self.batches, derived, strict=True):
-            count = len(batch.gather) * len(entries)
-            if count:
-                batches.append(Batch(function, batch.gather, place[done : done + count].reshape(len(batch.gather), -1)))
-            done += count
-        starts = np.searchsorted(rows[order], np.arange(self.size + 1)).astype(np.int32)
-        return Sparse(batches, starts, rows[order], columns[order])
+        for jacobian, (_, gather, _) in derived:
+            nonzeros = len(gather) * jacobian.entries.shape[1]
+            if nonzeros:
+                batches.append(Batch(jacobian, gather, place[done : done + nonzeros].reshape(len(gather), -1)))
+            done += nonzeros
+        rows = rows[order]
+        starts = np.searchsorted(rows, np.arange(self.size + 1, dtype=np.int32)).astype(np.int32)
+        return Sparse(batches, starts, rows, columns[order])
 
     @cached_property
     def value_function(self) -> ca.Function:
@@ -123,9 +176,9 @@ def _assemble(batches: list[Batch], leaves: int, size: int) -> ca.Function:
         return ca.Function("plan", [vector], [ca.MX(size, 1)])
     pieces = []
     for function, gather, _ in batches:
-        count, width = gather.shape
-        inputs = ca.reshape(vector.nz[gather.ravel().tolist()], width, count)
-        pieces.append(ca.vec(function.map(count)(inputs)))
+        instances, width = gather.shape
+        inputs = ca.reshape(vector.nz[gather.ravel().tolist()], width, instances)
+        pieces.append(ca.vec(function.made.map(instances)(inputs)))
     order = np.argsort(np.concatenate([batch.scatter.ravel() for batch in batches]))
     return ca.Function("plan", [vector], [ca.vec(ca.vcat(pieces).nz[order.tolist()])])
 

@@ -66,7 +66,7 @@ def _feeds_back(work: Workspace, slot: int, squares: Term) -> bool:
 @lru_cache(maxsize=4096)
 def _quotients(form: Form) -> list[tuple[Term, Term]]:
     """Each a / sqrt(q), where q is a sum of squares and a holds one of the things squared: a and q."""
-    if not any(node[0] == ca.OP_SQRT for node in form.nodes):
+    if ca.OP_SQRT not in form.operations:
         return []
     graph = Graph()
     graph.splice(form, [graph.leaf(k) for k in range(form.arity)])

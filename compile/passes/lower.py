@@ -264,7 +264,7 @@ class _Lowering:
         names = self.slots.names
         moving = [names[slot] for slot in handler.condition.args if self.varies[slot] >= _TIMED]
         if moving:
-            equality = any(node[0] in (ca.OP_EQ, ca.OP_NE) for node in handler.condition.form.nodes)
+            equality = not handler.condition.form.operations.isdisjoint((ca.OP_EQ, ca.OP_NE))
             raise ModelError(
                 f"The condition of the event '{handler.name}' depends on {listed(moving)} "
                 f"{'through ==, != or no_event' if equality else 'without a comparison'}, so the moment that it turns "

@@ -45,7 +45,7 @@ def thaw_roots(source: Sorted) -> Sorted:
 
 
 def _has_root(term: Term) -> bool:
-    return any(node[0] in ROOTS for node in term.form.nodes)
+    return not term.form.operations.isdisjoint(ROOTS)
 
 
 def _is_continuous(term: Term, relation: Relation) -> bool:

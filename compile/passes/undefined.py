@@ -60,11 +60,11 @@ def find_dropped_nans(source: Sorted) -> Sorted:
 
 
 def _drops(form: Form) -> bool:
-    return any(node[0] in _DROPPING for node in form.nodes)
+    return not form.operations.isdisjoint(_DROPPING)
 
 
 def _is_suspect(form: Form) -> bool:
-    return any(node[0] in _SUSPECT for node in form.nodes)
+    return not form.operations.isdisjoint(_SUSPECT)
 
 
 def _values(work: Workspace, wanted: Terms) -> Ints:

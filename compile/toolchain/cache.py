@@ -130,13 +130,13 @@ def _opened(path: Path) -> ctypes.CDLL:
 
 
 def _store(library: bytes, notes: Sequence[str], folder: Path) -> Path:
-    name = _hash(library)
+    name = hash_of(library)
     path = folder / (name + SUFFIX)
     # One that is there already may be in use, and Windows would refuse to replace it.
     if not _is_whole(path):
-        _write(path, library)
+        write_whole(path, library)
     for note in notes:
-        _write(folder / f"{note}.txt", name.encode())
+        write_whole(folder / f"{note}.txt", name.encode())
     return path
 
 
@@ -150,22 +150,24 @@ def _load(key: str, folder: Path) -> bool:
 
 
 def _is_whole(path: Path) -> bool:
-    return path.is_file() and _hash(path.read_bytes()) == path.stem
+    return path.is_file() and hash_of(path.read_bytes()) == path.stem
 
 
-def _write(path: Path, content: bytes) -> None:
+def write_whole(path: Path, content: bytes) -> None:
     with tempfile.TemporaryDirectory(dir=path.parent, prefix="building-") as stage:
         Path(stage, path.name).write_bytes(content)
         Path(stage, path.name).replace(path)
 
 
-def _hash(content: bytes) -> str:
+def hash_of(content: bytes) -> str:
     return sha256(content).hexdigest()[:_DIGITS]
 
 
 def _key(source: Source, compiler: object) -> str:
     text, flags = source
-    return _hash(repr((flags, FLAGS, compiler)).encode() + (text if isinstance(text, str) else text.identity).encode())
+    return hash_of(
+        repr((flags, FLAGS, compiler)).encode() + (text if isinstance(text, str) else text.identity).encode()
+    )
 
 
 def _plain_key(source: Source) -> str:

@@ -18,6 +18,7 @@ from shoal.compile.engine.lanes.blocks import block_tables
 from shoal.compile.engine.lanes.library import Blocks, wide_source
 from shoal.compile.engine.lanes.rounds import Rounds
 from shoal.compile.engine.layout import ctype
+from shoal.compile.ir.derived import Derived
 from shoal.compile.runtime import sundials
 from shoal.compile.toolchain.cache import load_libraries
 from shoal.graphs import Diagram
@@ -25,6 +26,14 @@ from shoal.graphs import Diagram
 SPECIAL = [0.0, -0.0, 1.0, -1.0, 0.3, -2.5, 7e-310, 1e300, np.inf, -np.inf, np.nan]
 OF_ONE = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil erf log1p expm1 fabs sign"
 OF_TWO = "power atan2 fmod remainder hypot fmin fmax copysign logic_and logic_or lt le eq ne"
+
+
+class Given(Derived):
+    made = None
+
+    def __init__(self, function):
+        super().__init__(None)
+        self.made = function
 
 
 def every_operation():
@@ -39,7 +48,7 @@ def every_operation():
 def test_every_operation_agrees_with_casadi_on_ordinary_and_special_numbers(lanes, exact):
     function = every_operation()
     pairs = np.array([(x, y) for x in SPECIAL for y in SPECIAL])
-    (library,) = load_libraries([kernels.lanes_source(function, exact)])
+    (library,) = load_libraries([kernels.lanes_source(Given(function), exact)])
     (team,) = load_libraries([wide_source()])
     ctypes.c_void_p.in_dll(library, "shoal_share").value = sundials.address(team.shoal_share)
     out = np.zeros((len(pairs), function.nnz_out(0)))

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-import casadi as ca
-
+from ...ir.derived import Derived
 from ...toolchain.cache import Source
 from ..kernel_code import batch_declaration, library_source, recipe_for
 from ..layout import text_of
@@ -21,12 +20,12 @@ _MOST_IN_REGISTERS = 8
 """Inputs and outputs, whose pointers the processor's registers can hold."""
 
 
-def suits_lanes(function: ca.Function) -> bool:
-    on_stack = function.nnz_in(0) + function.nnz_out(0) + function.sz_w()
+def suits_lanes(function: Derived) -> bool:
+    on_stack = function.sizes.inputs + function.sizes.outputs + function.sizes.reals
     return function.n_instructions() <= _MOST_INSTRUCTIONS and on_stack <= _MOST_ON_STACK
 
 
-def lanes_source(function: ca.Function, exact: bool) -> Source:
+def lanes_source(function: Derived, exact: bool) -> Source:
     """With `exact`, sines and the like round as they do for one instance at a time.
 
     A kernel with an operation that has no form in lanes gets the plain library, which lacks the symbol `shoal_share`.
@@ -37,13 +36,17 @@ def lanes_source(function: ca.Function, exact: bool) -> Source:
     return recipe_for([function], purpose, partial(_text, function, exact)), f"-O1 {unit.flags}"
 
 
-def _text(function: ca.Function, exact: bool) -> str:
+def _text(function: Derived, exact: bool) -> str:
     unit = vector_unit()
-    code = in_lanes(function, unit, exact)
+    code = in_lanes(function.made, unit, exact)
     if code is None:
         return library_source([function])
     declarations, statements = code
-    sizes = {"INPUTS": function.nnz_in(0), "OUTPUTS": function.nnz_out(0), "MOST_IN_REGISTERS": _MOST_IN_REGISTERS}
+    sizes = {
+        "INPUTS": function.sizes.inputs,
+        "OUTPUTS": function.sizes.outputs,
+        "MOST_IN_REGISTERS": _MOST_IN_REGISTERS,
+    }
     macros = "".join(f"#define {name} {size}\n" for name, size in sizes.items())
     loop = text_of("lanes/kernel.c").replace("STATEMENTS", statements)
     return "\n".join([prelude(unit), declarations, macros, batch_declaration(), loop])
