@@ -10,6 +10,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+_FOLDER = files(__package__)
 _HEADERS = ("model.h", "engine.h", "lanes/newton.h", "host.h")
 _NUMBERS: dict[str, Any] = {
     "char": ctypes.c_char,
@@ -20,7 +21,7 @@ _NUMBERS: dict[str, Any] = {
     "unsigned long long": ctypes.c_ulonglong,
 }
 _DOUBLE = ctypes.sizeof(ctypes.c_double)
-_STRUCT = re.compile(r"typedef struct (?:\w+ )?\{(.*?)\} (\w+);", re.DOTALL)
+_STRUCT = re.compile(r"typedef struct (?:\w+ )?\{([^}]*)\} (\w+);")
 _DECLARATION = re.compile(r"(?:const |struct )*((?:unsigned )?long long|\w+) (.+)", re.DOTALL)
 _DECLARATOR = re.compile(r"(\*?)[* ]*(?:const \*)?(\w+)(?:\[(\d+)\])?")
 _ARRAY = re.compile(r"ARRAY\(([\w ]+), (\w+), ([^)]+)\)")
@@ -37,7 +38,7 @@ class Field(NamedTuple):
 @cache
 def text_of(name: str) -> str:
     """One of the engine's files."""
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+    return _FOLDER.joinpath(name).read_text(encoding="utf-8")
 
 
 @cache
@@ -52,9 +53,14 @@ def _arrays() -> list[tuple[str, str, str]]:
 
 
 @cache
+def _bodies() -> dict[str, str]:
+    """Of the structs, by their names."""
+    return {name: body for body, name in _STRUCT.findall(_declarations())}
+
+
+@cache
 def fields_of(struct: str) -> dict[str, Field]:
-    body = next(body for body, name in _STRUCT.findall(_declarations()) if name == struct)
-    *declarations, rest = body.split(";")
+    *declarations, rest = _bodies()[struct].split(";")
     fields = {}
     for declaration in declarations:
         parts = _DECLARATION.fullmatch(declaration.strip())
@@ -69,14 +75,9 @@ def fields_of(struct: str) -> dict[str, Field]:
 
 
 @cache
-def _struct_names() -> frozenset[str]:
-    return frozenset(name for _, name in _STRUCT.findall(_declarations()))
-
-
-@cache
 def ctype(kind: str) -> Any:
     """The ctypes type of a number or a struct. Any other name is that of a pointer to a function."""
-    if kind not in _struct_names():
+    if kind not in _bodies():
         return _NUMBERS.get(kind, ctypes.c_void_p)
     members = []
     for name, field in fields_of(kind).items():

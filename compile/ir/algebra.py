@@ -93,8 +93,25 @@ def coefficient(form: Form, hole: int) -> Term | None:
 
 
 @_remembered
+def _is_explicit(form: Form, hole: int) -> bool:
+    """Whether the form is that hole minus something without it, as most equations are written."""
+    *inner, root = form.nodes
+    if hole or not inner or inner[0] != (LEAF, 0, -1) or root != (SUB, 0, len(inner) - 1) or len(inner) == 1:
+        return False
+    return not any(b == 0 or (a == 0 and op not in (LEAF, CONSTANT)) for op, a, b in inner)
+
+
+def _right_side(form: Form) -> Term:
+    """Of an explicit form. Without the first node, all other nodes and holes move up by one."""
+    nodes = [(op, a, b) if op == CONSTANT else (op, a - 1, b - 1 if b > 0 else b) for op, a, b in form.nodes[1:-1]]
+    return Term(Form(tuple(nodes)), tuple(range(1, form.arity)))
+
+
+@_remembered
 def solved(form: Form, hole: int) -> Term | None:
     """The value of a hole that makes the form zero, if the form is affine in it."""
+    if _is_explicit(form, hole):
+        return _right_side(form)
     split = affine(form, (hole,))
     if split is None or hole not in split.coefficients:
         return None
@@ -105,7 +122,7 @@ def solved(form: Form, hole: int) -> Term | None:
 @_remembered
 def divisor(form: Form, hole: int) -> Term | None:
     """What `solved` divides by, unless that is a plain number."""
-    split = affine(form, (hole,))
+    split = None if _is_explicit(form, hole) else affine(form, (hole,))
     factor = None if split is None else split.coefficients.get(hole)
     return factor if factor is not None and factor.args else None
 
@@ -132,10 +149,14 @@ def vanishes(form: Form, zero_holes: tuple[int, ...]) -> bool:
     return with_values(Term(form, tuple(range(form.arity))), dict.fromkeys(zero_holes, 0.0)) == ZERO
 
 
+def has_angles(form: Form) -> bool:
+    return ca.OP_SIN in form.operations or ca.OP_COS in form.operations
+
+
 @_remembered
 def angles(form: Form) -> list[Term]:
     """The argument of each sine and cosine."""
-    if form.operations.isdisjoint((ca.OP_SIN, ca.OP_COS)):
+    if not has_angles(form):
         return []
     graph, _ = _opened(form)
     return [graph.term(a) for op, a, _ in graph.nodes if op in (ca.OP_SIN, ca.OP_COS)]

@@ -19,6 +19,10 @@ _NARROW = 48
 """Python follows fewer links than this more quickly than NumPy starts, which keeps a walk down a long chain cheap."""
 _DIGIT = 16
 """Bits. NumPy sorts numbers of this length by counting, several times as quickly as longer ones."""
+_SPARSEST = 16
+"""With up to so many possible values for each key, a table of all values is quicker than a sort."""
+_FEW_IN = 4
+"""With an entry for every so many rows, it is quicker to look up the row of each than to go through all rows."""
 _HALF = 32
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
@@ -53,6 +57,11 @@ def stable_order(keys: Ints) -> Ints:
 
 def first_equal(keys: Ints) -> Ints:
     """For each key, the place where it first occurs. No key is negative."""
+    values = int(keys.max(initial=0)) + 1
+    if values <= _SPARSEST * len(keys):
+        first_of_value = np.full(values, len(keys))
+        np.minimum.at(first_of_value, keys, np.arange(len(keys)))
+        return first_of_value[keys]
     order = stable_order(keys)
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     first = np.empty(len(keys), dtype=np.intp)
@@ -69,15 +78,27 @@ def roots(parent: Ints) -> Ints:
 
 def components(size: int, pairs: ArrayLike, strong: bool = False) -> Ints:
     """A label for each of `size` vertices, equal where the pairs connect them, or if `strong` lead both ways."""
-    ends = np.asarray(pairs, dtype=np.int32).reshape(-1, 2)
-    if not len(ends):
-        return np.arange(size)
+    ends = np.asarray(pairs, dtype=np.intp).reshape(-1, 2)
+    if not strong or not len(ends):
+        return _least_connected(size, *ends.T)
     # SciPy takes several times as long to import as CasADi, so that waits until a model is built.
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    graph = coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size))
-    return connected_components(graph, connection="strong" if strong else "weak")[1].astype(np.intp)
+    tails, heads = ends.T.astype(np.int32)
+    graph = coo_array((np.ones(len(ends)), (tails, heads)), shape=(size, size))
+    return connected_components(graph, connection="strong")[1].astype(np.intp)
+
+
+def _least_connected(size: int, tails: Ints, heads: Ints) -> Ints:
+    """Each round hangs every tree under the least one that an edge joins it to. Two rounds at least halve the trees."""
+    parent = np.arange(size)
+    while len(apart := np.flatnonzero(tails != heads)):
+        tails, heads = tails[apart], heads[apart]
+        np.minimum.at(parent, np.maximum(tails, heads), np.minimum(tails, heads))
+        parent = roots(parent)
+        tails, heads = parent[tails], parent[heads]
+    return parent
 
 
 class Classes(NamedTuple):
@@ -107,7 +128,7 @@ class Lists:
     def __init__(self, counts: Ints, entries: Ints) -> None:
         self.counts, self.entries = counts, entries
         self.starts = np.zeros(len(counts) + 1, dtype=np.intp)
-        np.cumsum(counts, out=self.starts[1:])
+        counts.cumsum(out=self.starts[1:])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Lists, (self.counts, self.entries)
@@ -150,7 +171,7 @@ class Lists:
 
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """Each row's value, for each of its entries."""
-        return np.repeat(values, self.counts)
+        return values.repeat(self.counts)
 
     def owners(self) -> Ints:
         """The row of each entry."""
@@ -167,6 +188,13 @@ class Lists:
         if len(filled := np.flatnonzero(self.counts)):
             sums[filled] = np.add.reduceat(values, self.starts[filled], dtype=np.intp)
         return sums
+
+    def rows_holding(self, wanted: Mask) -> Ints:
+        """The rows with an entry that is wanted."""
+        if np.count_nonzero(wanted) * _FEW_IN > len(self):
+            return np.flatnonzero(self.sums(wanted))
+        rows = self.starts.searchsorted(wanted.nonzero()[0], side="right") - 1
+        return mask_of(rows, len(self)).nonzero()[0]
 
     def take(self, rows: Ints) -> Lists:
         taken = Lists(self.counts[rows], NONE)

@@ -34,14 +34,20 @@ class Clustering:
             chain = longer
         return table.readers.reached(np.flatnonzero((sizes >= _COSTLY_TERM) | (chain == _COSTLY_CHAIN)))
 
+    @cached_property
+    def _sharing(self) -> tuple[Ints, Ints]:
+        """The rows that read costly work of another group, and for each its own group and that other."""
+        links = self._table.links
+        costly = np.flatnonzero(self._is_costly[links.entries])
+        rows = np.column_stack([links.owners()[costly], links.entries[costly]])
+        pairs = self._groups[self._table.slots[rows]]
+        apart = pairs[:, 0] != pairs[:, 1]
+        return rows[apart, 0], pairs[apart]
+
     def clusters(self, outputs: Ints) -> Lists:
         """The positions in `outputs`, grouped."""
-        table, links = self._table, self._table.links
-        groups = self._groups[outputs]
-        if self._is_costly.any():
-            shares = links.spread(table.rows_behind(outputs)) & self._is_costly[links.entries]
-            pairs = self._groups[table.slots[np.column_stack([links.owners()[shares], links.entries[shares]])]]
-            if len(pairs := pairs[pairs[:, 0] != pairs[:, 1]]):
-                distinct, numbers = Classes.of(np.concatenate([groups, pairs.ravel()]))
-                groups = components(len(distinct), numbers[len(groups) :])[numbers[: len(groups)]]
+        groups, (readers, pairs) = self._groups[outputs], self._sharing
+        if len(pairs) and len(pairs := pairs[self._table.rows_behind(outputs)[readers]]):
+            distinct, numbers = Classes.of(np.concatenate([groups, pairs.ravel()]))
+            groups = components(len(distinct), numbers[len(groups) :])[numbers[: len(groups)]]
         return Classes.of(groups).members()

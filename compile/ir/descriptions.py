@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Ints, Lists, Mask, ints
+from .arrays import Classes, Ints, Lists, Mask, ints
 from .expressions import Form
 from .formulas import Table
 from .structure import TIME, needed
@@ -69,7 +69,10 @@ class Describer:
         if len(outputs) < _FEWEST_MATCHED:
             yield from self._one_by_one(outputs, np.arange(len(outputs)))
             return
-        beginning_alike = outputs.holding(self._kinds[outputs.entries]).classes(outputs.counts).members()
+        kinds = self._kinds[outputs.entries] - _VARYING_LEAF
+        are_single = len(kinds) == len(outputs)
+        classes = Classes.of(kinds) if are_single else outputs.holding(kinds).classes(outputs.counts)
+        beginning_alike = classes.members()
         for left in np.split(beginning_alike.entries, beginning_alike.starts[1:-1]):
             for _ in range(_MOST_ROUNDS):
                 if len(left) < _FEWEST_MATCHED:

@@ -28,6 +28,7 @@ CALL, PAIR = ca.OP_CALL, ca.OP_VERTCAT
 ROOTS = (ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW)
 """Their first operand may have to be positive, and at zero their slope may be infinite."""
 
+_WITHOUT_OPERANDS = frozenset({LEAF, CONSTANT})
 _ARITHMETIC: dict[int, Callable[[float, float], float]] = {ADD: operator.add, SUB: operator.sub, MUL: operator.mul}
 
 
@@ -210,32 +211,33 @@ class Graph:
         """The nodes that the roots need, operands first, in an order that depends on their shape alone."""
         order: list[int] = []
         seen: set[int] = set()
-        stack = list(roots)[::-1]
+        nodes, stack = self.nodes, list(roots)[::-1]
         while stack:
             node = stack.pop()
             if node < 0:
                 order.append(~node)
             elif node not in seen:
                 seen.add(node)
-                op, a, b = self.nodes[node]
-                stack.append(~node)
-                if op not in (LEAF, CONSTANT):
-                    stack.extend((b, a) if b >= 0 else (a,))
+                op, a, b = nodes[node]
+                if op in _WITHOUT_OPERANDS:
+                    order.append(node)
+                else:
+                    stack += (~node, b, a) if b >= 0 else (~node, a)
         return order
 
     def term(self, root: int) -> Term:
-        place: dict[int, int] = {}
+        place = {-1: -1}
         nodes: list[Node] = []
         args: list[int] = []
-        for node in self.below([root]):
-            op, a, b = self.nodes[node]
-            place[node] = len(nodes)
+        for number, node in enumerate(self.below([root])):
+            op, a, b = own = self.nodes[node]
+            place[node] = number
             if op == LEAF:
                 nodes.append((LEAF, len(args), -1))
                 args.append(a)
             else:
-                nodes.append((op, a, -1) if op == CONSTANT else (op, place[a], place.get(b, -1)))
-        return Term(Form(tuple(nodes)), tuple(args))
+                nodes.append(own if op == CONSTANT else (op, place[a], place[b]))
+        return new_term((Form(tuple(nodes)), tuple(args)))
 
     def affine(self, root: int, unknowns: Collection[int]) -> tuple[dict[int, int], int] | None:
         """Write a node as the sum of coefficient times unknown, plus a rest. None if it is not of that kind."""
@@ -284,47 +286,48 @@ class Graph:
 
     def replay(self, tape: Tape, leaves: Sequence[int], constants: Sequence[int]) -> list[int]:
         """Copy a tape in, with the given nodes for its symbols and its constants. Returns its outputs."""
-        work: dict[int, int] = {}
-        outputs: dict[int, int] = {}
-        next_leaf, next_constant = iter(leaves), iter(constants)
-        for op, target, *operands in tape.instructions:
+        values: list[int] = []
+        outputs: list[int] = []
+        next_leaf, next_constant, raw = iter(leaves), iter(constants), self.raw
+        for op, operands, called in tape.instructions:
             if op == ca.OP_OUTPUT:
-                outputs[target] = work[operands[0]]
-            elif op in (ca.OP_PARAMETER, CONSTANT):
-                work[target] = next(next_constant if op == CONSTANT else next_leaf)
+                outputs.append(values[operands[0]])
+            elif not operands and not called:
+                values.append(next(next_constant if op == CONSTANT else next_leaf))
             elif op == CALL:
-                arguments = reduce(lambda a, b: self.raw(PAIR, a, b), [work[k] for k in operands])
-                work.update({place: self.raw(CALL, self.raw(CONSTANT, called), arguments) for place, called in target})
+                arguments = reduce(lambda a, b: raw(PAIR, a, b), [values[k] for k in operands])
+                values += [raw(CALL, raw(CONSTANT, each), arguments) for each in called]
             else:
-                work[target] = self.raw(op, *[work[k] for k in operands])
-        return [outputs[k] for k in range(len(outputs))]
+                values.append(raw(op, values[operands[0]], values[operands[1]] if len(operands) > 1 else -1))
+        return outputs
 
 
 class Tape(NamedTuple):
     """CasADi's instructions for a column of expressions, apart from the symbols and constants that they load."""
 
-    instructions: tuple[tuple[Any, ...], ...]
+    instructions: tuple[tuple[int, tuple[int, ...], tuple[Callee, ...]], ...]
+    """An operation, the numbers of the values that it reads, and for a call the outputs that are used."""
     symbols: list[str]
     constants: tuple[float, ...]
 
 
 def record(column: ca.SX) -> Tape:
-    function = ca.Function("tape", [], [column if column.is_dense() else ca.densify(column)], {"allow_free": True})
-    kind, reads, writes = function.instruction_id, function.instruction_input, function.instruction_output
-    instructions: list[tuple[Any, ...]] = []
-    nodes = None
+    # Without live variables the values are numbered as they come, which spares a question for each instruction.
+    options = {"allow_free": True, "live_variables": False}
+    function = ca.Function("tape", [], [column if column.is_dense() else ca.densify(column)], options)
+    instructions: list[tuple[int, tuple[int, ...], tuple[Callee, ...]]] = []
+    nodes, reads = None, function.instruction_input
     constants = []
-    for k in range(function.n_instructions()):
-        op = kind(k)
+    for k, op in enumerate(map(function.instruction_id, range(function.n_instructions()))):
         if op == CONSTANT:
             constants.append(function.instruction_constant(k))
         if op in (CONSTANT, ca.OP_PARAMETER):
-            instructions.append((op, writes(k)[0]))
+            instructions.append((op, (), ()))
         elif op == CALL:
             nodes = function.instructions_sx() if nodes is None else nodes
             called = nodes[k].which_function()
-            targets = tuple((place, callee(called, n)) for n, place in enumerate(writes(k)) if place >= 0)
-            instructions.append((op, targets, *reads(k)))
+            used = [n for n, place in enumerate(function.instruction_output(k)) if place >= 0]
+            instructions.append((op, tuple(reads(k)), tuple(callee(called, n) for n in used)))
         else:
-            instructions.append((op, writes(k)[-1], *reads(k)))
+            instructions.append((op, tuple(reads(k)), ()))
     return Tape(tuple(instructions), list(function.get_free()), tuple(constants))

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from .arrays import Ints, Lists, ints, mask_of, stable_order
 from .derived import Derived
 from .descriptions import Describer, Description, Found
-from .expressions import Graph
+from .expressions import Form, Graph
 from .system import System
 
 Indices: TypeAlias = NDArray[np.int32]
@@ -33,8 +33,12 @@ class Kernel(Derived):
 
     def __init__(self, description: Description) -> None:
         self._description = description
-        steps = [step if isinstance(step, bool) else (step[0].nodes, step[1]) for step in description.steps]
-        super().__init__((steps, description.outputs))
+        self._forms: dict[Form, int] = {}
+        steps = [
+            step if isinstance(step, bool) else (self._forms.setdefault(step[0], len(self._forms)), step[1])
+            for step in description.steps
+        ]
+        super().__init__(([form.nodes for form in self._forms], steps, description.outputs))
 
     @cached_property
     def symbolic(self) -> tuple[ca.SX, ca.SX]:
@@ -62,8 +66,7 @@ class Kernel(Derived):
 
     @cached_property
     def kinked(self) -> bool:
-        forms = {step[0] for step in self._description.steps if not isinstance(step, bool)}
-        return any(not form.operations.isdisjoint(_KINKS) for form in forms)
+        return any(not form.operations.isdisjoint(_KINKS) for form in self._forms)
 
     @cached_property
     def jacobian(self) -> Jacobian:

@@ -15,7 +15,7 @@ from .algebra import constant, renamed
 from .arrays import NONE, Ints, Mask, ints
 from .equations import NO_EQUATIONS, Equation, Equations, Starts
 from .expressions import Graph, Term
-from .lazy import Chained, Column
+from .lazy import Chained, Column, Lazy
 from .quantities import Quantities
 
 TIME = 0
@@ -31,36 +31,55 @@ class Role(IntEnum):
     """The output of a delay: known at all times, from the past that a run has stored."""
 
 
+_ROLES = tuple(Role)
+
+
+class Roles(Lazy[Role]):
+    """A list of roles in a byte each, which is quick to copy and to read as an array."""
+
+    def __init__(self, roles: Iterable[int] = ()) -> None:
+        self.numbers = bytearray(roles)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def item(self, index: int) -> Role:
+        return _ROLES[self.numbers[index]]
+
+    def __setitem__(self, index: int, role: Role) -> None:
+        self.numbers[index] = role
+
+
 @dataclass
 class Slots:
     """Every scalar of a model has a slot: a number that indexes these lists. Passes only ever add to them."""
 
     names: Chained[str] = field(default_factory=lambda: Chained([["time"]]))
-    roles: list[Role] = field(default_factory=lambda: [Role.TIME])
+    roles: Roles = field(default_factory=lambda: Roles([Role.TIME]))
     rate: dict[int, int] = field(default_factory=dict)
     """The slot of a slot's time derivative, where it has one."""
 
     def __len__(self) -> int:
-        return len(self.roles)
+        return len(self.roles.numbers)
 
     def add(self, name: str, role: Role = Role.UNKNOWN) -> int:
         self.names.append(name)
-        self.roles.append(role)
-        return len(self.roles) - 1
+        self.roles.numbers.append(role)
+        return len(self.roles.numbers) - 1
 
-    def add_all(self, names: Sequence[str], roles: Iterable[Role]) -> range:
-        first = len(self.roles)
+    def add_all(self, names: Sequence[str], roles: bytes | bytearray) -> range:
+        first = len(self.roles.numbers)
         self.names.attach(names)
-        self.roles += roles
-        return range(first, len(self.roles))
+        self.roles.numbers += roles
+        return range(first, len(self.roles.numbers))
 
     def role_numbers(self) -> NDArray[np.uint8]:
-        return np.frombuffer(bytearray(self.roles), dtype=np.uint8)
+        return np.frombuffer(bytes(self.roles.numbers), dtype=np.uint8)
 
     def having(self, *roles: Role) -> Mask:
         """Whether each slot has one of these roles."""
         is_wanted = np.array([role in roles for role in Role])
-        return is_wanted[self.role_numbers()]
+        return is_wanted.take(self.role_numbers())
 
     def rates(self) -> Ints:
         """`rate` for each slot, or -1."""
@@ -74,7 +93,7 @@ class Slots:
         return self.rate[slot]
 
     def copy(self) -> Slots:
-        return Slots(self.names.copy(), self.roles.copy(), self.rate.copy())
+        return Slots(self.names.copy(), Roles(self.roles.numbers), self.rate.copy())
 
 
 class Relation(NamedTuple):

@@ -72,10 +72,10 @@ class Terms(Lazy[Term]):
 
     def count_of(self, wanted: Mask) -> Ints:
         """How many arguments of each row are among the wanted slots."""
-        return self.args.sums(wanted[self.args.entries])
+        return self.args.sums(wanted.take(self.args.entries))
 
     def rows_reading(self, wanted: Mask) -> Ints:
-        return np.flatnonzero(self.count_of(wanted))
+        return self.args.rows_holding(wanted.take(self.args.entries))
 
     def patterns(self, codes: NDArray[Any]) -> tuple[list[tuple[Form, tuple[int, ...]]], Ints]:
         """Given a code for every argument: the distinct forms with their codes, and the number of each row's."""

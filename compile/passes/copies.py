@@ -41,7 +41,7 @@ def _slots(declared: Declarations, copies: Copies) -> Ints:
     """A row for each copy, with its slot for each of the original's. Rates and hidden numbers get theirs here."""
     own, original, count = declared.model.slots, copies.declared.model.slots, len(copies.paths)
     first = copies.size + 1
-    added = own.add_all(_in_each(original.names[first:], copies.paths), original.roles[first:] * count)
+    added = own.add_all(_in_each(original.names[first:], copies.paths), original.roles.numbers[first:] * count)
     slots = np.empty((count, len(original)), dtype=np.intp)
     slots[:, :first] = ints(copies.offsets)[:, None] + np.arange(first)
     slots[:, first:] = np.arange(added.start, added.stop).reshape(count, -1)

@@ -39,7 +39,7 @@ class Copies:
     declared: Declarations
     names: list[str]
     """Of its declared slots, which follow time."""
-    roles: list[Role]
+    roles: bytearray
     quantities: dict[str, Quantity]
     further: dict[str, Quantity]
     """By their first and their second names within it."""
@@ -184,9 +184,9 @@ class Declarations:
         if layout is None:
             layout = self._layouts[key] = Layout(key)
             self._has_dots |= layout.has_dots
-        roles, first_of = self.model.slots.roles, self.first_of
+        roles, first_of = self.model.slots.roles.numbers, self.first_of
         first = len(roles)
-        roles += layout.roles
+        roles.extend(layout.roles)
         self._slot_names += map(prefix.__add__, layout.names)
         for symbol, offset in zip(symbols, layout.offsets, strict=True):
             first_of[symbol.key] = first + offset
@@ -315,4 +315,4 @@ def _declared_original(original: Original) -> Copies:
     declared = Declarations(keeps_copies=False)
     declared.declare(original.diagram, {}, ANY_COPY)
     slots, quantities = declared.model.slots, declared.model.quantities.by_label(len(ANY_COPY + "."))
-    return Copies(original, declared, list(slots.names)[1:], slots.roles[1:], *quantities)
+    return Copies(original, declared, list(slots.names)[1:], slots.roles.numbers[1:], *quantities)

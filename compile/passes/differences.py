@@ -37,6 +37,9 @@ class _Kind(IntEnum):
     OTHER = auto()
 
 
+_KINDS = {int(kind): kind for kind in _Kind}
+
+
 class _Use(NamedTuple):
     """What a form does with the positions in its holes."""
 
@@ -93,9 +96,10 @@ class _Search:
 
     def _uses(self, terms: Terms, scaled: Mask) -> tuple[list[_Use], Ints]:
         """The distinct uses, and the number of each term's."""
-        kinds = np.where(scaled, _Kind.SCALED, np.where(self.fixed.mask, _Kind.FIXED, _Kind.OTHER))
+        kinds = np.full(self.size, _Kind.OTHER, dtype=np.uint8)
+        kinds[self.fixed.mask], kinds[scaled] = _Kind.FIXED, _Kind.SCALED
         patterns, pattern_of = terms.patterns(kinds[terms.args.entries])
-        return [_use(form, tuple(map(_Kind, holes))) for form, holes in patterns], pattern_of
+        return [_use(form, tuple([_KINDS[hole] for hole in holes])) for form, holes in patterns], pattern_of
 
     def _sources(self, felt: Mask) -> Ints:
         """For each slot, the one that it is a scaled and shifted copy of, or itself."""
@@ -129,6 +133,8 @@ class _Search:
         anchored = ~self.unmoved.mask
         anchored[in_holes(Lists.of([use.anchored for use in uses]).take(use_of))] = True
         anchored[source[self._read_elsewhere()]] = True
+        if anchored[pairs].any(axis=1).all():
+            return {}
         kept = self._are_free(pairs, anchored) & (pairs[:, 0] != pairs[:, 1])
         found: dict[int, list[int]] = {}
         for slot, node in zip(
@@ -169,14 +175,15 @@ def _use(form: Form, holes: tuple[_Kind, ...]) -> _Use:
             kinds.append(holes[a] if op == LEAF else _Kind.FIXED)
             hole_of[node] = a
             continue
-        operands = [a, b] if b >= 0 else [a]
-        scaled = [k for k in operands if kinds[k] is _Kind.SCALED]
-        fixed = [k for k in operands if kinds[k] is _Kind.FIXED]
-        linear = op in (ADD, SUB, MUL, NEG, ca.OP_TWICE) or (op == DIV and b in fixed)
-        kinds.append(_Kind.FIXED if len(fixed) == len(operands) else _Kind.OTHER)
+        first, second = kinds[a], kinds[b] if b >= 0 else _Kind.FIXED
+        kinds.append(_Kind.FIXED if first is second is _Kind.FIXED else _Kind.OTHER)
+        if _Kind.SCALED not in (first, second):
+            continue
+        scaled = [k for k, kind in ((a, first), (b, second)) if kind is _Kind.SCALED]
+        linear = op in (ADD, SUB, MUL, NEG, ca.OP_TWICE) or (op == DIV and second is _Kind.FIXED)
         if len(scaled) == 2 and op in (ADD, SUB):
             differences.append((node, hole_of[a], hole_of[b]))
-        elif len(scaled) == 1 and linear and len(fixed) == len(operands) - 1:
+        elif linear and _Kind.FIXED in (first, second):
             kinds[node], hole_of[node] = _Kind.SCALED, hole_of[scaled[0]]
         elif op not in _PERIODIC:
             anchored += [hole_of[k] for k in scaled]

@@ -13,7 +13,7 @@ from .workspace import Workspace
 def find_impulses(source: Sorted) -> Sorted:
     """The derivative of a jump is an impulse. No state can take one, so the run must notice and refuse."""
     reduced = source.reduced
-    roles = reduced.model.slots.roles
+    roles = reduced.model.slots.roles.numbers
     if not (reduced.dependent_states or reduced.model.differentiated) or Role.DISCRETE not in roles:
         return source
     work = Workspace(source)

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from ...base.errors import ModelError, listed
-from ..ir.algebra import IDENTITY, angles, constant, difference, linear, partial
+from ..ir.algebra import IDENTITY, angles, constant, difference, has_angles, linear, partial
 from ..ir.arrays import Mask, first_equal, mask_of
 from ..ir.equations import Equation
 from ..ir.expressions import ADD, DIV, MUL, SUB, Graph, Term
@@ -86,7 +86,7 @@ class _Lowering:
         outputs = [*rates, *residuals, *invariants, *(delay.source for delay in source.delays)]
         relations = self._relations(outputs)
         guards = [relation.guard for relation in relations if relation.moves and relation.timing is None]
-        waves = find_waves(self.assignments, self._behind(outputs + guards), lambda slot: self.varies[slot] <= _TIMED)
+        waves = find_waves(self.assignments, outputs + guards, lambda slot: self.varies[slot] <= _TIMED)
         guard_angles = self._angles(guards)
         delays = [self._delay(delay, relations) for delay in source.delays]
         discretes = np.flatnonzero(self.slots.having(Role.DISCRETE)).tolist()
@@ -136,9 +136,6 @@ class _Lowering:
         )
         self.assignments.settled()
         return system
-
-    def _behind(self, outputs: list[int]) -> Mask:
-        return self.assignments.table.behind(outputs, len(self.slots))
 
     def _switched(self, invariants: list[int], states: list[int], relations: list[LoweredRelation]) -> list[int]:
         """The invariants that a side bears on. A Set may move the states onto a new constraint, but that may not."""
@@ -213,7 +210,7 @@ class _Lowering:
     def _relations(self, stepped: list[int]) -> list[LoweredRelation]:
         if not self.model.relations:
             return []
-        acts = self._behind(stepped)
+        acts = self.assignments.table.behind(stepped, len(self.slots))
         acts[self.model.equations.terms.args.entries] = True
         return [self._relation(relation, bool(acts[relation.side])) for relation in self.model.relations]
 
@@ -257,7 +254,7 @@ class _Lowering:
     def _angles(self, outputs: list[int]) -> list[Term]:
         """The argument of every sine and cosine behind these slots."""
         table = self.assignments.table
-        terms = self.assignments.where(table.rows_behind(outputs) & table.terms.by_form(angles)).values()
+        terms = self.assignments.where(table.rows_behind(outputs) & table.terms.by_form(has_angles)).values()
         return list(dict.fromkeys(angle.on(args) for form, args in terms for angle in angles(form)))
 
     def _action(self, handler: Handler, offsets: dict[int, int]) -> Action:

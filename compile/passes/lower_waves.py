@@ -7,8 +7,7 @@ from collections.abc import Callable
 
 import casadi as ca
 
-from ..ir.algebra import angles, coefficient
-from ..ir.arrays import Mask, mask_of
+from ..ir.algebra import coefficient, has_angles
 from ..ir.expressions import ADD, CONSTANT, DIV, LEAF, MUL, NEG, SUB, Graph, Term
 from ..ir.formulas import Formulas
 from ..ir.structure import TIME
@@ -17,13 +16,16 @@ _PASSING = (ADD, SUB, NEG, ca.OP_TWICE)
 """These hand on a wave with its amplitude, as far as its rise and fall goes."""
 
 
-def find_waves(terms: Formulas, wanted: Mask, is_timed: Callable[[int], bool]) -> list[tuple[Term, Term]]:
-    """The frequency and the amplitude of each wave in the wanted slots. `is_timed` says that a slot reads no state."""
+def find_waves(terms: Formulas, wanted: list[int], is_timed: Callable[[int], bool]) -> list[tuple[Term, Term]]:
+    """The frequency and the amplitude of each wave behind some slots. `is_timed` says that a slot reads no state."""
     table = terms.table
-    counts = wanted[table.slots]
-    waving = counts & table.terms.by_form(angles)
-    if waving.any():
-        waving &= table.terms.count_of(mask_of([TIME], len(wanted))) > 0
+    args = table.terms.args
+    timed = args.rows_holding(args.entries == TIME)
+    waving = timed[table.terms.take(timed).by_form(has_angles)]
+    if not len(waving):
+        return []
+    counts = table.rows_behind(wanted)
+    waving = waving[counts[waving]]
 
     def readers(slot: int) -> list[int]:
         return [int(table.slots[row]) for row in table.readers[table.row_of(slot)] if counts[row]]

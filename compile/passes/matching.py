@@ -63,7 +63,9 @@ class Matching:
         if not size:
             return Lists(NONE, NONE)
         readers, needs = self._reads.owners(), self.row_of[self._reads.entries]
-        graph = csr_array((np.ones(len(needs)), (readers, needs)), shape=(size, size))
+        places = (needs.astype(np.int32), self._reads.starts.astype(np.int32))
+        graph = csr_array((np.ones(len(needs)), *places), shape=(size, size))
+        graph.sum_duplicates()
         count, labels = connected_components(graph, connection="strong")
         label = labels.astype(np.intp)
         # SciPy's labels are in this order already, but it does not promise so.

@@ -60,11 +60,15 @@ def _is_small(form: Form) -> bool:
 
 def _shaped_holes(form: Form) -> list[int]:
     """The holes that reach a function which can make a feature, or a denominator."""
+    if form.operations.isdisjoint(_SHAPING):
+        return []
     if _shaped_holes not in form.memo:
-        graph = Graph()
-        graph.splice(form, [graph.leaf(k) for k in range(form.arity)])
-        operands = [k for op, a, b in graph.nodes if op in _SHAPING for k in ((b,) if op == DIV else (a, b)) if k >= 0]
-        form.memo[_shaped_holes] = [graph.nodes[k][1] for k in graph.below(operands) if graph.nodes[k][0] == LEAF]
+        reaching: set[int] = set()
+        for node, (op, a, b) in reversed(list(enumerate(form.nodes))):
+            if (node in reaching and op not in (LEAF, CONSTANT)) or op in _SHAPING:
+                reaching.update((b,) if op == DIV and node not in reaching else (a, b))
+        leaves = (form.nodes[node] for node in reaching if node >= 0)
+        form.memo[_shaped_holes] = [hole for op, hole, _ in leaves if op == LEAF]
     holes: list[int] = form.memo[_shaped_holes]
     return holes
 
@@ -91,6 +95,8 @@ class _Finder:
     def __init__(self, form: Form, moving: tuple[bool, ...]) -> None:
         self.graph = graph = Graph()
         self._moving_holes = {k for k, moves in enumerate(moving) if moves}
+        self._are_moving: list[bool] = []
+        """Of the graph's first nodes."""
         made: list[int] = []
         for op, a, b in form.nodes:
             if op in (LEAF, CONSTANT):
@@ -114,7 +120,13 @@ class _Finder:
         return graph.raw(op, a, b)
 
     def _moves(self, node: int) -> bool:
-        return not self._moving_holes.isdisjoint(self.graph.slots_below(node))
+        known = self._are_moving
+        for op, a, b in self.graph.nodes[len(known) : node + 1]:
+            if op in (LEAF, CONSTANT):
+                known.append(op == LEAF and a in self._moving_holes)
+            else:
+                known.append(known[a] or (b >= 0 and known[b]))
+        return known[node]
 
     def features(self) -> list[int]:
         graph, found = self.graph, []

@@ -312,6 +312,8 @@ class Plans:
         in_residuals = table.rows_behind(system.residuals)
         rows = np.flatnonzero(table.rows_behind(guards) | in_residuals)
         args = table.terms.args.take(rows)
+        if not mask_of(sides, size)[np.concatenate([guards, args.entries])].any():
+            return loops
         reads = np.column_stack([args.entries, args.spread(table.slots[rows])])
         # An algebraic unknown follows from each residual that it is in, and so does all on the way there.
         implicit = table.following(mask_of(system.algebraic, size))

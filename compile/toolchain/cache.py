@@ -60,7 +60,8 @@ def load_libraries(sources: Sequence[Source]) -> list[ctypes.CDLL]:
     compiler = find_compiler()
     identity = compiler.identity() if compiler else None
     keys = [_key(source, identity) for source in sources]
-    missing = {key: source for key, source in zip(keys, sources, strict=True) if not _load(key, cache_folder())}
+    folder = cache_folder()
+    missing = {key: source for key, source in zip(keys, sources, strict=True) if not _load(key, folder)}
     if missing:
         _provide_all(missing)
     return [_loaded[key] for key in keys]

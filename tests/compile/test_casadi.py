@@ -30,3 +30,18 @@ def test_elements_are_named_after_their_symbol_and_free_symbols_come_in_the_orde
     x = Variable(2)
     tape = record(ca.vertcat(x[1], x[0]))
     assert tape.symbols == [f"{x.key}_1", f"{x.key}_0"]
+
+
+def test_without_live_variables_values_and_outputs_are_numbered_as_they_come():
+    x = ca.SX.sym("x", 2)
+    called = ca.Function("called", [x], [ca.vertcat(x[0] * x[1], x[0] + 1, x[1] - 2)], {"never_inline": True})
+    y = called(2 * x)
+    function = ca.Function("f", [], [ca.vertcat(y[2] * x[0], 3, y[0])], {"allow_free": True, "live_variables": False})
+    values, outputs = [], []
+    for k in range(function.n_instructions()):
+        if function.instruction_id(k) == ca.OP_OUTPUT:
+            outputs.append(function.instruction_output(k)[-1])
+        else:
+            values += [place for place in function.instruction_output(k) if place >= 0]
+    assert values == list(range(len(values)))
+    assert outputs == [0, 1, 2]

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shoal.compile.ir import arrays
-from shoal.compile.ir.algebra import renamed
+from shoal.compile.ir.algebra import renamed, solved
 from shoal.compile.ir.arrays import Lists, first_equal, ints, mask_of, stable_order
 from shoal.compile.ir.descriptions import Describer
 from shoal.compile.ir.expressions import ADD, MUL, SUB, Graph
@@ -119,3 +119,34 @@ def test_a_chain_of_lazy_pieces_is_a_list():
     assert repr(pickle.loads(pickle.dumps(other))) == "['a', 'Z', 'X']"
     with pytest.raises(IndexError):
         other[3]
+
+
+@given(st.integers(1, 30).flatmap(lambda size: st.lists(st.tuples(*[st.integers(0, size - 1)] * 2), max_size=40)))
+def test_components_agree_with_networkx(pairs):
+    graph = nx.empty_graph(30)
+    graph.add_edges_from(pairs)
+    labels = arrays.components(30, pairs)
+    found = {frozenset(np.flatnonzero(labels == label).tolist()) for label in labels}
+    assert found == set(map(frozenset, nx.connected_components(graph)))
+
+
+@given(rows_of_numbers, st.integers(0, 3))
+def test_the_rows_that_hold_a_number_are_found_among_few_or_many(rows, number):
+    for padded in (rows, rows + [[]] * 500):
+        lists = Lists.of(padded)
+        holding = [row for row, entries in enumerate(padded) if number in entries]
+        assert lists.rows_holding(lists.entries == number).tolist() == holding
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_solved_form_makes_its_equation_hold(seed):
+    """The unknown may stand on the right side too."""
+    rng, graph = np.random.default_rng(seed), Graph()
+    form, args = graph.term(graph.raw(SUB, graph.leaf(0), graph.add(random_term(rng, 4))))
+    values = rng.uniform(1, 2, len(args)).tolist()
+    if (solution := solved(form, 0)) is not None:
+        values[0] = solution.form.evaluate([values[hole] for hole in solution.args])
+        assert 0 not in solution.args
+        assert form.evaluate(values) == pytest.approx(0, abs=1e-9)
+    else:
+        assert sum(node[1:].count(0) for node in form.nodes if node[0] in (ADD, MUL, SUB)) > 1
