@@ -15,7 +15,7 @@ from ..base.values import choice, numbers
 from ..blocks.coordination.dynamics import Dynamics, RigidBody
 from ..blocks.coordination.funnel import Funnel
 from ..blocks.coordination.values import Array
-from ..blocks.language.symbols import Expression
+from ..blocks.language.symbols import Expression, as_expression
 from .fleet.plants import PlantModel
 
 
@@ -140,16 +140,16 @@ def _known_inertia(hull: _Hull) -> Dynamics:
     inertia = ca.DM(hull.inertia)
 
     def beta(x: list[ca.SX]) -> ca.SX:
-        return ca.SX(_rotation(x[0]) @ ca.diag(1 / inertia))
+        return as_expression(_rotation(x[0]) @ ca.diag(1 / inertia))
 
     def drift(x: list[ca.SX]) -> ca.SX:
         velocity = _rotation(x[0]).T @ x[1]
         turning = x[1][3] * ca.vertcat(-x[1][1], x[1][0], 0, 0)
-        return ca.SX(turning - beta(x) @ _coriolis(inertia, velocity, velocity))
+        return as_expression(turning - beta(x) @ _coriolis(inertia, velocity, velocity))
 
     def phi(x: list[ca.SX]) -> ca.SX:
         velocity = _rotation(x[0]).T @ x[1]
-        return ca.SX(
+        return as_expression(
             beta(x) @ ca.horzcat(ca.diag(velocity), ca.diag(velocity * ca.fabs(velocity)), ca.DM([0, 0, 1, 0]))
         )
 
@@ -158,20 +158,20 @@ def _known_inertia(hull: _Hull) -> Dynamics:
 
 def _rotation(position: ca.SX) -> ca.SX:
     cos, sin = ca.cos(position[3]), ca.sin(position[3])
-    return ca.SX(ca.diagcat(ca.blockcat([[cos, -sin], [sin, cos]]), ca.SX.eye(2)))
+    return as_expression(ca.diagcat(ca.blockcat([[cos, -sin], [sin, cos]]), ca.SX.eye(2)))
 
 
 def _coriolis(inertia: Expression, velocity: ca.SX, onto: ca.SX) -> ca.SX:
     """C(ν) times a vector. C is skew-symmetric, so it does no work."""
     surge, sway = inertia[0] * velocity[0], inertia[1] * velocity[1]
-    return ca.SX(ca.vertcat(-sway * onto[3], surge * onto[3], 0, sway * onto[0] - surge * onto[1]))
+    return as_expression(ca.vertcat(-sway * onto[3], surge * onto[3], 0, sway * onto[0] - surge * onto[1]))
 
 
 def _force(velocity: ca.SX, virtual: ca.SX, acceleration: ca.SX, sigma: ca.SX) -> ca.SX:
     inertia = sigma[_INERTIA]
     drag = -(sigma[_LINEAR] + sigma[_QUADRATIC] * ca.fabs(velocity)) * velocity
     restoring = ca.vertcat(0, 0, -sigma[_NET_WEIGHT], 0)
-    return ca.SX(inertia * acceleration + _coriolis(inertia, velocity, virtual) + drag + restoring)
+    return as_expression(inertia * acceleration + _coriolis(inertia, velocity, virtual) + drag + restoring)
 
 
 def _body_velocity(position: Array, rate: Array) -> Array:

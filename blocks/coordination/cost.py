@@ -14,7 +14,7 @@ import numpy as np
 
 from ...base.errors import ModelError
 from ...base.values import numbers
-from ..language.symbols import Expression, Parameter, time
+from ..language.symbols import Expression, Parameter, as_expression, time
 from .values import Array, closed, parameter, traced
 
 _ROUGH = {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_COPYSIGN}
@@ -165,4 +165,4 @@ class Cost:
 
 def stacked(parameters: dict[str, Any]) -> ca.SX:
     """Symbolic parameters as one column, in the order of `Cost.values`."""
-    return ca.SX(ca.veccat(*parameters.values())) if parameters else ca.SX(0, 1)
+    return as_expression(ca.veccat(*parameters.values())) if parameters else ca.SX(0, 1)

@@ -8,7 +8,7 @@ import casadi as ca
 
 from ...base.settings import Number, Settings, setting
 from ...base.values import instance
-from ..language.symbols import Expression, time
+from ..language.symbols import Expression, as_expression, time
 
 SUITS = "suits the plant"
 """What a gain that is left open stands for."""
@@ -72,4 +72,4 @@ class Funnel(Settings):
 
 def funnel_radius(excess: ca.SX, floor: ca.SX, rate: ca.SX) -> ca.SX:
     """√m δ. The closed form spares a state."""
-    return ca.SX(floor + excess * ca.exp(-rate * time))
+    return as_expression(floor + excess * ca.exp(-rate * time))

@@ -8,10 +8,15 @@ from collections.abc import Iterator, Mapping, Sequence
 import casadi as ca
 
 from ...base.errors import UnknownName, nearest
-from ..language.symbols import Expression
+from ..language.symbols import Expression, as_expression
 from .cost import CostForm
 from .dynamics import Dynamics
 from .values import solved_by_blocks
+
+
+def _copy(term: ca.SX) -> ca.SX:
+    """An SX can be changed in place. `ca.SX(term)` would take four times as long, to try its other overloads."""
+    return as_expression(term[:, :])
 
 
 class Law(Mapping[str, ca.SX]):
@@ -53,7 +58,7 @@ class Law(Mapping[str, ca.SX]):
         Returns:
             The term, for later terms to use.
         """
-        self._terms[name] = ca.SX(value)
+        self._terms[name] = _copy(as_expression(value))
         return self._terms[name]
 
     def abbreviate(self, name: str, value: Expression) -> Expression:
@@ -118,7 +123,7 @@ class Law(Mapping[str, ca.SX]):
         return key
 
     def __getitem__(self, name: str) -> ca.SX:
-        return ca.SX(self._terms[self.spelling(name)])
+        return _copy(self._terms[self.spelling(name)])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._terms)

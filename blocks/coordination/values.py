@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -40,13 +41,13 @@ def solved_by_blocks(matrix: ca.SX, column: Expression) -> ca.SX:
     """
     count, rows, columns, row_starts, column_starts, *_ = matrix.sparsity().btf()
     if count == 1 or row_starts != column_starts:
-        return ca.SX(ca.solve(matrix, column))
+        return as_expression(ca.solve(matrix, column))
     column, solution = ca.SX(column), ca.SX(matrix.size2(), 1)
     for first, end in pairwise(row_starts):
         own_rows, own_columns = rows[first:end], columns[first:end]
         rest = column[own_rows, 0] - matrix[own_rows, :] @ solution
         solution[own_columns, 0] = ca.solve(matrix[own_rows, own_columns], rest)
-    return ca.SX(ca.densify(solution))
+    return as_expression(ca.densify(solution))
 
 
 def traced(formula: Callable[..., Any], what: str, /, *arguments: Any, **named: Any) -> ca.SX:
@@ -61,7 +62,7 @@ def traced(formula: Callable[..., Any], what: str, /, *arguments: Any, **named: 
             f"{what} could not be evaluated on CasADi symbols: {detail.rstrip('.')}. Check its arguments and their "
             "sizes, and use CasADi's functions (casadi.sin, casadi.if_else) in it."
         ) from error
-    return ca.SX(ca.densify(value))
+    return as_expression(ca.densify(value))
 
 
 def closed(name: str, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX], what: str) -> ca.Function:
@@ -69,8 +70,8 @@ def closed(name: str, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX], what: s
     function = ca.Function(name, list(inputs), list(outputs), {"allow_free": True})
     if function.has_free():
         raise ModelError(f"{what} uses a symbol that is not one of its arguments. Pass that value as a number.")
-    for k in range(function.n_instructions()):
-        if function.instruction_id(k) == ca.OP_CONST and np.isnan(function.instruction_constant(k)):
+    for k, op in enumerate(map(function.instruction_id, range(function.n_instructions()))):
+        if op == ca.OP_CONST and math.isnan(function.instruction_constant(k)):
             raise ModelError(
                 f"{what} holds a NaN. The math module and float() turn a symbol into NaN: "
                 "use CasADi's functions, such as casadi.sin."
@@ -85,4 +86,4 @@ def stages(x: ca.SX, size: int) -> list[ca.SX]:
 
 def safe_norm(value: ca.SX) -> ca.SX:
     """The Euclidean norm for use in differential equations: that of CasADi has a NaN derivative at 0."""
-    return ca.SX(ca.sqrt(ca.sumsqr(value) + 1e-30))
+    return as_expression(ca.sqrt(ca.sumsqr(value) + 1e-30))

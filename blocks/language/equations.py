@@ -12,7 +12,7 @@ def _broadcast(value: ca.SX, like: ca.SX) -> ca.SX:
     """A scalar is repeated, and a row stands for a column, as NumPy does not tell the two apart."""
     if value.is_row() and like.is_column() and value.numel() == like.numel():
         return value.T
-    return ca.SX(ca.repmat(value, *like.shape)) if value.numel() == 1 else value
+    return as_expression(ca.repmat(value, *like.shape)) if value.numel() == 1 else value
 
 
 def _shape(value: ca.SX) -> str:

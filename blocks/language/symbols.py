@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import re
+from functools import cached_property
 from typing import Any, NoReturn, TypeAlias
 
 import casadi as ca
@@ -102,12 +103,10 @@ class Symbol(ca.SX):
             )
         return int(rows)
 
-    def __getattr__(self, name: str) -> Any:
-        # CasADi finds its own object under `this`. It is made on first use, which most symbols of a large model never
-        # see, as only a few blocks of each shape are asked for their equations.
-        if name != "this":
-            raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
-        return self.__dict__.setdefault(name, getattr(ca.SX.sym(self.key, *self._shape), name))
+    @cached_property
+    def this(self) -> Any:
+        """CasADi's own object. Most symbols of a large model never need one, as few blocks are asked for equations."""
+        return vars(ca.SX.sym(self.key, *self._shape))["this"]
 
     # The size is asked for at every operation and connection, and each question to CasADi takes microseconds.
     @property
@@ -270,7 +269,7 @@ def _total_derivative(expression: ca.SX) -> ca.SX:
     if not moving:
         return ca.SX.zeros(*expression.shape)
     rate = ca.jtimes(ca.vec(expression), ca.vcat(moving), ca.vcat(rates))
-    return ca.SX(ca.reshape(rate, *expression.shape))
+    return as_expression(ca.reshape(rate, *expression.shape))
 
 
 def no_event(condition: Expression) -> ca.SX:
@@ -290,12 +289,12 @@ def no_event(condition: Expression) -> ca.SX:
     condition = as_expression(condition)
     if condition.numel() != 1:
         elements = ca.vcat([no_event(element) for element in ca.vertsplit(ca.vec(condition))])
-        return ca.SX(ca.reshape(elements, *condition.shape))
+        return as_expression(ca.reshape(elements, *condition.shape))
     # Tests for equality make no events, and a < b exactly when max(a, b) is not a.
     if condition.is_op(ca.OP_LT):
-        return ca.SX(ca.ne(ca.fmax(condition.dep(0), condition.dep(1)), condition.dep(0)))
+        return as_expression(ca.ne(ca.fmax(condition.dep(0), condition.dep(1)), condition.dep(0)))
     if condition.is_op(ca.OP_LE):
-        return ca.SX(ca.eq(ca.fmax(condition.dep(0), condition.dep(1)), condition.dep(1)))
+        return as_expression(ca.eq(ca.fmax(condition.dep(0), condition.dep(1)), condition.dep(1)))
     if condition.is_op(ca.OP_NOT):
         return ca.SX(1 - no_event(condition.dep(0)))
     if condition.is_op(ca.OP_AND) or condition.is_op(ca.OP_OR):

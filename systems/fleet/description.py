@@ -31,6 +31,8 @@ from .tasks import task_of
 
 __all__ = ["ROLES", "Agent", "Control", "Diagnosis", "Fleet", "Funnel"]
 
+_MOST_NEIGHBOURS_CHECKED = 8
+"""A law for more is slow to trace, and a sweep makes many fleets that it never builds."""
 _PERFECT_LINK = Link()
 _HOLDERS = {"measurement": "channel", "sensor": "sensor", "actuator": "actuator", "message": "forger"}
 
@@ -323,7 +325,7 @@ class Fleet:
                 check_member(self.agents[name], self.names[0], len(self.coordinates))
         check_starts(self.agents)
         check_combination(self)
-        Laws.of(self.algorithm)[Shape(len(self.coordinates), neighbours=1)]
+        self._check_law()
         for name in self.names:
             with concerning(f"Agent '{name}'"):
                 self.control_of(name)
@@ -332,6 +334,14 @@ class Fleet:
             with concerning(f"The {attack.kind} attack on agent '{attack.agent}'"):
                 check_attack(self, attack)
         self.link_of(self.names[0], self.names[0])
+
+    def _check_law(self) -> None:
+        """Trace the optimiser's law. The first agent's shape will be needed anyway, if the fleet is built."""
+        name = self.names[0]
+        neighbours = min(max(len(self.neighbours(name)), 1), _MOST_NEIGHBOURS_CHECKED)
+        listeners = len(self.listeners(name)) if self.directed else None
+        is_bounded = self.agents[name].bounds is not None
+        Laws.of(self.algorithm)[Shape(len(self.coordinates), neighbours, listeners, is_bounded)]
 
     def _in_order(self, edges: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
         return {name: edges[name]["weight"] for name in sorted(edges, key=self._places.__getitem__)}

@@ -114,15 +114,18 @@ def answer_of(algorithm: Algorithm, method: Callable[[View], Any], view: View) -
 
 def column(value: Expression, size: int, what: str) -> ca.SX:
     """`size` entries. One stands for all."""
-    entries = ca.vec(traced(lambda: value, what))
+    entries = traced(lambda: value, what)
+    if entries.shape == (size, 1):
+        return entries
+    entries = as_expression(ca.vec(entries))
     if entries.numel() not in (1, size):
         raise ModelError(f"{what} has {entries.numel()} entries, but needs {size} (or one for all).")
-    return ca.SX(ca.repmat(entries, size // entries.numel(), 1))
+    return as_expression(ca.repmat(entries, size // entries.numel(), 1))
 
 
 def projected(rate: ca.SX, position: ca.SX, low: ca.SX, high: ca.SX) -> ca.SX:
     """clip(position + rate) − position, written so that a small rate keeps its digits."""
-    return ca.SX(ca.fmin(ca.fmax(rate, low - position), high - position))
+    return as_expression(ca.fmin(ca.fmax(rate, low - position), high - position))
 
 
 class _Tracer:
@@ -202,7 +205,7 @@ class _Tracer:
         rows = [ca.repmat(fields[name], 1, count) if name in fields else symbols[name] for name in self.layout.fields]
         if self.layout.directed:
             rows.append(ca.repmat(symbols["balance"], 1, count))
-        return ca.SX(ca.vertcat(*rows, ca.repmat(symbols["isolated"], 1, count)))
+        return as_expression(ca.vertcat(*rows, ca.repmat(symbols["isolated"], 1, count)))
 
     def _neighbours(self) -> list[Neighbour]:
         neighbours = []
