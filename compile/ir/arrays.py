@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
+import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -23,6 +24,8 @@ _SPARSEST = 16
 """With up to so many possible values for each key, a table of all values is quicker than a sort."""
 _FEW_IN = 4
 """With an entry for every so many rows, it is quicker to look up the row of each than to go through all rows."""
+_SMALL_GRAPH = 10_000
+"""Vertices and edges. Handing so many to CasADi takes a millisecond or two."""
 _HALF = 32
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
@@ -81,7 +84,10 @@ def components(size: int, pairs: ArrayLike, strong: bool = False) -> Ints:
     ends = np.asarray(pairs, dtype=np.intp).reshape(-1, 2)
     if not strong or not len(ends):
         return _least_connected(size, *ends.T)
-    # SciPy takes several times as long to import as CasADi, so that waits until a model is built.
+    if size + len(ends) <= _SMALL_GRAPH:
+        _, members, starts = ca.Sparsity.triplet(size, size, *ends.T.tolist()).scc()
+        return Lists(np.diff(starts), NONE).owners()[numbering(members)[:-1]]
+    # SciPy takes several times as long to import as CasADi, so that waits until a model is large.
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

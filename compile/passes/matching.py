@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..ir.arrays import NONE, Ints, Lists, numbering
+from ..ir.arrays import Ints, Lists, ints, numbering
 
-# SciPy takes several times as long to import as CasADi, so that waits until a model is built.
+# SciPy takes several times as long to import as CasADi, so that waits until a model is large or has a loop.
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_MOST_PEELED = 2000
+"""Up to so many equations, plain Python takes a few milliseconds."""
 
 
 class Matching:
@@ -24,20 +27,24 @@ class Matching:
     """
 
     def __init__(self, rows: Lists | Sequence[Sequence[int]], column: Ints, columns: int) -> None:
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import maximum_bipartite_matching
-
         slots = rows if isinstance(rows, Lists) else Lists.of(rows)
         numbers = column.take(slots.entries, mode="clip")
-        self._reads = reads = slots.holding(numbers).kept(numbers >= 0)
-        # Before SciPy 1.15 this takes only indices of 32 bits.
-        places = (reads.entries.astype(np.int32), reads.starts.astype(np.int32))
-        self.incidence = csr_array((np.ones(len(reads.entries), dtype=bool), *places), shape=(len(rows), columns))
-        self.incidence.sum_duplicates()
-        self.column_of: Ints = maximum_bipartite_matching(self.incidence, perm_type="column").astype(np.intp)
+        self._reads, self._columns = slots.holding(numbers).kept(numbers >= 0), columns
+        peeled = _peeled(self._reads) if len(rows) == columns <= _MOST_PEELED else None
+        self._has_no_loop = peeled is not None
+        self.column_of: Ints = self._largest() if peeled is None else peeled
         self.row_of: Ints = np.full(columns, -1, dtype=np.intp)
         matched = np.flatnonzero(self.column_of >= 0)
         self.row_of[self.column_of[matched]] = matched
+
+    @cached_property
+    def incidence(self) -> csr_array[Any]:
+        return _matrix(self._reads, self._columns, bool)
+
+    def _largest(self) -> Ints:
+        from scipy.sparse.csgraph import maximum_bipartite_matching
+
+        return ints(maximum_bipartite_matching(self.incidence, perm_type="column"))
 
     @property
     def perfect(self) -> bool:
@@ -56,16 +63,12 @@ class Matching:
     @cached_property
     def blocks(self) -> Lists:
         """The rows of a perfect matching in block-triangular order: each block needs only those before it."""
-        from scipy.sparse import csr_array
+        readers, needs = self._reads.owners(), self.row_of[self._reads.entries]
+        if self._has_no_loop:
+            return Lists(np.ones(len(self._reads), dtype=np.intp), _in_order(self._reads.holding(needs)))
         from scipy.sparse.csgraph import connected_components
 
-        size = len(self.column_of)
-        if not size:
-            return Lists(NONE, NONE)
-        readers, needs = self._reads.owners(), self.row_of[self._reads.entries]
-        places = (needs.astype(np.int32), self._reads.starts.astype(np.int32))
-        graph = csr_array((np.ones(len(needs)), *places), shape=(size, size))
-        graph.sum_duplicates()
+        graph = _matrix(self._reads.holding(needs), len(self._reads), float)
         count, labels = connected_components(graph, connection="strong")
         label = labels.astype(np.intp)
         # SciPy's labels are in this order already, but it does not promise so.
@@ -80,6 +83,50 @@ class Matching:
     def loops(self) -> list[tuple[int, ...]]:
         """The blocks of more than one row."""
         return list(self.blocks.take(np.flatnonzero(self.blocks.counts > 1)))
+
+
+def _matrix(reads: Lists, columns: int, dtype: type) -> csr_array[Any]:
+    from scipy.sparse import csr_array
+
+    # Before SciPy 1.15 its graph algorithms take only indices of 32 bits.
+    places = (reads.entries.astype(np.int32), reads.starts.astype(np.int32))
+    matrix: csr_array[Any] = csr_array((np.ones(len(reads.entries), dtype=dtype), *places), shape=(len(reads), columns))
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _peeled(reads: Lists) -> Ints | None:
+    """The only perfect matching of a square system, if there is always a row with just one unknown left."""
+    readers = list(Lists.grouped(reads.entries, len(reads), reads.owners()))
+    # Once a row has one unknown left, the sum of those left is that one.
+    counts, sums = reads.counts.tolist(), reads.sums(reads.entries).tolist()
+    column_of = [-1] * len(reads)
+    ready = np.flatnonzero(reads.counts == 1).tolist()
+    for row in ready:
+        if not counts[row]:
+            return None
+        column = column_of[row] = sums[row]
+        for reader in readers[column]:
+            counts[reader] -= 1
+            sums[reader] -= column
+            if counts[reader] == 1:
+                ready.append(reader)
+    return ints(column_of) if len(ready) == len(reads) else None
+
+
+def _in_order(needs: Lists) -> Ints:
+    """Rows without a loop, each after those that it needs. It is the order that SciPy gives."""
+    order: list[int] = []
+    rows, seen = list(needs), set()
+    stack = list(reversed(range(len(rows))))
+    while stack:
+        row = stack.pop()
+        if row < 0:
+            order.append(~row)
+        elif row not in seen:
+            seen.add(row)
+            stack += (~row, *sorted(rows[row]))
+    return ints(order)
 
 
 def _alternating(incidence: csr_array[Any], starts: list[int], partner: list[int]) -> tuple[list[int], list[int]]:

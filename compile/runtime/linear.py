@@ -7,7 +7,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..ir.arrays import Classes, Ints, ints, stable_order
+from ..ir.arrays import Classes, Ints, ints, mask_of, stable_order
 from ..ir.kernels import Indices, Sparse
 from ..ir.system import System
 
@@ -52,7 +52,7 @@ def matched_rows(size: int, rows: Indices, columns: Indices) -> Indices:
         places = (rows.astype(np.int32), columns.astype(np.int32))
         graph = csr_array((np.ones(len(rows), dtype=bool), places), shape=(size, size))
         matched[:] = maximum_bipartite_matching(graph, perm_type="row")
-    matched[matched < 0] = np.setdiff1d(np.arange(size), matched)
+    matched[matched < 0] = np.flatnonzero(~mask_of(matched[matched >= 0], size))
     return matched
 
 

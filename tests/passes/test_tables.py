@@ -17,6 +17,7 @@ from shoal.compile.ir.formulas import Formulas
 from shoal.compile.ir.lazy import Chained, Mapped, Picked
 from shoal.compile.ir.structure import inlined
 from shoal.compile.ir.terms import Terms
+from shoal.compile.passes import matching
 
 rows_of_numbers = st.lists(st.lists(st.integers(0, 3), max_size=4), min_size=1, max_size=30)
 
@@ -123,11 +124,13 @@ def test_a_chain_of_lazy_pieces_is_a_list():
 
 @given(st.integers(1, 30).flatmap(lambda size: st.lists(st.tuples(*[st.integers(0, size - 1)] * 2), max_size=40)))
 def test_components_agree_with_networkx(pairs):
-    graph = nx.empty_graph(30)
-    graph.add_edges_from(pairs)
-    labels = arrays.components(30, pairs)
-    found = {frozenset(np.flatnonzero(labels == label).tolist()) for label in labels}
-    assert found == set(map(frozenset, nx.connected_components(graph)))
+    for size in (30, arrays._SMALL_GRAPH):
+        graph = nx.DiGraph(pairs)
+        graph.add_nodes_from(range(30))
+        for strong, parts in ((False, nx.weakly_connected_components), (True, nx.strongly_connected_components)):
+            labels = arrays.components(size, pairs, strong)
+            found = {frozenset(np.flatnonzero(labels == label).tolist()) for label in labels[:30]}
+            assert found == set(map(frozenset, parts(graph)))
 
 
 @given(rows_of_numbers, st.integers(0, 3))
@@ -150,3 +153,19 @@ def test_a_solved_form_makes_its_equation_hold(seed):
         assert form.evaluate(values) == pytest.approx(0, abs=1e-9)
     else:
         assert sum(node[1:].count(0) for node in form.nodes if node[0] in (ADD, MUL, SUB)) > 1
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_small_system_is_matched_and_sorted_as_scipy_does_it(seed, monkeypatch):
+    """A shuffled triangle. Two in three get further entries or lose some, which may make a loop or a singular part."""
+    rng, size = np.random.default_rng(seed), seed % 20
+    reads = np.tril(rng.random((size, size)) < 0.2) | np.eye(size, dtype=bool)
+    reads ^= rng.random((size, size)) < 0.01 * (seed % 3)
+    rows = [np.flatnonzero(row).tolist() for row in reads[rng.permutation(size)][:, rng.permutation(size)]]
+    ours = matching.Matching(rows, arrays.numbering(range(size)), size)
+    monkeypatch.setattr(matching, "_peeled", lambda _: None)
+    theirs = matching.Matching(rows, arrays.numbering(range(size)), size)
+    assert ours.column_of.tolist() == theirs.column_of.tolist()
+    if size and theirs.perfect:
+        assert list(ours.blocks) == list(theirs.blocks)
+        assert ours._has_no_loop == (not theirs.loops())
