@@ -144,7 +144,7 @@ def _store(library: bytes, notes: Sequence[str], folder: Path) -> Path:
 def _load(key: str, folder: Path) -> bool:
     if key not in _loaded:
         with suppress(OSError, ValueError):
-            path = folder / (Path(folder, f"{key}.txt").read_text("ascii") + SUFFIX)
+            path = folder / (Path(folder, f"{key}.txt").read_text("utf-8") + SUFFIX)
             if _is_whole(path):
                 _loaded[key] = ctypes.CDLL(str(path))
     return key in _loaded

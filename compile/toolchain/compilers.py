@@ -69,7 +69,7 @@ def required_compiler() -> Compiler:
 def processor() -> str:
     """The processor's kind and features. Machines that share a home folder must not run each other's instructions."""
     try:
-        with open("/proc/cpuinfo", encoding="ascii", errors="replace") as lines:
+        with open("/proc/cpuinfo", encoding="utf-8", errors="replace") as lines:
             features = next(line for line in lines if line.startswith(("flags", "Features", "isa")))
     except (OSError, StopIteration):
         features = f"{platform.processor()} {platform.node()}"
