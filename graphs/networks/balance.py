@@ -13,6 +13,9 @@ N = TypeVar("N", bound=Hashable)
 
 # Sums of weights that differ by less than this share differ by rounding.
 _ROUNDING = 1e-12
+_MOST_SOLVED_AT_ONCE = 300
+_MOST_STEPS = 1000
+_AT_REST = 1e-14
 
 
 def is_balanced(graph: nx.Graph[Any]) -> bool:
@@ -30,15 +33,35 @@ def balancing_weights(graph: nx.Graph[N]) -> dict[N, float]:
     """
     if is_balanced(graph):
         return dict.fromkeys(graph, 1.0)
+    sent = _sent(graph)
+    weights = _by_steps(sent) if len(graph) > _MOST_SOLVED_AT_ONCE else None
+    if weights is None:
+        weights = _by_a_solve(sent)
+    return dict(zip(graph, (weights / weights.mean()).tolist(), strict=True))
+
+
+def _by_steps(sent: Any) -> NDArray[np.float64] | None:
+    """None if b does not come to rest. It does in a graph that is well mixed, whose factors would fill in."""
+    heard, outgoing, weights = sent.T, sent.sum(axis=1), np.ones(sent.shape[0])
+    if not outgoing.all():
+        return None
+    for _ in range(_MOST_STEPS):
+        resting = heard @ weights / outgoing
+        if np.allclose(resting, weights, rtol=_AT_REST, atol=0):
+            return weights
+        # Whole steps could go round in a circle.
+        weights = (weights + resting) / 2
+    return None
+
+
+def _by_a_solve(sent: Any) -> NDArray[np.float64]:
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
-    sent = _sent(graph)
     rates = sparse.csc_array(sent.T - sparse.diags_array(sent.sum(axis=1)))
     # The rates add up to 0, so the first equation follows from the others, and the first b can be chosen.
     others = spsolve(rates[1:, 1:], -rates[1:, [0]].toarray().ravel())
-    weights = np.concatenate([[1.0], np.atleast_1d(others)])
-    return dict(zip(graph, (weights / weights.mean()).tolist(), strict=True))
+    return np.concatenate([[1.0], np.atleast_1d(others)])
 
 
 def balanced_adjacency(graph: nx.Graph[Any]) -> Any:

@@ -18,10 +18,14 @@ from ..designs.scales import rounded
 from ..team_cost import NoOptimum
 from ..values import Array
 from .algorithm import OPTIMIZERS, Algorithm, Task, once_a_task, required
+from .congestion import least_congestion
 from .view import View
 
 _ROUNDING = 1e-12
 _TOGETHER = 1e-6
+_MOST_PROGRAMMED = 500
+"""Edges. The time of the linear programme grows with their square."""
+_NOT_CONNECTED = "The graph cannot carry the pulls of the optimum, as it is not connected."
 _MARGIN = 2.0
 """Of the default cap over the largest pull. The loss of an agent leaves fewer edges to carry the pulls."""
 
@@ -67,7 +71,7 @@ class Clipped(Algorithm):
         if self.cap is not None:
             return self
         try:
-            needed = _largest(_least_pulls(task))
+            needed = _needed_pull(task)
         except NoOptimum:
             needed = 0.0
         # Equal costs need no pull at the optimum, only one that brings the agents together.
@@ -75,7 +79,7 @@ class Clipped(Algorithm):
         return replace(self, cap=rounded(_MARGIN * needed) if needed > 1e-9 * _largest(slopes) + 1e-12 else 1.0)
 
     def findings(self, task: Task, eta: float) -> Iterator[Finding]:
-        needed = _largest(_least_pulls(task))
+        needed = _needed_pull(task)
         if needed < (self.cap or 0.0):
             yield Finding("cap", "ok", f"cap = {self.cap:g} is above the pull that an edge must carry, {needed:.3g}.")
         else:
@@ -120,6 +124,19 @@ def _largest(values: Array) -> float:
 
 
 @once_a_task
+def _needed_pull(task: Task) -> float:
+    """The largest of `_least_pulls`."""
+    if task.graph.number_of_edges() <= _MOST_PROGRAMMED:
+        return _largest(_least_pulls(task))
+    weights = nx.to_scipy_sparse_array(task.graph, list(task.problem.names), dtype=np.dtype(float))
+    gradients = np.nan_to_num(task.problem.pulls())
+    needed = max(least_congestion(weights, column - column.mean()) for column in gradients.T)
+    if needed == np.inf:
+        raise NoOptimum(_NOT_CONNECTED)
+    return needed
+
+
+@once_a_task
 def _least_pulls(task: Task) -> Array:
     """For each edge, the F of its second end at the optimum, such that the largest is least: a linear programme."""
     problem, count = task.problem, task.graph.number_of_edges()
@@ -146,6 +163,6 @@ def _least_pulls(task: Task) -> Array:
                 method="highs-ipm",
             )
             if answer.x is None:
-                raise NoOptimum("The graph cannot carry the pulls of the optimum, as it is not connected.")
+                raise NoOptimum(_NOT_CONNECTED)
             pulls[:, entry] = unit * answer.x[:count]
     return pulls

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import scipy
 
@@ -14,6 +15,7 @@ from ..designs import Finding
 from ..designs.scales import rounded
 from ..team_cost import NoOptimum
 from .algorithm import OPTIMIZERS, Algorithm, Task, once_a_task
+from .modes import FAINT, least_gain
 from .stability import MOST_ROWS, growth_rate, spread
 from .view import View
 
@@ -51,7 +53,9 @@ class PrimalDual(Algorithm):
         if not task.graph.is_directed():
             return usual
         try:
-            eta = max(usual, rounded(_MARGIN * (1 + least_eta(task)) - 1))
+            covered = (1 + usual) / _MARGIN - 1
+            least = least_eta(task, floor=max(covered, 0.0))
+            eta = usual if least <= covered else max(usual, rounded(_MARGIN * (1 + least) - 1))
             while not _is_stable(task, eta) and eta < _LARGEST_ETA:
                 eta = rounded(_MARGIN * (1 + eta))
         except NoOptimum:
@@ -61,6 +65,15 @@ class PrimalDual(Algorithm):
     def findings(self, task: Task, eta: float) -> Iterator[Finding]:
         if not task.graph.is_directed():
             return
+        degrees = _sparse_laplacian(task).diagonal()
+        if degrees.min() < FAINT * degrees.max():
+            yield Finding(
+                "balance",
+                "warning",
+                f"Once this directed graph is balanced, agent {task.problem.names[degrees.argmin()]} hears the others "
+                f"less than {FAINT:g} times as strongly as agent {task.problem.names[degrees.argmax()]} does, so the "
+                "agents will not agree in any run. Add edges, or make some of them two-way.",
+            )
         if _is_stable(task, eta):
             yield Finding("stability", "ok", f"eta = {eta:g} keeps the flow stable on this directed graph.")
         else:
@@ -75,30 +88,34 @@ class PrimalDual(Algorithm):
         return {"multiplier": np.linalg.lstsq(task.laplacian, -task.problem.pulls(), rcond=None)[0]}
 
 
-@once_a_task
-def least_eta(task: Task) -> float:
-    """The η above which all roots of s² + (h + (1+η) λ) s + λ² are stable, for the steepest cost's curvature h."""
-    eigenvalues = np.linalg.eigvals(task.laplacian)
-    eigenvalues = np.delete(eigenvalues, np.abs(eigenvalues).argmin())
+def least_eta(task: Task, floor: float = 0.0) -> float:
+    """The η above which all modes are stable for the steepest cost, or `floor` if that is more."""
+    known = _least_etas(task)
+    for lower, least in known.items():
+        if lower <= floor or least > lower:
+            return max(least, floor)
     curvature = max(float(np.linalg.eigvalsh(task.hessians).max()), 0.0)
+    gain = least_gain(_sparse_laplacian(task), curvature, 1 + floor)
+    known[floor] = gain - 1 if gain > 1 + floor else floor
+    return known[floor]
 
-    def hurwitz(eta: float) -> float:
-        """Positive if the roots are stable: Hurwitz's criterion for s² + a s + b with complex a and b."""
-        a, b = curvature + (1 + eta) * eigenvalues, eigenvalues**2
-        margins = (a.real**2 * b.real + a.real * a.imag * b.imag - b.imag**2) / np.abs(a**2 * b)
-        return float(margins.min(initial=1.0))
 
-    if hurwitz(0.0) > 0:
-        return 0.0
-    if hurwitz(_LARGEST_ETA) <= 0:
-        return _LARGEST_ETA
-    return float(scipy.optimize.brentq(hurwitz, 0.0, _LARGEST_ETA, rtol=1e-6, maxiter=200))
+@once_a_task
+def _sparse_laplacian(task: Task) -> Any:
+    heard = nx.to_scipy_sparse_array(task.graph, list(task.problem.names), dtype=np.dtype(float)).T
+    return scipy.sparse.diags_array(heard.sum(axis=1)) - heard
+
+
+@once_a_task
+def _least_etas(task: Task) -> dict[float, float]:
+    """The answers so far, by their floors."""
+    return {}
 
 
 def _is_stable(task: Task, eta: float) -> bool:
     """The polynomial is exact for equal costs. A fleet that is small enough is linearised as it is."""
     if 2 * task.problem.starts.size > MOST_ROWS:
-        return eta >= least_eta(task)
+        return eta >= least_eta(task, floor=eta)
     curvature, laplacian = spread(task)
     matrix = np.block([[-curvature - (1 + eta) * laplacian, -laplacian], [laplacian, np.zeros_like(laplacian)]])
     return growth_rate(matrix) == 0
