@@ -7,6 +7,7 @@ their handlers run where it can.
 
 from __future__ import annotations
 
+# `signal` only wraps these functions in a search of an enum, which is a share of a short run.
 import _signal  # type: ignore[import-not-found]
 import os
 import signal
@@ -68,7 +69,7 @@ class Held:
             if callable(handler):
                 handler(number, sys._getframe())
             else:
-                signal.signal(number, handler)
+                _signal.signal(number, handler)
                 signal.raise_signal(number)
 
     def _note(self, number: int, frame: FrameType | None) -> None:
@@ -102,9 +103,7 @@ def stop_requested() -> bool:
 
 def deferred() -> AbstractContextManager[Held]:
     """Hold every signal that has a handler in Python, a user's own too, until `deliver` or the end of the block."""
-    # `signal.getsignal` only wraps this in a search of an enum, which for all signals is a share of a short run.
-    handlers = {number: _signal.getsignal(number) for number in _ALL}
-    return _holding({number: handler for number, handler in handlers.items() if callable(handler)})
+    return _holding({number: handler for number in _ALL if callable(handler := _signal.getsignal(number))})
 
 
 @contextmanager
@@ -154,7 +153,7 @@ def _on_main_thread() -> bool:
 
 def _stop_handlers() -> dict[int, Handler]:
     """One that is ignored, as under nohup, stays so. One that was set outside Python could not be put back."""
-    handlers = {number: signal.getsignal(number) for number in stop_signals()}
+    handlers = {number: _signal.getsignal(number) for number in stop_signals()}
     return {number: handler for number, handler in handlers.items() if handler not in (None, signal.SIG_IGN)}
 
 
@@ -162,7 +161,7 @@ def _stop_handlers() -> dict[int, Handler]:
 def _handled_by(handler: Handler, earlier: Mapping[int, Handler]) -> Iterator[None]:
     try:
         for number in earlier:
-            signal.signal(number, handler)
+            _signal.signal(number, handler)
         yield
     finally:
         _restore(handler, earlier.items())
@@ -173,8 +172,8 @@ def _restore(ours: Handler, earlier: Iterable[tuple[int, Handler]]) -> None:
     with ExitStack() as stack:
         for number, handler in earlier:
             # What the user's code has set in the meantime stays.
-            if signal.getsignal(number) == ours:
-                stack.callback(signal.signal, number, handler)
+            if _signal.getsignal(number) == ours:
+                stack.callback(_signal.signal, number, handler)
 
 
 @contextmanager

@@ -111,7 +111,8 @@ static void take_scales(Engine *e) {
     e->largest_scale = 0;
     for (int place = 1; place <= tested_count(e->m); place++) {
         const double magnitude = e->magnitude[place];
-        const double found = magnitude > 0 ? smaller(larger(magnitude / ORDINARY, SMALLEST_SCALE), 1) : 1;
+        const int is_small = 0 < magnitude && magnitude < ORDINARY;
+        const double found = is_small ? larger(magnitude / ORDINARY, SMALLEST_SCALE) : 1;
         e->scale[place] = e->nominal[place] > 0 ? e->nominal[place] : found;
         if (magnitude > 0) e->largest_scale = larger(e->largest_scale, smaller(e->scale[place], 1));
         else e->unscaled++;

@@ -47,10 +47,10 @@ def parameter_values(system: System, parameters: Mapping[str, ArrayLike]) -> dic
 
 def _assign(plans: Plans, vector: Vector, parameters: Mapping[str, ArrayLike]) -> None:
     system, values = plans.system, parameter_values(plans.system, parameters)
+    if not values:
+        return
     vector[plans.positions(list(values))] = list(values.values())
     changed = set(values)
-    if not changed:
-        return
     for slot, term in system.bindings.items():
         if slot not in changed and not changed.isdisjoint(term.args):
             vector[system.position[slot]] = _bound_value(system, vector, slot)

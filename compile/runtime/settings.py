@@ -67,7 +67,7 @@ class Settings:
             grid = np.array(times, dtype=float, ndmin=1)
         except (TypeError, ValueError):
             raise ModelError(f"times must be a list of numbers, not {times!r}.") from None
-        if grid.ndim != 1 or not np.isfinite(grid).all() or (np.diff(grid) < 0).any():
+        if grid.ndim != 1 or not np.isfinite(grid).all() or (grid[1:] < grid[:-1]).any():
             raise ModelError("times must be a flat list of finite numbers in increasing order.")
         rounding = _GRID_ROUNDING * max(abs(self.start), abs(self.stop))
         if len(grid) and (grid[0] < self.start or grid[-1] > self.stop + rounding):

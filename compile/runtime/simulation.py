@@ -78,7 +78,7 @@ class Simulation:
 
     def _warn_of_dropped_nans(self) -> None:
         system, first = self._plans.system, len(self._runner.job.peak_slots)
-        numbers = np.flatnonzero(self._runner.peaks[first:])
+        (numbers,) = self._runner.peaks[first:].nonzero()
         if not len(numbers):
             return
         times = self._runner.peak_times[first:][numbers]
