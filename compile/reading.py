@@ -34,8 +34,26 @@ class Samples(NamedTuple):
     epoch: NDArray[np.intp]
     """For each row of `moving`, its row of `discrete`."""
     constant: Vector
+    places: Indices | None = None
+    """Where each position of the vector is in `moving` and `discrete` side by side, if they are not in its order.
+    A run stores its rows as its engine has them, as most are never read."""
+
+    def stored(self, positions: Indices) -> Indices:
+        """Positions as they are stored. The constants keep their order."""
+        if self.places is None:
+            return positions
+        is_changing = positions < self.moving.shape[1] + self.discrete.shape[1]
+        return np.where(is_changing, self.places[positions], positions)
+
+    def last(self) -> Vector:
+        """The whole vector at the last time."""
+        changing = np.concatenate([self.moving[-1], self.discrete[self.epoch[-1]]])
+        if self.places is not None:
+            changing = changing[self.places[: len(changing)]]
+        return np.concatenate([changing, self.constant])
 
     def gather(self, rows: Rows, positions: Indices) -> Vector:
+        positions = self.stored(positions)
         first = self.moving.shape[1]
         second = first + self.discrete.shape[1]
         moving, constant = positions < first, positions >= second
@@ -50,7 +68,7 @@ class Samples(NamedTuple):
 
 
 def _picked(table: Vector, rows: Rows, columns: Indices) -> Vector:
-    if len(rows) and 0 <= rows[0] <= rows[-1] < len(table) and (np.diff(rows) == 1).all():
+    if len(rows) and 0 <= rows[0] <= rows[-1] < len(table) and (rows[1:] == rows[:-1] + 1).all():
         return table[rows[0] : rows[-1] + 1].take(columns, axis=1)
     if len(columns) < _WIDE:
         return np.asarray(table[rows[:, None], columns])
@@ -94,6 +112,7 @@ class _Feed:
 
     def __init__(self, samples: Samples, positions: Indices, inputs: Vector) -> None:
         self._samples, self._inputs = samples, inputs
+        positions = samples.stored(positions)
         first = samples.moving.shape[1]
         second = first + samples.discrete.shape[1]
         self._moving = np.flatnonzero(positions < first)

@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.errors import ModelError, listed
-from .reading import Rows, has_name, read, read_point, read_present, read_slots
-from .reading import Samples as Samples
+from .reading import Rows, Samples, has_name, read, read_point, read_present, read_slots
 from .runtime.plans import Plans
 from .values import Vector
 
@@ -222,8 +221,7 @@ class Result:
     @cached_property
     def final(self) -> Point:
         """Every variable at `end_time`, whether or not that is on the grid."""
-        moving, discrete, epoch, constant = self._samples
-        return Point(self._routines, np.concatenate([moving[-1], discrete[epoch[-1]], constant]))
+        return Point(self._routines, self._samples.last())
 
     @property
     def states(self) -> tuple[str, ...]:

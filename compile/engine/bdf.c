@@ -254,6 +254,6 @@ static void errors_of_bdf(Engine *e) {
 }
 
 ENGINE const Stepper *shoal_bdf(void) {
-    static const Stepper bdf = {restart_bdf, step_bdf, interpolate_bdf, NULL, errors_of_bdf, 1};
+    static const Stepper bdf = {restart_bdf, step_bdf, interpolate_bdf, NULL, errors_of_bdf, 1, NULL};
     return &bdf;
 }

@@ -36,6 +36,7 @@ _PAGE = 512
 
 _FIRST_BUDGET, _LARGEST_BUDGET = 8.0, 20_000.0
 """Rounds of work between two pauses. Where pauses fall changes no result."""
+_GROWTH = 4.0
 _FIRST_LOG = 1024
 
 
@@ -53,7 +54,7 @@ def _sundials_table(plugin: str) -> Any:
 
 
 def array_at(address: int, length: int, kind: Any = ctypes.c_double) -> NDArray[Any]:
-    return np.ctypeslib.as_array((kind * length).from_address(address))
+    return np.frombuffer((kind * length).from_address(address), kind)
 
 
 def _zeros(length: int, aligned: int = 0) -> Vector:
@@ -111,7 +112,7 @@ class CRunner(Runner):
         if wide := self._compiled.wide:
             wide.serve(host)
         if arrangement := self._compiled.arrangement:
-            host.arranged, host.glimpses = arrangement.new.ctypes.data, self._compiled.glimpses
+            host.glimpses, self.places = self._compiled.glimpses, arrangement.new
         vectors, apart = self._vectors("rk", len(host.rk) + 1)
         *host.rk[:], host.atols = (vectors + 8 * apart * k for k in range(len(host.rk) + 1))
         arrays = {
@@ -192,7 +193,7 @@ class CRunner(Runner):
 
     def _returned(self, status: int) -> bool:
         # A pause needs only the time. The rest follows when the run is closed.
-        self.vector[0] = self._values[0]
+        self.vector[0] = self._compiled.engine.shoal_time(self._address)
         if self._error is not None:
             raise self._error
         if self._host.is_out_of_memory:
@@ -228,13 +229,13 @@ class CRunner(Runner):
     def _timed_round(self, seconds: float) -> int:
         began = perf_counter()
         status: int = self._compiled.engine.shoal_go_on(self._address, self._budget)
-        is_quick = perf_counter() - began < seconds / 4
-        self._budget = min(2 * self._budget, _LARGEST_BUDGET) if is_quick else max(self._budget / 2, 1.0)
+        is_quick = perf_counter() - began < seconds / _GROWTH
+        self._budget = min(_GROWTH * self._budget, _LARGEST_BUDGET) if is_quick else max(self._budget / 2, 1.0)
         return status
 
     def close(self) -> None:
-        self.vector[: self._system.changing] = self._in_order(self._values, self._system.changing)
         self._compiled.engine.shoal_close(ctypes.addressof(self._host))
+        self.vector[: self._system.changing] = self._in_order(self._values, self._system.changing)
         # The callbacks refer to this runner, and the circle would keep its storage until the collector comes.
         self._alive = {name: part for name, part in self._alive.items() if isinstance(part, np.ndarray)}
 

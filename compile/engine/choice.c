@@ -51,15 +51,16 @@ static double spectral_radius(Engine *e) {
     for (int round = 0; round < POWER_ROUNDS; round++) {
         for (int k = 0; k < n; k++) e->v[1 + k] = e->saved[k] + size * direction[k];
         shoal_evaluate(e, &e->m->equations, moved);
-        for (int k = 0; k < n; k++) moved[k] = (moved[k] - rates[k]) / size;
+        for (int k = 0; k < n; k++) moved[k] -= rates[k];
         before_last = last;
-        last = largest_of(moved, n);
+        const double change = largest_of(moved, n);
+        last = change / size;
         if (!(last > 0 && is_finite(last))) {
             lose_direction(e);
             last = 0;
             break;
         }
-        for (int k = 0; k < n; k++) direction[k] = moved[k] / last;
+        for (int k = 0; k < n; k++) direction[k] = moved[k] * (1 / change);
     }
     copy(e->v + 1, e->saved, n);
     /* Of two successive factors the geometric mean, as a complex pair makes them alternate. */
@@ -103,6 +104,10 @@ static int end_bridge(Engine *e) {
         host->bridge_length = length;
     }
     if (e->v[0] <= host->bridge_end) return 0;
+    if (e->v[0] < e->horizon && e->horizon - e->origin < BRIDGE_REACH * host->bridge_length) {
+        host->bridge_end = e->horizon;
+        return 0;
+    }
     replace_method(e, BDF, host->solver);
     /* After an event, or if it is to be taken again, the last step is not the past. */
     host->inherits = !e->restarting;

@@ -23,7 +23,7 @@ from .arrangement import Arrangement
 from .kernel_code import library_source, recipe_for, work_for
 from .lanes.kernels import FEWEST_INSTANCES, lanes_source, suits_lanes
 from .lanes.library import Wide, wide_source
-from .lanes.machine import vector_unit
+from .lanes.machine import outgrows_cache, vector_unit
 from .layout import ctype, fields_of
 from .tables import BDF_STAGES, DIRECTIONS, Struct, batches_in, matrix_struct, model_tables, storage_for, values_of
 
@@ -115,9 +115,9 @@ class Compiled:
         self.engine = self._load(uses, _STEPPED)
         self.engine.shoal_open.argtypes, self.engine.shoal_open.restype = [c_void_p, c_void_p, c_void_p], c_void_p
         self.engine.shoal_go_on.argtypes = [c_void_p, c_double]
-        for name in ("sow", "meet_starts", "set_off", "close"):
+        for name in ("sow", "meet_starts", "set_off", "time", "close"):
             getattr(self.engine, f"shoal_{name}").argtypes = [c_void_p]
-        self.engine.shoal_close.restype = None
+        self.engine.shoal_close.restype, self.engine.shoal_time.restype = None, c_double
         tables |= {
             "stage_count": BDF_STAGES,
             "krylov": 0 if sundials.is_available() else DIRECTIONS,
@@ -140,6 +140,10 @@ class Compiled:
         is_many = use.most_instances >= FEWEST_INSTANCES
         return self._plans.tuned and is_frequent and is_many and suits_lanes(use.function)
 
+    def _lanes_source(self, use: _Use) -> Source:
+        is_exact = not use.routines.issubset(_ROUNDED_FREELY)
+        return lanes_source(use.function, is_exact, outgrows_cache(self._plans.system.size))
+
     def _load(self, uses: dict[int, _Use], apart: Sequence[str]) -> ctypes.CDLL:
         """Returns the engine. The kernels of the routines `apart` get a library each, as those in lanes do."""
         in_lanes, alone, aside = [], [], []
@@ -151,7 +155,7 @@ class Compiled:
             else:
                 alone.append(use.function)
         groups = [[use.function] for use in in_lanes] + [[function] for function in alone]
-        texts = [lanes_source(use.function, exact=not use.routines.issubset(_ROUNDED_FREELY)) for use in in_lanes]
+        texts = [self._lanes_source(use) for use in in_lanes]
         texts += [_source([function], _LARGEST_OPTIMISED) for function in alone]
         if aside:
             groups.append(aside)

@@ -5,10 +5,22 @@
 
 static void keep(Engine *e) {
     copy(e->kept, e->v, e->m->moving);
+    e->lent = NULL;
+}
+
+/* The same at the end of a step, without a copy if the stepper has one. */
+static void keep_or_borrow(Engine *e) {
+    if (!e->stepper->lend || e->m->delay_count) {
+        keep(e);
+        return;
+    }
+    e->kept[0] = e->v[0];
+    e->lent = e->stepper->lend(e);
 }
 
 static void go_back(Engine *e) {
-    copy(e->v, e->kept, e->m->moving);
+    e->v[0] = e->kept[0];
+    copy(e->v + 1, e->lent ? e->lent : e->kept + 1, e->m->moving - 1);
     e->local = NAN;
 }
 
@@ -98,7 +110,8 @@ static int scan(Engine *e) {
         e->checked = t;
     }
     interpolate(e, e->checked);
-    keep(e);
+    if (e->checked == e->reached) keep_or_borrow(e);
+    else keep(e);
     return FINE;
 }
 

@@ -55,13 +55,15 @@ typedef struct {
  * `restart` begins at the vector, whose rates are in e->rates, with a first step that is short against `stretch`.
  * `step` ends at `until` or before, sets e->reached, and returns FAULT_NONE or what stopped it.
  * Both it and `interpolate` leave their point in the vector. `errors` writes the last estimates to e->errors.
- * `glance`, which may be NULL, need only interpolate what the guards read, or the arguments of sharp functions. */
+ * `glance`, which may be NULL, need only interpolate what the guards read, or the arguments of sharp functions.
+ * `lend`, which may be NULL, returns the unknowns at the end of the last step. They last through the next step. */
 enum { AT_GUARDS, AT_SHARP };
 typedef void (*Restart)(struct Engine *e, double stretch);
 typedef int (*Step)(struct Engine *e, double until, double longest);
 typedef void (*Interpolate)(struct Engine *e, double local);
 typedef void (*Glance)(struct Engine *e, double local, int at);
 typedef void (*Errors)(struct Engine *e);
+typedef const double *(*Lend)(struct Engine *e);
 typedef struct {
     Restart restart;
     Step step;
@@ -69,6 +71,7 @@ typedef struct {
     Glance glance;
     Errors errors;
     int loose; /* it only keeps to the branch of the algebraic unknowns, and near the constraints */
+    Lend lend;
 } Stepper;
 
 /* What the program around the engine hears of, and can do for it. Any may be NULL. */
@@ -223,6 +226,8 @@ typedef struct Engine {
     double reviewed_time, stall_time, crawl_time;
     double pace;   /* the mean step since the last review */
     double budget; /* rounds of work until shoal_run_to returns PAUSED */
+    int is_paused; /* the vector may then be ahead of the run, which has got to `kept` */
+    const double *lent; /* the unknowns of `kept`, while the stepper holds them, and otherwise NULL */
 
     const Matrix *stepping;
     Factors step_factors;

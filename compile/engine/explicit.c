@@ -247,7 +247,12 @@ static void errors_of_explicit(Engine *e) {
     go_over(e, sum_slopes, &pass);
 }
 
+/* The next step begins there, and only reads it. */
+static const double *lend_end(Engine *e) {
+    return ((Host *)e->host)->rk[NEW];
+}
+
 static const Stepper explicit_steppers[] = {
-    {restart_explicit, step_explicit, interpolate_explicit, NULL, errors_of_explicit, 0},
-    {restart_explicit, step_explicit, interpolate_explicit, glance_explicit, errors_of_explicit, 0},
+    {restart_explicit, step_explicit, interpolate_explicit, NULL, errors_of_explicit, 0, lend_end},
+    {restart_explicit, step_explicit, interpolate_explicit, glance_explicit, errors_of_explicit, 0, lend_end},
 };

@@ -23,23 +23,15 @@ static void watch_peaks(Engine *e) {
     }
 }
 
-/* Copies the places from `first` on, in the system's own order. */
-static void copy_out(const Engine *e, double *out, int first, int count) {
-    const int *arranged = ((Host *)e->host)->arranged;
-    const double *v = e->v;
-    if (!arranged) copy(out, v + first, count);
-    for (int k = 0; arranged && k < count; k++) out[k] = v[arranged[first + k]];
-}
-
 /* Stores the vector as the next point of the grid. The discrete variables are stored only after they may have changed. */
 static void take_row(Engine *e) {
     Host *host = e->host;
     const int moving = e->m->moving, discretes = e->m->changing - moving;
     if (!host->epoch_count || host->epoch_instant != e->instants)
-        copy_out(e, host->epochs + host->epoch_count++ * discretes, moving, discretes);
+        copy(host->epochs + host->epoch_count++ * discretes, e->v + moving, discretes);
     host->epoch_instant = e->instants;
     host->epoch_of[host->taken] = host->epoch_count - 1;
-    copy_out(e, host->rows + host->taken++ * moving, 0, moving);
+    copy(host->rows + host->taken++ * moving, e->v, moving);
 }
 
 /* The storage must be all zero. What a run never touches then takes no memory. */
@@ -93,6 +85,13 @@ EXPORTED int shoal_go_on(Engine *e, double budget) {
     return shoal_run_to(e, e->settings.stop);
 }
 
+/* The time that the run has got to. */
+EXPORTED double shoal_time(const Engine *e) {
+    return e->is_paused ? e->kept[0] : e->v[0];
+}
+
+/* Leaves the solution at that time in the vector. */
 EXPORTED void shoal_close(Host *host) {
+    if (host->engine->is_paused) go_back(host->engine);
     close_sundials(host);
 }

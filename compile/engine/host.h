@@ -16,7 +16,7 @@ typedef struct {
 
 /* The functions of lanes/library.py, which a large model has. `blocks` is there once the run has asked for BLOCKS. */
 typedef struct {
-    Function share, adopt_vector, flush, flush_lines, factorise_blocks, divide_blocks, solve_newton;
+    Function share, adopt_vector, flush, flush_lines, weigh, factorise_blocks, divide_blocks, solve_newton;
     const void *blocks;
     Newton newton;
     Function own_solver; /* CVODES's, which solve_newton stands in for */
@@ -56,7 +56,6 @@ typedef struct {
     const Sundials *sundials; /* NULL where it cannot be stepped: the engine's own BDF then serves */
     Wide wide;
     const Glimpse *glimpses; /* AT_GUARDS and AT_SHARP, for a model that is arranged for lanes, and otherwise NULL */
-    const int *arranged;     /* for such a model, where each of the system's own places is in the vector */
 
     /* The choice */
     int method, solver;

@@ -27,7 +27,7 @@ static void interpolate_ends(Engine *e, double local) {
 }
 
 ENGINE int shoal_accept(Engine *e) {
-    static const Stepper between_ends = {NULL, NULL, interpolate_ends, NULL, NULL, 0};
+    static const Stepper between_ends = {NULL, NULL, interpolate_ends, NULL, NULL, 0, NULL};
     const Model *m = e->m;
     if (!m->hermite || !(e->v[0] > e->ends[0])) return FINE;
     note_end(e, 1);

@@ -86,6 +86,7 @@ static int reach_event(Engine *e) {
 /* Counts time from the last good point, and starts the stepper there. */
 static int restart(Engine *e) {
     const double t = e->v[0];
+    if (e->lent) keep(e);
     e->centre -= e->checked;
     e->next_look -= e->checked;
     e->origin = t;
@@ -165,10 +166,11 @@ static int look_on(Engine *e) {
 
 ENGINE int shoal_run_to(Engine *e, double target) {
     const double slack = instant_at(e, target);
-    e->local = NAN;
+    if (!e->is_paused) e->local = NAN;
     for (;;) {
         const double wanted = target - e->origin;
         int status;
+        e->is_paused = 0;
         if (e->due > wanted + slack) {
             if (e->at_instant && (wanted <= e->checked + slack || e->due < INFINITY)) {
                 go_back(e);
@@ -177,8 +179,10 @@ ENGINE int shoal_run_to(Engine *e, double target) {
             }
             if (e->due < INFINITY || wanted + slack < e->checked) return seek(e, larger(wanted, e->begun));
         }
-        if (e->budget-- <= 0) status = PAUSED;
-        else if (e->due < INFINITY) status = reach_event(e);
+        /* A pause leaves the vector as it is. To go back, and forth again, is dear in a large model. */
+        e->is_paused = e->budget-- <= 0;
+        if (e->is_paused) return PAUSED;
+        if (e->due < INFINITY) status = reach_event(e);
         else if (!e->restarting && e->checked < e->reached) status = look_on(e);
         else if (e->steps >= e->next_review) status = review(e);
         else status = step_on(e, target);

@@ -57,10 +57,15 @@ static void load_vector(Engine *e, double local, void *y) {
 
 /* The multipliers are of index two and zero in truth, and take no part in the error test. */
 static int give_weights(void *y, void *out, Engine *e) {
+    const Host *host = e->host;
+    const int tested = is_reduced(e) ? e->m->states : tested_count(e->m);
+    const double rtol = step_rtol(e), *atols = host->atols;
+    if (host->wide.weigh && tested == e->m->size) {
+        ((void (*)(void *, double, const double *, void *))host->wide.weigh)(y, rtol, atols, out);
+        return 0;
+    }
     const double *values = DATA(y);
     double *weights = DATA(out);
-    const int tested = is_reduced(e) ? e->m->states : tested_count(e->m);
-    const double rtol = step_rtol(e), *atols = ((Host *)e->host)->atols;
     for (int k = 0; k < tested; k++) weights[k] = 1 / (atols[k] + rtol * fabs(values[k]));
     fill(weights + tested, 1e-30, e->m->size - tested);
     return 0;
@@ -316,6 +321,6 @@ static void errors_of_sundials(Engine *e) {
 
 /* One for most models, and one for those with glimpses. */
 static const Stepper sundials_steppers[] = {
-    {restart_sundials, step_sundials, interpolate_sundials, NULL, errors_of_sundials, 0},
-    {restart_sundials, step_sundials, interpolate_sundials, glance_sundials, errors_of_sundials, 0},
+    {restart_sundials, step_sundials, interpolate_sundials, NULL, errors_of_sundials, 0, NULL},
+    {restart_sundials, step_sundials, interpolate_sundials, glance_sundials, errors_of_sundials, 0, NULL},
 };

@@ -201,13 +201,16 @@ EXPLICIT_WORTH = 0.8
 HELD_BACK = 0.5
 """Step size times spectral radius from which stiffness may hold that pair back: at a tight tolerance, well before
 its limit of stability, which is 3.3."""
-EXPLICIT_SAFETY = 0.8
+EXPLICIT_SAFETY = 0.9
 """Its next step aims this far below the one that would just meet the tolerance, so that few are rejected."""
 EXPLICIT_GROWTH = 5.0
 """The most that its step grows at once."""
 BRIDGE = 50.0
 """In the model's fastest time constants. For so long after the start or an event, that pair stands in for BDF. Then
 the fast motions are over, and stiffness would hold it back."""
+BRIDGE_REACH = 3.0
+"""A bridge is made up to this many times as long to reach an event that is known ahead, as BDF could not repay its
+start before that."""
 SHORTEST_BRIDGE = 1e-4
 """Of the run. A model that is stiffer than this makes a bridge may have no motion at all in so short a time."""
 FEWEST_BRIDGED = 500

@@ -107,6 +107,9 @@ class Choice:
             length = min(self._bridge_length, _bridge_for(self._spectral_radius()))
             self.bridge_end -= self._bridge_length - length
             self._bridge_length = length
+        origin, horizon = self._equations.origin, self._equations.horizon
+        if self.bridge_end < t < horizon and horizon - origin < thresholds.BRIDGE_REACH * self._bridge_length:
+            self.bridge_end = horizon
         return t > self.bridge_end and self._replace("bdf", self.solver)
 
     def _replace(self, method: str, solver: str) -> bool:

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..engine.faults import Code, Failure, Fault
-from ..result import Samples
+from ..ir.kernels import Indices
+from ..reading import Samples
 from ..values import Vector
 from . import sundials
 from .events import Events
@@ -48,6 +49,8 @@ class Runner(ABC):
         self.epochs = np.empty((len(job.grid) + 1, len(system.discretes)))
         """The discrete variables, stored only after they may have changed."""
         self.epoch_of = np.zeros(len(job.grid) + 1, dtype=np.int64)
+        self.places: Indices | None = None
+        """Those of `Samples`, for an engine whose vector has an order of its own."""
         self.peaks = np.zeros(len(job.watched_slots))
         self.peak_times = np.full(len(job.watched_slots), job.settings.start)
         self.warnings: list[Warned] = []
@@ -84,10 +87,15 @@ class Runner(ABC):
         """The rows that are filled, and then the vector as it is."""
         system, count = self.job.plans.system, self.taken
         last = self.epoch_of[count] = self.epoch_of[count - 1] + 1 if count else 0
-        self.rows[count], self.epochs[last] = np.split(self.vector[: system.changing], [system.moving])
+        changing = self.vector[: system.changing]
+        if self.places is not None:
+            changing = np.empty(system.changing)
+            changing[self.places[: system.changing]] = self.vector[: system.changing]
+        self.rows[count], self.epochs[last] = changing[: system.moving], changing[system.moving :]
         constants = self.vector[system.changing :].copy()
         epochs = self.epochs[: last + 1].copy()
-        return Samples(self.rows[: count + 1], epochs, self.epoch_of[: count + 1].astype(np.intp), constants)
+        epoch_of = self.epoch_of[: count + 1].astype(np.intp)
+        return Samples(self.rows[: count + 1], epochs, epoch_of, constants, self.places)
 
 
 class PythonRunner(Runner):

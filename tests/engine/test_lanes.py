@@ -53,7 +53,7 @@ def test_every_operation_agrees_with_casadi_on_ordinary_and_special_numbers(lane
     ctypes.c_void_p.in_dll(library, "shoal_share").value = sundials.address(team.shoal_share)
     out = np.zeros((len(pairs), function.nnz_out(0)))
     gather, scatter = (np.arange(array.size, dtype=np.int32).reshape(array.shape) for array in (pairs, out))
-    rounds = Rounds(team, gather, scatter, function.n_instructions(), None)
+    rounds = Rounds(team, gather, scatter, cycles=1000, packets=None)
     batch = ctype("Batch")(None, len(pairs), ctypes.addressof(rounds))
     library.shoal_run0(ctypes.byref(batch), pairs.ctypes, out.ctypes, None)
     expected = function.map(len(pairs))(pairs.T).full().T
@@ -75,11 +75,17 @@ def test_blocks_of_several_patterns_are_solved_as_numpy_solves_them():
     blocks, nonzeros, right = Blocks(tables), matrix[rows, columns], rng.normal(size=len(labels))
     (library,) = load_libraries([wide_source()])
     assert library.shoal_factorise_blocks(ctypes.byref(blocks), nonzeros.ctypes, ctypes.c_double(7))
-    out = np.zeros(len(labels))
-    library.shoal_divide_blocks(ctypes.byref(blocks), right.ctypes, ctypes.c_double(3), out.ctypes, None)
-    # The factors are floats, each good to 6e-8 of itself.
-    expected = 3 * np.linalg.solve(matrix * within - 7 * np.eye(len(labels)), right)
-    assert_allclose(out, expected, rtol=0, atol=4 * np.finfo(np.float32).eps * np.abs(expected).max())
+
+    def divide(vector, factor):
+        out = np.zeros(len(labels))
+        library.shoal_divide_blocks(ctypes.byref(blocks), vector.ctypes, ctypes.c_double(factor), out.ctypes, None)
+        return out
+
+    shifted, first = matrix * within - 7 * np.eye(len(labels)), divide(right, 3)
+    expected = 3 * np.linalg.solve(shifted, right)
+    # The factors are floats, each good to 6e-8 of itself. One round on the true residual, as in GMRES, does the rest.
+    assert_allclose(first, expected, rtol=0, atol=4 * np.finfo(np.float32).eps * np.abs(expected).max())
+    assert_allclose(first + divide(3 * right - shifted @ first, 1), expected, rtol=1e-10)
     assert not library.shoal_factorise_blocks(ctypes.byref(blocks), (0 * nonzeros).ctypes, ctypes.c_double(0))
 
 

@@ -7,14 +7,16 @@ import casadi as ca
 import networkx as nx
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_equal
 from scipy.linalg import expm
 from support import block
 
-from shoal.blocks import Discrete, Eq, Input, Output, Parameter, Set, Variable, When, delay, der, time
-from shoal.compile import SimulationError, compile_diagram
+from shoal.blocks import Discrete, Eq, Input, Output, Parameter, Set, Variable, When, delay, der, sample, time
+from shoal.compile import Interrupted, SimulationError, compile_diagram
 from shoal.compile.engine import binding
+from shoal.compile.engine.lanes import machine
 from shoal.compile.engine.lanes.rounds import Rounds
+from shoal.compile.runtime import simulation
 from shoal.graphs import Diagram
 
 WIDTH = 9
@@ -68,7 +70,8 @@ def test_the_arranged_run_equals_the_plain_one(seed, count, lag, solver, lanes):
     model = compile_diagram(diagram, "c")
     assert any(isinstance(part, Rounds) and part.sets for part in model._compiled._alive)
     tuned = model.simulate(2.0, linear_solver=solver, **options)
-    plain = compile_diagram(diagram, "vm", tuned=False).simulate(2.0, **options)
+    # Just after a jump v moves 40 times as far as the jump's time errs, so the reference needs more digits.
+    plain = compile_diagram(diagram, "vm", tuned=False).simulate(2.0, **options | {"rtol": 1e-11, "atol": 1e-11})
     for name, values in plain.select(names).items():
         assert_allclose(tuned[name], values, atol=1e-7, err_msg=name)
         assert_allclose(tuned.final[name], values[-1], atol=1e-7, err_msg=name)
@@ -77,6 +80,35 @@ def test_the_arranged_run_equals_the_plain_one(seed, count, lag, solver, lanes):
         assert_allclose(tuned.peaks[name], peak, atol=1e-3, err_msg=name)
     assert [event.name for event in tuned.events] == [event.name for event in plain.events] != []
     assert_allclose([event.time for event in tuned.events], [event.time for event in plain.events], atol=1e-7)
+
+
+def test_fetching_ahead_and_the_parts_that_go_with_it_change_no_digit(monkeypatch):
+    diagram, names = flock(58, 1), [f"cell{k}.x" for k in range(58)]
+    usual = compile_diagram(diagram, "c").simulate(1.0).select(names)
+    monkeypatch.setattr(machine, "_MOST_CACHED_UNKNOWNS", 0)
+    assert_equal(compile_diagram(diagram, "c").simulate(1.0).select(names), usual)
+
+
+@pytest.mark.parametrize("method", ["explicit", "bdf"])
+def test_pauses_change_no_digit_and_an_interrupted_run_ends_on_the_solution(method, monkeypatch):
+    model, names = compile_diagram(flock(58, 1), "c"), [f"cell{k}.x" for k in range(58)]
+    usual = model.simulate(1.0, method=method).select(names)
+    monkeypatch.setattr(binding, "_FIRST_BUDGET", 1.0)
+    monkeypatch.setattr(binding, "_LARGEST_BUDGET", 1.0)
+    monkeypatch.setattr(simulation, "_BETWEEN_PAUSES", 0.0)
+    assert_equal(model.simulate(1.0, method=method).select(names), usual)
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    # One pause falls after a step, and the next after the search within it.
+    for pauses in (100, 101, 102):
+        left = iter(range(pauses, -1, -1))
+        with pytest.raises(Interrupted) as caught:
+            model.simulate(1.0, method=method, times=[], progress=lambda _, left=left: next(left) or interrupt())
+        ended = caught.value.result
+        expected = model.simulate(1.0, method=method, times=[ended.end_time]).select(names)
+        assert_allclose([ended.final[name] for name in names], [expected[name][0] for name in names], rtol=1e-14)
 
 
 @pytest.fixture(scope="module")
@@ -165,3 +197,18 @@ def test_bridges_over_events_follow_the_matrix_exponential_in_fewer_steps(monkey
     assert bridged.stats["steps"] < 0.7 * cold.stats["steps"]
     # CVODES's memory is as cvodes.c declares it, or its GMRES would not have been replaced.
     assert all(own_solvers)
+
+
+@pytest.mark.parametrize("backend", ["c", "vm"])
+@pytest.mark.parametrize(("period", "kick", "method"), [(0.9, 1.0, "explicit"), (3.0, 1.0, "bdf"), (0.3, 0.0, "bdf")])
+def test_a_bridge_reaches_a_near_event_but_not_a_far_one_nor_from_tick_to_tick(backend, period, kick, method):
+    """The rate is 100, so a bridge is half a second long. Ticks without a kick do not restart the stepper."""
+
+    def equations(s):
+        yield Eq(der(s.x), 100 * (s.level - s.x))
+        yield When(sample(period), Set(s.level, s.level + kick), Set(s.ticks, s.ticks + 1))
+
+    lags = block(equations, x=Variable(500, start=0.0), level=Discrete(start=1.0), ticks=Discrete(start=0.0))
+    result = compile_diagram(lags, backend).simulate(8.95)
+    assert result.stats["method"] == method
+    assert_allclose(result.final["x"], 1 + kick * (1 + 8.95 // period), atol=1e-6)

@@ -1,11 +1,14 @@
 /* ---- Runs one kernel over the rounds that rounds.c has written ----
  *
- * kernels.py defines INPUTS and OUTPUTS, and puts the kernel's statements in. A Batch has its Rounds in place of
- * `gather`.
+ * kernels.py defines INPUTS, OUTPUTS and FETCHES_AHEAD, and puts the kernel's statements in. A Batch has its Rounds in
+ * place of `gather`.
  */
 
 typedef void (*Job)(void *context, int part);
 void (*shoal_share)(Job job, void *context, int parts);
+
+/* The start of a round, as in rounds.c. */
+enum { FOLLOWER, REPEATS, CODES };
 
 /* Rounds of packets that a thread packs at a time. */
 #define PACKINGS_A_PART 256
@@ -111,10 +114,13 @@ static __attribute__((noinline)) const int *unpack(const int *read, int sets, co
 #define READ(k) *(const LooseLanes *)from[k]
 #define WRITE(k, value) *(LooseLanes *)to[k] = value
 #else
-#define SET_OUT
+/* The columns of a large kernel are used out of order, which the processor cannot foresee. So each use asks for the same
+ * column of the next round. That of a spare points at nothing, and asking for it does no harm. */
+#define FETCH(base, column) (FETCHES_AHEAD ? __builtin_prefetch(base + next_codes[column]) : (void)0)
+#define SET_OUT const double *const vector = call->vector, *const out = call->out
 #define MOVE_ON sources[0] += LANES, targets[0] += LANES
-#define READ(k) *(const LooseLanes *)(sources[codes[k] < 0] + codes[k])
-#define WRITE(k, value) *(LooseLanes *)(targets[codes[INPUTS + k] < 0] + codes[INPUTS + k]) = value
+#define READ(k) (FETCH(vector, k), *(const LooseLanes *)(sources[codes[k] < 0] + codes[k]))
+#define WRITE(k, value) FETCH(out, INPUTS + k), *(LooseLanes *)(targets[codes[INPUTS + k] < 0] + codes[INPUTS + k]) = value
 #endif
 
 static void run_part(void *context, int part) {
@@ -123,10 +129,10 @@ static void run_part(void *context, int part) {
     const int *end = call->rounds->rounds + call->rounds->starts[part + 1], sets = call->rounds->sets;
     Lanes x[INPUTS], y[OUTPUTS];
     while (next < end) {
-        const int *codes = next + 1;
+        const int *codes = next + CODES, *next_codes = codes + next[FOLLOWER];
         const double *sources[] = {call->vector, (const double *)(x + INPUTS)};
         double *targets[] = {call->out, (double *)(y + OUTPUTS)};
-        int repeats = *next;
+        int repeats = next[REPEATS];
         next = codes + INPUTS + OUTPUTS;
         if (INPUTS >= LANES && sets) next = unpack(next, sets, call->packets, x);
         next = *next ? gather_groups(next, call->vector, x + sets * LANES) : next + 1;

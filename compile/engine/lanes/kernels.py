@@ -25,18 +25,18 @@ def suits_lanes(function: Derived) -> bool:
     return function.n_instructions() <= _MOST_INSTRUCTIONS and on_stack <= _MOST_ON_STACK
 
 
-def lanes_source(function: Derived, exact: bool) -> Source:
+def lanes_source(function: Derived, exact: bool, fetches_ahead: bool = False) -> Source:
     """With `exact`, sines and the like round as they do for one instance at a time.
 
     A kernel with an operation that has no form in lanes gets the plain library, which lacks the symbol `shoal_share`.
     """
     unit = vector_unit()
     # A library from the cache needs glibc's vector functions to be loaded, as much as one that is written here.
-    purpose = (unit, exact, vector_library() is not None)
-    return recipe_for([function], purpose, partial(_text, function, exact)), f"-O1 {unit.flags}"
+    purpose = (unit, exact, fetches_ahead, vector_library() is not None)
+    return recipe_for([function], purpose, partial(_text, function, exact, fetches_ahead)), f"-O1 {unit.flags}"
 
 
-def _text(function: Derived, exact: bool) -> str:
+def _text(function: Derived, exact: bool, fetches_ahead: bool) -> str:
     unit = vector_unit()
     code = in_lanes(function.made, unit, exact)
     if code is None:
@@ -46,6 +46,7 @@ def _text(function: Derived, exact: bool) -> str:
         "INPUTS": function.sizes.inputs,
         "OUTPUTS": function.sizes.outputs,
         "MOST_IN_REGISTERS": _MOST_IN_REGISTERS,
+        "FETCHES_AHEAD": int(fetches_ahead),
     }
     macros = "".join(f"#define {name} {size}\n" for name, size in sizes.items())
     loop = text_of("lanes/kernel.c").replace("STATEMENTS", statements)

@@ -62,11 +62,6 @@ INLINE void put(double *to, Lanes value, long count) {
 #define STEP_OF(name) INLINE void name(const Search *search, const Newton *newton, int newest, long k, long count, Lanes *sums)
 #define AT_K(vector) get((vector) + k, count)
 
-STEP_OF(measure_step) {
-    const Lanes weighted = AT_K(search->v[0]) * AT_K(newton->weights);
-    sums[0] += weighted * weighted;
-}
-
 STEP_OF(move_step) {
     put(newton->point + k, AT_K(newton->y) + search->factor * AT_K(search->z[newest]), count);
 }
@@ -88,22 +83,12 @@ STEP_OF(straighten_step) {
     sums[0] += next * next;
 }
 
-STEP_OF(combine_step) {
-    Lanes x = ALL(0.);
-    for (int j = 0; j < newest; j++) x += search->shares[j] * AT_K(search->z[j]);
-    put(search->v[0] + k, x, count);
-}
-
-PASS(measure, measure_step, 1)
 PASS(move, move_step, 0)
 PASS(multiply, multiply_step, newest + 1)
 PASS(straighten, straighten_step, 1)
-PASS(combine, combine_step, 0)
-FOR_ANY(measure)
 FOR_ANY(move)
 FOR_EACH_OF_FEW(multiply)
 FOR_EACH_OF_FEW(straighten)
-FOR_ANY(combine)
 
 /* Leaves the first `sum_count` sums over all parts in those of the first. */
 static const double *go_over(Search *search, Job pass, int sum_count) {
@@ -134,7 +119,7 @@ static double next_direction(Search *search, int used, const double *lengths, do
     return products[used + 1];
 }
 
-/* Replaces b by x, unless it returns UNSOLVED or NOT_FINITE. */
+/* If it returns SOLVED, the operations that replace b by x are in the queue of vectors.c. */
 int shoal_solve_newton(Newton *newton, double *b) {
     double triangle[MOST_DIRECTIONS][MOST_DIRECTIONS], cosines[MOST_DIRECTIONS], sines[MOST_DIRECTIONS];
     double lengths[MOST_DIRECTIONS + 1], right[MOST_DIRECTIONS + 1];
@@ -147,8 +132,7 @@ int shoal_solve_newton(Newton *newton, double *b) {
         search.v[j + 1] = newton->room + 2 * j * newton->apart;
         search.z[j] = search.v[j + 1] + newton->apart;
     }
-    shoal_flush();
-    right[0] = lengths[0] = sqrt(*go_over(&search, measure, 1));
+    right[0] = lengths[0] = sqrt(work_off(enqueue(WEIGHTED_SQUARES, newton->size, 0, b, 0, newton->weights, NULL)));
     if (right[0] <= enough) return NEGLIGIBLE;
 
     int used = 0;
@@ -180,11 +164,10 @@ int shoal_solve_newton(Newton *newton, double *b) {
         right[used + 1] = -sines[used] * right[used];
         right[used] *= cosines[used];
     }
-    search.newest = used;
-    while (used--) {
-        search.shares[used] = right[used] / triangle[used][used];
-        for (int j = 0; j < used; j++) right[j] -= search.shares[used] * triangle[used][j];
+    for (int k = used - 1; k >= 0; k--) {
+        const double share = right[k] / triangle[k][k];
+        for (int j = 0; j < k; j++) right[j] -= share * triangle[k][j];
+        enqueue(k == used - 1 ? SCALE : LINEAR_SUM, newton->size, share, search.z[k], 1, b, b);
     }
-    go_over(&search, combine, 0);
     return SOLVED;
 }

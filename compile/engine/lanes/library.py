@@ -20,16 +20,25 @@ from ..arrangement import Arrangement
 from ..layout import ctype, text_of
 from ..tables import Struct
 from .blocks import LARGEST_BLOCK, BlockTables, block_tables
-from .machine import vector_unit
+from .machine import outgrows_cache, vector_unit
 from .packets import packets_for
 from .printing import prelude
-from .rounds import Rounds
+from .rounds import Rounds, cycles_a_round
 
 _CACHE_LINE = 64
 _MOST_THREADS = 64
 MOST_DIRECTIONS = 10
 """Of GMRES, as in sundials.c."""
-_FUNCTIONS = ("share", "adopt_vector", "flush", "flush_lines", "factorise_blocks", "divide_blocks", "solve_newton")
+_FUNCTIONS = (
+    "share",
+    "adopt_vector",
+    "flush",
+    "flush_lines",
+    "weigh",
+    "factorise_blocks",
+    "divide_blocks",
+    "solve_newton",
+)
 _DECLARATIONS = f"""#include <limits.h>
 #include <stdlib.h>
 #define CACHE_LINE {_CACHE_LINE}
@@ -77,7 +86,8 @@ class Wide:
     def rounds(self, batch: Struct) -> Rounds:
         gather, lanes = batch["gather"], vector_unit().lanes
         packets = packets_for(gather, self._owners, lanes) if self._arrangement and gather.shape[1] >= lanes else None
-        return Rounds(self.library, gather, batch["scatter"], batch["run"].n_instructions(), packets)
+        cycles = cycles_a_round(batch["run"].n_instructions(), gather, packets, outgrows_cache(self._plans.system.size))
+        return Rounds(self.library, gather, batch["scatter"], cycles, packets)
 
     @cached_property
     def _owners(self) -> Indices:

@@ -3,6 +3,7 @@
  * kernel.c reads them. A column, which is one input or one output of all lanes, is "plain" if its places follow each
  * other, and is then read or written where it lies. The others go through spare vectors. A round is written as:
  *
+ *   how far on the next round is written, or 0 for the last;
  *   how many rounds it stands for: in each next one the plain columns lie LANES further on, and the others stay;
  *   for each input and each output, its first place if it is plain, or else where its spare lies, counted back from the
  *     end of the spares;
@@ -12,6 +13,8 @@
  * The columns of a group have the same distances between their lanes, as all variables of one set of neighbours do.
  * A group is the number of its columns, those distances, and each column's first place. A zero ends the groups.
  */
+
+enum { FOLLOWER, REPEATS, CODES };
 
 /* A row for each instance, and a column for each input or each output. */
 typedef struct {
@@ -82,20 +85,22 @@ static int *write_columns(const Table *table, int round, int *codes, int *next) 
 }
 
 /* Writes the rounds, and where each part of `rounds_a_part` starts in them and the last one ends. A round needs room
- * for at most 3 numbers, and LANES + 3 for each column. */
+ * for at most 4 numbers, and LANES + 3 for each column. */
 void shoal_write_rounds(const Table *gather, const Table *packets, const Table *scatter, int rounds_a_part,
                         int *rounds, int *starts) {
     int *next = rounds, *last = rounds;
     for (int round = 0; round * LANES < gather->rows; round++) {
         if (round % rounds_a_part == 0) {
             *starts++ = (int)(next - rounds);
-        } else if (continues(gather, round, last + 1) && continues(scatter, round, last + 1 + gather->columns)) {
-            ++*last;
+        } else if (continues(gather, round, last + CODES) && continues(scatter, round, last + CODES + gather->columns)) {
+            last[REPEATS]++;
             continue;
         }
+        last[FOLLOWER] = (int)(next - last);
         last = next;
-        *last = 1;
-        int *input_codes = last + 1, *output_codes = input_codes + gather->columns;
+        last[FOLLOWER] = 0;
+        last[REPEATS] = 1;
+        int *input_codes = last + CODES, *output_codes = input_codes + gather->columns;
         next = output_codes + scatter->columns;
         for (int set = 0; set < packets->columns; set++)
             for (int lane = 0; lane < LANES; lane++) *next++ = place_in(packets, round, lane, set);

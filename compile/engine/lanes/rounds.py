@@ -13,6 +13,8 @@ from .packets import Packets
 _CYCLES_A_PART = 20_000
 """About what it costs to hand work to another thread, thirty times over."""
 _CYCLES_AN_INSTRUCTION = 2
+_CYCLES_A_MISS = 20
+"""For each number that is gathered from beyond the caches. Many such loads overlap."""
 _NONE: Indices = np.zeros((0, 0), dtype=np.int32)
 
 
@@ -31,8 +33,19 @@ class _Table(ctypes.Structure):
         super().__init__(self._places.ctypes.data, *places.shape, None if spare_of is None else spare_of.ctypes.data)
 
 
+def cycles_a_round(instructions: int, gather: Indices, packets: Packets | None, outgrows_cache: bool) -> int:
+    """A rough figure, by which the rounds are cut into parts for threads."""
+    cycles, lanes = _CYCLES_AN_INSTRUCTION * instructions, vector_unit().lanes
+    if not outgrows_cache:
+        return cycles
+    is_gathered = (np.diff(gather[:lanes], axis=0) > 1).any(axis=0)
+    if packets:
+        is_gathered &= packets.spare_of < 0
+    return cycles + _CYCLES_A_MISS * lanes * int(is_gathered.sum())
+
+
 class Rounds(ctypes.Structure):
-    """That of kernel.c. `library` is that of `wide_source`."""
+    """That of kernel.c. `library` is that of `wide_source`, and `cycles` what a round takes."""
 
     _fields_ = (
         *((name, ctypes.c_int) for name in ("parts", "sets", "packings")),
@@ -40,12 +53,12 @@ class Rounds(ctypes.Structure):
     )
 
     def __init__(
-        self, library: ctypes.CDLL, gather: Indices, scatter: Indices, instructions: int, packets: Packets | None
+        self, library: ctypes.CDLL, gather: Indices, scatter: Indices, cycles: int, packets: Packets | None
     ) -> None:
         lanes = vector_unit().lanes
         spare_of, read, packed = packets or (None, _NONE, np.zeros((0, lanes), dtype=np.int32))
-        count, a_part = -(-len(gather) // lanes), max(_CYCLES_A_PART // (_CYCLES_AN_INSTRUCTION * instructions), 1)
-        rounds = np.empty(count * (3 + (lanes + 3) * (gather.shape[1] + scatter.shape[1])), dtype=np.int32)
+        count, a_part = -(-len(gather) // lanes), max(_CYCLES_A_PART // cycles, 1)
+        rounds = np.empty(count * (4 + (lanes + 3) * (gather.shape[1] + scatter.shape[1])), dtype=np.int32)
         starts = np.empty(-(-count // a_part) + 1, dtype=np.int32)
         tables = (_Table(gather, spare_of), _Table(read), _Table(scatter))
         library.shoal_write_rounds(*map(ctypes.byref, tables), a_part, rounds.ctypes, starts.ctypes)

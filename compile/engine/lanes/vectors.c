@@ -27,7 +27,7 @@ typedef struct {
     double *data;
 } Content;
 
-enum { LINEAR_SUM, PLAIN_SUM, PREDICTION, SCALE, POLYNOMIAL, CONSTANT, PRODUCT, QUOTIENT, DOT, WEIGHTED_SQUARES };
+enum { LINEAR_SUM, PLAIN_SUM, PREDICTION, SCALE, POLYNOMIAL, CONSTANT, PRODUCT, QUOTIENT, WEIGHTS, DOT, WEIGHTED_SQUARES };
 
 /* A polynomial in b has x as its highest coefficient, and then the `terms`. */
 typedef struct {
@@ -51,6 +51,8 @@ static __thread Queue queue;
 #define UNROLLED _Pragma("GCC unroll 8")
 #define AT(vector) (*(LooseLanes *)((vector) + k))
 #define ONE(vector) ((vector)[k])
+#define MAGNITUDE_AT(vector) (Lanes)((Bits)AT(vector) & ~SIGN)
+#define MAGNITUDE_ONE(vector) fabs(ONE(vector))
 #define SQUARE(value) ((value) * (value))
 #define OVER_TILE(STATEMENT)                                  \
     for (; k + 2 * LANES <= end; k += LANES) {                \
@@ -81,6 +83,7 @@ static __thread Queue queue;
 #define DO_CONSTANT(GET, total) GET(z) = a + total
 #define DO_PRODUCT(GET, total) GET(z) = GET(x) * GET(y)
 #define DO_QUOTIENT(GET, total) GET(z) = GET(x) / GET(y)
+#define DO_WEIGHTS(GET, total) GET(z) = 1. / (GET(y) + a * MAGNITUDE_##GET(x))
 #define DO_DOT(GET, total) total += GET(x) * GET(y)
 #define DO_WEIGHTED_SQUARES(GET, total) total += SQUARE(GET(x) * GET(y))
 
@@ -105,6 +108,7 @@ static inline __attribute__((always_inline)) double on_tile(const Operation *ope
     case CONSTANT: OVER_TILE(DO_CONSTANT);
     case PRODUCT: OVER_TILE(DO_PRODUCT);
     case QUOTIENT: OVER_TILE(DO_QUOTIENT);
+    case WEIGHTS: OVER_TILE(DO_WEIGHTS);
     case DOT: OVER_TILE(DO_DOT);
     case WEIGHTED_SQUARES: OVER_TILE(DO_WEIGHTED_SQUARES);
     }
@@ -166,20 +170,33 @@ static Content *content_of(void *vector) {
     return *(Content **)vector;
 }
 
-static Queue *put_off(int kind, double a, void *x, double b, void *y, void *z) {
+static Queue *enqueue(int kind, long length, double a, const double *x, double b, const double *y, double *z) {
     Queue *q = &queue;
-    const long length = content_of(z ? z : x)->length;
     if (q->count == MOST_QUEUED || (q->count && q->length != length)) work_off(q);
     Operation *operation = q->operations + q->count++;
     operation->kind = kind;
     operation->term_count = 0;
     operation->a = a;
     operation->b = b;
-    operation->x = x ? content_of(x)->data : NULL;
-    operation->y = y ? content_of(y)->data : NULL;
-    operation->z = z ? content_of(z)->data : NULL;
+    operation->x = x;
+    operation->y = y;
+    operation->z = z;
     q->length = length;
     return q;
+}
+
+static double *data_of(void *vector) {
+    return vector ? content_of(vector)->data : NULL;
+}
+
+/* The same for SUNDIALS's vectors. */
+static Queue *put_off(int kind, double a, void *x, double b, void *y, void *z) {
+    return enqueue(kind, content_of(z ? z : x)->length, a, data_of(x), b, data_of(y), data_of(z));
+}
+
+/* The inverse tolerances of y. */
+void shoal_weigh(void *y, double rtol, const double *atols, void *weights) {
+    enqueue(WEIGHTS, content_of(y)->length, rtol, data_of(y), 0, atols, data_of(weights));
 }
 
 /* SUNDIALS interpolates by Horner's rule: a copy into z, and then z = x + b z for each term. That becomes one pass. */
