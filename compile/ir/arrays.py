@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
@@ -70,6 +70,21 @@ def first_equal(keys: Ints) -> Ints:
     first = np.empty(len(keys), dtype=np.intp)
     first[order] = np.repeat(order[starts], np.diff(starts, append=len(keys)))
     return first
+
+
+def post_order(starts: Iterable[int], links: Callable[[int], Iterable[int]]) -> list[int]:
+    """All that the starts lead to, each after what it links to. Of several links the last is followed first."""
+    order: list[int] = []
+    seen: set[int] = set()
+    stack = list(starts)[::-1]
+    while stack:
+        vertex = stack.pop()
+        if vertex < 0:
+            order.append(~vertex)
+        elif vertex not in seen:
+            seen.add(vertex)
+            stack += (~vertex, *links(vertex))
+    return order
 
 
 def roots(parent: Ints) -> Ints:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .algebra import constant, renamed
-from .arrays import NONE, Ints, Mask, ints
+from .arrays import NONE, Ints, Mask, ints, post_order
 from .equations import NO_EQUATIONS, Equation, Equations, Starts
 from .expressions import Graph, Term
 from .lazy import Chained, Column, Lazy
@@ -336,22 +336,7 @@ class FlatModel:
 
 def needed(assignments: Mapping[int, Term] | Column[Term], outputs: Iterable[int]) -> list[int]:
     """The slots that the outputs depend on, themselves and leaves included, each after its arguments."""
-    order: list[int] = []
-    seen: set[int] = set()
-    stack = list(outputs)[::-1]
-    while stack:
-        slot = stack.pop()
-        if slot < 0:
-            order.append(~slot)
-        elif slot not in seen:
-            seen.add(slot)
-            term = assignments.get(slot)
-            if term is None:
-                order.append(slot)
-            else:
-                stack.append(~slot)
-                stack.extend(term.args)
-    return order
+    return post_order(outputs, lambda slot: term.args if (term := assignments.get(slot)) else ())
 
 
 def inline(assignments: Mapping[int, Term], outputs: Sequence[int]) -> tuple[Graph, list[int]]:

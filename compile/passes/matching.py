@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..ir.arrays import Ints, Lists, ints, numbering
+from ..ir.arrays import Ints, Lists, ints, numbering, post_order
 
 # SciPy takes several times as long to import as CasADi, so that waits until a model is large or has a loop.
 if TYPE_CHECKING:
@@ -116,17 +116,8 @@ def _peeled(reads: Lists) -> Ints | None:
 
 def _in_order(needs: Lists) -> Ints:
     """Rows without a loop, each after those that it needs. It is the order that SciPy gives."""
-    order: list[int] = []
-    rows, seen = list(needs), set()
-    stack = list(reversed(range(len(rows))))
-    while stack:
-        row = stack.pop()
-        if row < 0:
-            order.append(~row)
-        elif row not in seen:
-            seen.add(row)
-            stack += (~row, *sorted(rows[row]))
-    return ints(order)
+    rows = list(map(sorted, needs))
+    return ints(post_order(range(len(rows)), rows.__getitem__))
 
 
 def _alternating(incidence: csr_array[Any], starts: list[int], partner: list[int]) -> tuple[list[int], list[int]]:
