@@ -12,6 +12,8 @@ enum { FOLLOWER, REPEATS, CODES };
 
 /* Rounds of packets that a thread packs at a time. */
 #define PACKINGS_A_PART 256
+/* So many are packed in the time that the memory takes to answer. */
+#define PACKINGS_AHEAD 4
 
 typedef struct {
     int parts, sets, packings;
@@ -74,6 +76,16 @@ static inline __attribute__((always_inline)) void transpose(Lanes *rows, Lanes *
     UNROLLED for (int k = 0; k < LANES; k++) columns[k] = rows[k];
 }
 
+/* Asks for what a packing will read and write, and for the places of a later one. */
+static inline __attribute__((always_inline)) void fetch_packing(const Call *call, long packing) {
+    const int *places = call->rounds->packed + packing * LANES * LANES;
+    __builtin_prefetch(places + PACKINGS_AHEAD * LANES * LANES);
+    for (int k = 0; k < LANES; k++) {
+        __builtin_prefetch(call->vector + places[k]);
+        __builtin_prefetch(call->packets + packing * LANES + k, 1);
+    }
+}
+
 static void pack_part(void *context, int part) {
     const Call *call = context;
     const Rounds *rounds = call->rounds;
@@ -81,6 +93,7 @@ static void pack_part(void *context, int part) {
     for (long packing = part * PACKINGS_A_PART; packing < end; packing++) {
         const int *places = rounds->packed + packing * LANES * LANES;
         Lanes *packets = call->packets + packing * LANES, rows[LANES];
+        if (FETCHES_AHEAD && packing + 2 * PACKINGS_AHEAD < rounds->packings) fetch_packing(call, packing + PACKINGS_AHEAD);
         if (rounds->is_plain[packing]) {
             UNROLLED for (int k = 0; k < LANES; k++) rows[k] = *(const LooseLanes *)(call->vector + places[k]);
             transpose(rows, packets);
