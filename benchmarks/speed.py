@@ -32,18 +32,18 @@ ENOUGH_SECONDS = 20
 VERDICTS_ALONE = 0.5
 """Less than one missed attack or false alarm. The largest swarm has not settled by its end, whatever the solver."""
 
-# Case, size, largest error allowed, and for each contender the loosest power of ten that meets it.
+# Case, size, largest error allowed, and for each contender the loosest tolerance that meets it: see `tune`.
 ROWS = [
-    ("fleet", 4, 1e-6, {"shoal": 1e-8, "casadi_flat": 1e-8}),
-    ("fleet", 64, 1e-6, {"shoal": 1e-7, "casadi_flat": 1e-6, "casadi_mapped": 1e-6}),
-    ("fleet", 256, 1e-6, {"shoal": 1e-7, "casadi_flat": 1e-6, "casadi_mapped": 1e-6}),
+    ("fleet", 4, 1e-6, {"shoal": 2e-7, "casadi_flat": 1e-6}),
+    ("fleet", 64, 1e-6, {"shoal": 5e-7, "casadi_flat": 1e-6, "casadi_mapped": 1e-6}),
+    ("fleet", 256, 1e-6, {"shoal": 1e-6, "casadi_flat": 1e-6, "casadi_mapped": 1e-6}),
     ("swarm", 1000, 1e-3, {"shoal": 1e-8, "shoal 0.1": 1e-8}),
     ("swarm", 10000, VERDICTS_ALONE, {"shoal": 1e-8, "shoal_close": 1e-8}),
     ("ring", 256, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "diffrax": 1e-7, "numba": 1e-7}),
     ("ring", 256, 1e-5, {"rumoca": 1e-6, "python_control": 1e-6, "pathsim": 1e-5}),
-    ("ring", 4096, 1e-5, {"shoal": 1e-7, "numpy": 1e-6, "diffrax": 1e-7, "numba": 1e-7}),
-    ("ladder", 1000, 1e-6, {"shoal": 1e-7, "casadi": 1e-7, "rumoca": 1e-6}),
-    ("ladder", 10000, 1e-6, {"shoal": 1e-7, "shoal 0.1": 1e-7, "casadi": 1e-8}),
+    ("ring", 4096, 1e-5, {"shoal": 1e-7, "numpy": 2e-6, "diffrax": 1e-7, "numba": 1e-7}),
+    ("ladder", 1000, 1e-6, {"shoal": 1e-6, "casadi": 2e-7, "rumoca": 1e-6}),
+    ("ladder", 10000, 1e-6, {"shoal": 1e-7, "shoal 0.1": 1e-7, "casadi": 5e-8}),
     ("commands", 1, 0, {"shoal_demo": 0, "shoal_demo 0.1": 0, "shoal_import": 0, "casadi_import": 0}),
 ]
 
@@ -144,12 +144,18 @@ def cells(cold, warm, is_cached):
     return "{error:.0e} | {cold:.3g} | {build:.3g} | {solve:.3g} | {total:.3g} | {memory:.0f}".format(**figures)
 
 
+def tolerances_around(tolerance):
+    """Those of 1, 2 or 5 times a power of ten that are within a factor of ten, the loosest first."""
+    every = (float(f"{digit}e-{power}") for power in range(1, 16) for digit in (5, 2, 1))
+    return [each for each in every if abs(np.log10(each / tolerance)) < 1.01]
+
+
 def tune(trial):
     """For each of a contender's options, the loosest tolerance that is accurate enough, and its times."""
     has_ways = trial.contender.startswith("casadi_")
     for way in getattr(case_named(trial.case), "WAYS", [None]) if has_ways else [None]:
         with tempfile.TemporaryDirectory() as cache:
-            for tolerance in (10 * trial.tolerance, trial.tolerance, trial.tolerance / 10):
+            for tolerance in tolerances_around(trial.tolerance):
                 figures = child(replace(trial, tolerance=tolerance, way=way), cache)
                 if "skipped" not in figures:
                     break
