@@ -14,7 +14,7 @@ _CYCLES_A_PART = 20_000
 """About what it costs to hand work to another thread, thirty times over."""
 _CYCLES_AN_INSTRUCTION = 2
 _CYCLES_A_MISS = 20
-"""For each number that is gathered from beyond the caches. Many such loads overlap."""
+"""For each load from beyond the caches. Many of them overlap."""
 _NONE: Indices = np.zeros((0, 0), dtype=np.int32)
 
 
@@ -41,7 +41,7 @@ def cycles_a_round(instructions: int, gather: Indices, packets: Packets | None, 
     is_gathered = (np.diff(gather[:lanes], axis=0) > 1).any(axis=0)
     if packets:
         is_gathered &= packets.spare_of < 0
-    return cycles + _CYCLES_A_MISS * lanes * int(is_gathered.sum())
+    return cycles + _CYCLES_A_MISS * int(np.where(is_gathered, lanes, 1).sum())
 
 
 class Rounds(ctypes.Structure):
