@@ -23,6 +23,8 @@ static void watch_peaks(Engine *e) {
     }
 }
 
+typedef void (*Copy)(double *to, const double *from, int count);
+
 /* Stores the vector as the next point of the grid. The discrete variables are stored only after they may have changed. */
 static void take_row(Engine *e) {
     Host *host = e->host;
@@ -31,7 +33,8 @@ static void take_row(Engine *e) {
         copy(host->epochs + host->epoch_count++ * discretes, e->v + moving, discretes);
     host->epoch_instant = e->instants;
     host->epoch_of[host->taken] = host->epoch_count - 1;
-    copy(host->rows + host->taken++ * moving, e->v, moving);
+    const Copy copy_row = host->wide.copy ? (Copy)host->wide.copy : copy;
+    copy_row(host->rows + host->taken++ * moving, e->v, moving);
 }
 
 /* The storage must be all zero. What a run never touches then takes no memory. */

@@ -16,7 +16,7 @@ typedef struct {
 
 /* The functions of lanes/library.py, which a large model has. `blocks` is there once the run has asked for BLOCKS. */
 typedef struct {
-    Function share, adopt_vector, flush, flush_lines, weigh, factorise_blocks, divide_blocks, solve_newton;
+    Function share, adopt_vector, flush, flush_lines, weigh, copy, factorise_blocks, divide_blocks, solve_newton;
     const void *blocks;
     Newton newton;
     Function own_solver; /* CVODES's, which solve_newton stands in for */

@@ -85,7 +85,7 @@ def test_the_arranged_run_equals_the_plain_one(seed, count, lag, solver, lanes):
 def test_fetching_ahead_and_the_parts_that_go_with_it_change_no_digit(monkeypatch):
     diagram, names = flock(58, 1), [f"cell{k}.x" for k in range(58)]
     usual = compile_diagram(diagram, "c").simulate(1.0).select(names)
-    monkeypatch.setattr(machine, "_MOST_CACHED_UNKNOWNS", 0)
+    monkeypatch.setattr(machine, "MOST_CACHED_UNKNOWNS", 0)
     assert_equal(compile_diagram(diagram, "c").simulate(1.0).select(names), usual)
 
 

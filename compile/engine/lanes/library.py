@@ -20,7 +20,7 @@ from ..arrangement import Arrangement
 from ..layout import ctype, text_of
 from ..tables import Struct
 from .blocks import LARGEST_BLOCK, BlockTables, block_tables
-from .machine import outgrows_cache, vector_unit
+from .machine import MOST_CACHED_UNKNOWNS, outgrows_cache, vector_unit
 from .packets import packets_for
 from .printing import prelude
 from .rounds import Rounds, cycles_a_round
@@ -35,6 +35,7 @@ _FUNCTIONS = (
     "flush",
     "flush_lines",
     "weigh",
+    "copy",
     "factorise_blocks",
     "divide_blocks",
     "solve_newton",
@@ -42,6 +43,7 @@ _FUNCTIONS = (
 _DECLARATIONS = f"""#include <limits.h>
 #include <stdlib.h>
 #define CACHE_LINE {_CACHE_LINE}
+#define MOST_CACHED_UNKNOWNS {MOST_CACHED_UNKNOWNS}
 #define MOST_THREADS {_MOST_THREADS}
 #define MOST_DIRECTIONS {MOST_DIRECTIONS}
 #define LARGEST_BLOCK {LARGEST_BLOCK}

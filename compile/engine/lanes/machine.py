@@ -26,13 +26,13 @@ _X86 = {
 }
 _ANY = VectorUnit(2, "")
 """Every 64-bit processor has this much."""
-_MOST_CACHED_UNKNOWNS = 100_000
+MOST_CACHED_UNKNOWNS = 100_000
 """A stepper goes over a dozen vectors or more, and a core can count on about 10 MB of cache."""
 
 
 def outgrows_cache(unknowns: int) -> bool:
     """Whether the kernels of such a model wait for the memory, and not for their arithmetic."""
-    return unknowns > _MOST_CACHED_UNKNOWNS
+    return unknowns > MOST_CACHED_UNKNOWNS
 
 
 @cache

@@ -10,6 +10,8 @@
 #endif
 
 #define TILE 256
+/* For vectors that outgrow all caches. Short tiles keep all of them streaming in at once. */
+#define SHORT_TILE 64
 #define MOST_QUEUED 48
 #define MOST_TERMS 6
 #define PAGE 4096
@@ -119,8 +121,9 @@ static void on_part(void *context, int part) {
     Queue *q = context;
     const long first = part * q->part_length, end = first + q->part_length < q->length ? first + q->part_length : q->length;
     double sum = 0;
-    for (long k = first; k < end; k += TILE)
-        for (int j = 0; j < q->count; j++) sum += on_tile(q->operations + j, k, k + TILE < end ? k + TILE : end);
+    const long tile = q->length > MOST_CACHED_UNKNOWNS ? SHORT_TILE : TILE;
+    for (long k = first; k < end; k += tile)
+        for (int j = 0; j < q->count; j++) sum += on_tile(q->operations + j, k, k + tile < end ? k + tile : end);
     q->sums[part] = sum;
 }
 
@@ -197,6 +200,11 @@ static Queue *put_off(int kind, double a, void *x, double b, void *y, void *z) {
 /* The inverse tolerances of y. */
 void shoal_weigh(void *y, double rtol, const double *atols, void *weights) {
     enqueue(WEIGHTS, content_of(y)->length, rtol, data_of(y), 0, atols, data_of(weights));
+}
+
+/* On all threads. Memory that is written for the first time takes longer to provide than to fill. */
+void shoal_copy(double *to, const double *from, int count) {
+    work_off(enqueue(SCALE, count, 1, from, 0, NULL, to));
 }
 
 /* SUNDIALS interpolates by Horner's rule: a copy into z, and then z = x + b z for each term. That becomes one pass. */
