@@ -46,8 +46,8 @@ def topology(
         probability: The chance of an edge in erdos-renyi, and of moving one in small-world.
         radius: How far an agent of a geometric graph reaches, in the unit square.
         rows: The rows of a grid or a torus.
-        directed: Make the links one-way, as far as the graph stays strongly connected. In a ring each agent then hears
-            the one before it. A complete graph, and any link whose loss would split the graph, carry both ways.
+        directed: Make the links one-way along closed tours. In a ring each agent then hears the one before it. A
+            complete graph, and the links that an odd number of neighbours leaves over, carry both ways.
 
     Returns:
         A networkx `Graph`, or a `DiGraph` if it is directed.
@@ -104,21 +104,21 @@ def _whole(name: str, value: Any, least: int, most: int | None) -> int:
 
 
 def _one_way(shape: Graph) -> Graph:
-    """Each link in one direction, away from the root of a depth-first search or back towards it (Robbins, 1939).
+    """Links run one way along closed tours, and those that are left over carry both ways, so the graph is balanced.
 
-    That leaves a connected graph strongly connected, once each link whose loss would split it carries both ways.
+    With all links one-way, the weights that balance a graph can fall exponentially with its size. Its agents would
+    then never agree.
     """
-    tree = list(nx.dfs_edges(shape, min(shape)))
-    found = {node: k for k, node in enumerate([min(shape), *(child for _, child in tree)])}
-    oriented: Graph = nx.DiGraph()
-    oriented.add_nodes_from(shape)
-    oriented.add_edges_from(tree)
-    for a, b in shape.edges:
-        earlier, later = sorted((a, b), key=found.__getitem__)
-        if not oriented.has_edge(earlier, later):
-            oriented.add_edge(later, earlier)
-    for a, b in nx.bridges(shape):
-        oriented.add_edges_from([(a, b), (b, a)])
+    toured = shape.copy()
+    # A tour needs even degrees. From the leaves of a tree inwards, an odd agent gives up the link to its parent.
+    for parent, child in reversed(list(nx.bfs_edges(shape, min(shape)))):
+        if toured.degree[child] % 2:
+            toured.remove_edge(parent, child)
+    oriented: Graph = nx.DiGraph(shape)
+    toured.remove_nodes_from(list(nx.isolates(toured)))
+    for part in nx.connected_components(toured):
+        tour = nx.eulerian_circuit(nx.Graph(toured.edges(sorted(part))), min(part))
+        oriented.remove_edges_from((head, tail) for tail, head in tour)
     return oriented
 
 

@@ -75,5 +75,15 @@ def test_every_topology_has_a_strongly_connected_form(name):
     if name != "erdos-renyi":
         plain = topology(name, 16)
         assert nx.utils.edges_equal(graph.to_undirected().edges, plain.edges)
-        both_ways = plain.number_of_edges() if name == "complete" else len(list(nx.bridges(plain)))
-        assert graph.number_of_edges() == plain.number_of_edges() + both_ways
+        assert is_balanced(graph)
+        both_ways = nx.Graph(link for link in graph.edges if graph.has_edge(*link[::-1]))
+        assert name == "complete" or not nx.cycle_basis(both_ways)
+
+
+@pytest.mark.parametrize("degree", [3, 4])
+def test_a_large_one_way_topology_is_balanced_with_most_links_one_way(degree):
+    graph = topology("random-regular", 500, degree=degree, directed=True)
+    assert nx.is_strongly_connected(graph)
+    assert all(graph.in_degree[agent] == graph.out_degree[agent] for agent in graph)
+    one_way = [link for link in graph.edges if not graph.has_edge(*link[::-1])]
+    assert len(one_way) == 1000 if degree == 4 else len(one_way) > 750 / 2
