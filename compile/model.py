@@ -494,3 +494,13 @@ class Model(Exports):
         read = [slot for name in _names(outputs) for slot in system.quantity(name).slots]
         free = [slot for name in _names(parameters) for slot in parameter_slots(system, name)]
         return flat_function(system, read, free)
+
+
+def count_states(model: Model) -> int:
+    """Without spelling out their names, which takes long in a large model."""
+    return len(model._system.states)
+
+
+def has_variable(model: Model, name: str) -> bool:
+    """Without listing all names."""
+    return model._system.find(name) is not None

@@ -18,6 +18,7 @@ from ...base.signals import uninterrupted
 from ...base.values import instance, number
 from ...blocks.coordination.values import Array
 from ...compile import Interrupted, Model, SimulationError, SimulationWarning, compile_diagram
+from ...compile.model import count_states, has_variable
 from ..runs.gather import gather_run
 from ..runs.room import check_room
 from ..runs.run import Run
@@ -106,8 +107,7 @@ class CompiledFleet:
         fleet = fleet or self.fleet
         check_room(fleet, duration, output_step or duration / _USUAL_ROWS)
         solver = with_budgets(solver, fleet, duration)
-        # `Model.states` would spell out the name of each.
-        sampled = sampling(output, duration, len(self.model._system.states), (attack.start for attack in fleet.attacks))
+        sampled = sampling(output, duration, count_states(self.model), (attack.start for attack in fleet.attacks))
         stage("starting the solver")
         warnings = fleet_warnings(fleet, duration)
         began, interrupted = time.perf_counter(), False
@@ -150,9 +150,9 @@ class CompiledFleet:
 
     @cached_property
     def _peaks(self) -> list[str]:
-        # An agent may lack one. `Model.variables` would list every name of a large fleet to tell.
+        # An agent may lack one.
         paths = (f"{block_name(name)}.{peak}" for name in self.fleet.names for peak in _PEAKS)
-        return [path for path in paths if self.model._system.find(path) is not None]
+        return [path for path in paths if has_variable(self.model, path)]
 
     def _values(self, fleet: Fleet | None, parameters: Mapping[str, Any]) -> dict[str, Any]:
         for name in parameters:
