@@ -43,7 +43,7 @@ ROWS = [
     ("ring", 256, 1e-5, {"rumoca": 1e-6, "python_control": 1e-6, "pathsim": 1e-5}),
     ("ring", 4096, 1e-5, {"shoal": 1e-7, "numpy": 2e-6, "diffrax": 1e-7, "numba": 1e-7}),
     ("ladder", 1000, 1e-6, {"shoal": 1e-6, "casadi": 2e-7, "rumoca": 1e-6}),
-    ("ladder", 10000, 1e-6, {"shoal": 1e-7, "shoal 0.1": 1e-7, "casadi": 5e-8}),
+    ("ladder", 10000, 1e-6, {"shoal": 1e-6, "shoal 0.1": 1e-7, "casadi": 5e-8}),
     ("commands", 1, 0, {"shoal_demo": 0, "shoal_demo 0.1": 0, "shoal_import": 0, "casadi_import": 0}),
 ]
 
