@@ -21,7 +21,8 @@ from shoal.compile.engine.thresholds import SAME_INSTANT
 
 # No run gets near its end, which is about a million periods away.
 STOP = 1e7
-GRID = np.append(np.arange(0, 2000, 0.37), STOP)
+# An exported program pauses only at these times, so a signal that comes late must not find the end as the next one.
+GRID = np.append(np.arange(0, 2000, 0.37), np.geomspace(2000, STOP, 40))
 LIMITS = {"max_events": 10**9, "rtol": 1e-9, "atol": 1e-11}
 LATEST = 0.06
 
